@@ -1,4 +1,4 @@
-"""Frames in, standard bitstreams out."""
+"""Frames in, standard bitstreams out. docs/api.md describes these names; the modules below are internal."""
 
 from grencoder.clips import Clip, ClipWriter, open_clip
 from grencoder.containers import StreamWriter

@@ -1,1 +1,19 @@
-"""The `govem` command, which wires capture, encoding and delivery together."""
+"""Capture, encoding and delivery, wired together. docs/api.md describes these names; the modules below are internal."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from portal.broadcast import Broadcast, BroadcastStats, ClipPlayer
+    from portal.service import Service, start_service
+    from portal.watch import Viewer, ViewerStats
+
+__all__ = ["Broadcast", "BroadcastStats", "ClipPlayer", "Service", "Viewer", "ViewerStats", "start_service"]
+
+
+def __getattr__(name: str) -> object:
+    """Every command passes through this package, and most need no web server, so names are imported on demand."""
+    modules = (import_module(f"portal.{module}") for module in ("broadcast", "watch", "service"))
+    if name not in __all__:
+        raise AttributeError(f"module 'portal' has no attribute {name!r}")
+    return next(getattr(module, name) for module in modules if hasattr(module, name))

@@ -7,11 +7,15 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Self, TypeVar
 
-from multicast import Authoriser, Server, ServerSettings
+from grencoder import GovemError
+from multicast import ServerSettings
 from multicast.addresses import host_and_port
+from multicast.client.publishers import LocalPublisher
 from multicast.interfaces import list_interfaces
 from multicast.reactor import call_in_reactor, reactor
-from multicast.server.server import PortInUseError
+from multicast.rtsp.urls import NAME_RULE, is_channel_name
+from multicast.server.access import Authoriser, PublishingKey
+from multicast.server.server import PortInUseError, Server
 from portal.control import Home, Portal
 from portal.control.home import HTTP_PORT
 from portal.tls import Certificate
@@ -80,6 +84,12 @@ class Service:
     def close(self) -> None:
         self._resources.close()
 
+    def publisher(self, channel: str = "live") -> LocalPublisher:
+        """Open a channel for a broadcast in this process."""
+        if not is_channel_name(channel):
+            raise GovemError(f"the channel is called {channel!r}: give {NAME_RULE}")
+        return LocalPublisher(self.server, channel)
+
     def page_url(self, channel: str | None = None) -> str:
         return self.portal.home.page(channel) if channel else f"{self.portal.home.url}/"
 
@@ -101,6 +111,13 @@ class Service:
         return next(
             (str(one) for one in addresses if not one.is_loopback and one.version <= bound.version), "127.0.0.1"
         )
+
+
+def start_service(
+    settings: ServerSettings | None = None, *, http_port: int = HTTP_PORT, key: str | None = None
+) -> Service:
+    """Serve channels and their pages to anyone, keeping nothing. Other processes need the `key` to publish."""
+    return Service(settings or ServerSettings(), PublishingKey(key), http_port)
 
 
 def _on_port(start: Callable[[int], T], port: int, or_any: bool) -> T:

@@ -9,9 +9,9 @@ from pydantic import BaseModel, Field
 from werkzeug.exceptions import Forbidden
 
 from grencoder import GovemError
-from multicast import Access
 from multicast.push import check_push_url
 from multicast.rtsp.urls import MAX_NAME_LENGTH, NAME_RULE, is_channel_name
+from multicast.server.access import Access
 from portal.api.operation import Body, Call, operation
 from portal.cli.lineup import RENDITION, line_up
 from portal.cli.options import EncodingOptions

@@ -9,7 +9,7 @@ from functools import partial
 from ipaddress import ip_address
 
 from grencoder import GovemError
-from multicast import MediaDescription, find_interface
+from multicast.interfaces import find_interface
 from multicast.lab.network import INTERFACE, Host
 from multicast.outlet import Write
 from multicast.reporter import Reporter
@@ -17,6 +17,7 @@ from multicast.rtcp import GroupSize, SenderReport, parse_compound
 from multicast.rtp import RtpPacket
 from multicast.rtsp.messages import Interleaved, Parser, Request, Response, interleave
 from multicast.rtsp.transport import REPAIR, parse_transports
+from multicast.sdp import MediaDescription
 from multicast.sockets import receiving_sockets, unicast_sockets
 
 _TICK = 0.1

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.request import ProxyHandler, build_opener
 
-from multicast import MediaDescription
 from multicast.lab.network import INTERFACE, Host, Network
 from multicast.lab.profiles import PROFILES
+from multicast.sdp import MediaDescription
 from multicast.sdp_file import decode_sdp
 from portal.bench import latency
 from portal.bench.crowd import Crowd

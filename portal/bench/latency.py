@@ -11,12 +11,13 @@ import av
 import numpy as np
 
 from grencoder.scaling import planes_of
+from multicast import open_receiver
 from multicast.lab.namespace import Namespace
 from portal.bench.browser import Browser
 from portal.bench.clock_game import BITS, CELL, delay_of
 from portal.bench.process import GOVEM, failure, python_calling, wait_until
 from portal.bench.table import Table
-from portal.watch import Viewer, open_receiver
+from portal.watch import Viewer
 
 _RTSP, _PAGE = "rtsp://127.0.0.1:8554/live", "http://127.0.0.1:8080/watch/live"
 _JOINS = 10

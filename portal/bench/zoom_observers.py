@@ -12,10 +12,12 @@ import av
 from grencoder import GovemError
 from grencoder.tiles import Viewport
 from grencoder.tiles.viewport import LOOKAHEAD
-from multicast import MulticastReceiver, ReceivedPicture, read_sdp
+from multicast import ReceivedPicture, open_receiver
+from multicast.client.multicast_receiver import MulticastReceiver
+from multicast.sdp_file import read_sdp
 from portal.bench.zoom import path
 from portal.cli.looking import ZOOM_BUFFER
-from portal.watch import Viewer, open_receiver
+from portal.watch import Viewer
 from portal.watch.socket import socket_url
 from portal.zoom.client import TileClient
 from portal.zoom.observer import ZoomObserver

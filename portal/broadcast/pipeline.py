@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from grencoder import Encoder
-from multicast import Publisher, Sample, SessionDescription, Tap
+from multicast import Publisher
+from multicast.messages import Sample
+from multicast.sdp import SessionDescription
+from multicast.server.channel import Tap
 from portal.broadcast.feed import Feed, FrameSource, TimedFrame
 from portal.broadcast.renditions import Renditions
 from portal.broadcast.soundtrack import Soundtrack

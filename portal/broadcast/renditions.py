@@ -5,8 +5,9 @@ import math
 from collections.abc import Sequence
 
 from grencoder import CodedPicture, Encoder, GovemError, fit_frame
-from multicast import Control, MediaDescription, Sample
 from multicast.asides import Aside
+from multicast.messages import Control, Sample
+from multicast.sdp import MediaDescription
 from portal.broadcast import importance
 from portal.broadcast.feed import TimedFrame
 

@@ -1,7 +1,8 @@
 """A broadcast's sound: a source puts samples on the clock, and the broadcast's loop encodes them."""
 
 from grencoder.sound import SAMPLE_RATE, SoundBuffer, SoundEncoder
-from multicast import MediaDescription, Sample
+from multicast.messages import Sample
+from multicast.sdp import MediaDescription
 
 _LAG = 0.1
 """Samples may reach the buffer this long after they were heard."""

@@ -9,6 +9,7 @@ import click
 from grencoder import open_clip
 from grencoder.outputs import check_writable
 from multicast.adaptation.steering import METHODS
+from multicast.client.sources import TRANSPORTS
 from multicast.lab.profiles import PROFILES, Profile
 from portal.bench.footage import Footage
 from portal.bench.table import as_json, show
@@ -18,7 +19,6 @@ from portal.cli.options import RATE, EncodingOptions, encoding_options
 from portal.lab.experiment import Observer, run_experiment
 from portal.lab.outcome import summary
 from portal.lab.workers import BroadcastJob
-from portal.watch.sources import TRANSPORTS
 
 _FRAMES = 120
 _MOST_OBSERVERS = 16

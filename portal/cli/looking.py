@@ -8,10 +8,9 @@ import click
 
 from grencoder import GovemError
 from grencoder.tiles import MAX_LEVELS, Point, Viewport
-from multicast import Receiver
+from multicast import Receiver, open_receiver
 from multicast.tiles.messages import TOPIC
 from portal.cli.options import option_group
-from portal.watch import open_receiver
 
 if TYPE_CHECKING:
     from portal.zoom.observer import ZoomObserver

@@ -9,12 +9,13 @@ import click
 
 from grencoder import Encoder, create_encoder
 from grencoder.sound import SoundBuffer
-from multicast import LocalPublisher, Publisher, PublishingKey, RtspPublisher, write_sdp
+from multicast import Publisher, RtspPublisher
 from multicast.adaptation.steering import METHODS
 from multicast.push import Pusher
 from multicast.reactor import call_in_reactor
 from multicast.rtsp.urls import NAME_RULE, Target, is_channel_name
-from multicast.sdp_file import check_sdp_target
+from multicast.sdp_file import check_sdp_target, write_sdp
+from multicast.server.access import PublishingKey
 from portal.broadcast import Broadcast, BroadcastStats, FrameSource, Soundtrack, sound_sources
 from portal.broadcast.pipeline import Sideline
 from portal.cli.invitation import headline, own_command, ways_to_watch
@@ -152,7 +153,7 @@ def _to_own_server(
     if options.sdp:
         check_sdp_target(options.sdp)
     service = stack.enter_context(serving.start(PublishingKey(None), any_port=True))
-    publisher = LocalPublisher(service.server, options.channel)
+    publisher = service.publisher(options.channel)
 
     def announce() -> None:
         session = call_in_reactor(publisher.channel.multicast_session)

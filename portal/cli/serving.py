@@ -5,8 +5,9 @@ from typing import Any
 
 import click
 
-from multicast import Authoriser, ServerSettings
+from multicast import ServerSettings
 from multicast.repair.encoder import MAX_REDUNDANCY
+from multicast.server.access import Authoriser
 from portal.cli.options import option_group
 from portal.control.home import HTTP_PORT
 from portal.service import Service

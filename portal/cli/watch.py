@@ -13,10 +13,10 @@ import click
 from grencoder import CodedPicture, GovemError, StreamWriter
 from grencoder.outputs import check_writable, writing
 from multicast import ReceivedPicture, Receiver
+from multicast.client.sources import TRANSPORTS
 from portal.cli.live import DURATION, Seconds, StatusLine, stopping_on_signals
 from portal.cli.looking import LookingOptions, looking_options
 from portal.watch import NoPictureError, Viewer, ViewerStats
-from portal.watch.sources import TRANSPORTS
 from portal.watch.viewer import TIMEOUT
 
 if TYPE_CHECKING:

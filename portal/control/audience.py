@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
-from multicast import Channel
+from multicast.server.channel import Channel
 from portal.store.secrets import hash_of
 
 _ABSENT_SECONDS = 10.0

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from multicast import Access, PublishingKey
+from multicast.server.access import Access, PublishingKey
 from portal.control import tokens
 from portal.store import Channels, ChannelSettings, Games
 

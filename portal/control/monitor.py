@@ -9,7 +9,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from multicast import Channel, Sample, SessionDescription
+from multicast.messages import Sample
+from multicast.sdp import SessionDescription
+from multicast.server.channel import Channel
 from portal.broadcast.importance import TOPIC, ImportanceMap
 from portal.control.audience import Audience
 from portal.control.stills import Still

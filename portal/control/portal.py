@@ -12,8 +12,9 @@ from urllib.parse import quote
 
 from twisted.internet.task import LoopingCall
 
-from multicast import Channel, Control, Tap
+from multicast.messages import Control
 from multicast.push import Pusher
+from multicast.server.channel import Channel, Tap
 from multicast.server.registry import Registry
 from portal.control.gate import Gate
 from portal.control.home import Home

@@ -11,9 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from multicast import Sample, SessionDescription
 from multicast.hls.segmenter import Segmenter
+from multicast.messages import Sample
 from multicast.reactor import reactor
+from multicast.sdp import SessionDescription
 from portal.control.shelf import MEGABYTE, Shelf, add_index
 
 _LONGEST_SECONDS = 1800

@@ -3,8 +3,9 @@
 import subprocess
 import sys
 
-from gles_wrapper import GameCapture, shim_path
+from gles_wrapper import GameCapture
 from gles_wrapper.launcher import describe_exit
+from gles_wrapper.library import shim_path
 from grencoder import GovemError
 from grencoder.frame import FAR
 from portal.doctor.probes import FAULT

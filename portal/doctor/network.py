@@ -3,8 +3,9 @@
 import socket
 
 from grencoder import GovemError
-from multicast import ServerSettings, find_interface
+from multicast import ServerSettings
 from multicast.addresses import candidate_addresses
+from multicast.interfaces import find_interface
 from multicast.sockets import receiving_sockets, sending_sockets
 from portal.control.home import HTTP_PORT
 

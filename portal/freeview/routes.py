@@ -6,7 +6,8 @@ from urllib.parse import quote
 from klein import Klein
 from werkzeug.exceptions import Forbidden
 
-from multicast import Channel, Server
+from multicast.server.channel import Channel
+from multicast.server.server import Server
 from multicast.views.messages import TOPIC
 from multicast.views.station import Station
 from portal.web.requests import Request, argument, authorise

@@ -17,8 +17,8 @@ from grencoder.views import packing
 from grencoder.views.spacing import judge
 from grencoder.views.synthesis import synthesise
 from grencoder.views.view import View
-from multicast import Sample
 from multicast.asides import Aside
+from multicast.messages import Sample
 from multicast.views.messages import PLAYER, TOPIC, Atlas, Key, Order
 from portal.broadcast.feed import TimedFrame
 from portal.freeview.darkroom import Darkroom

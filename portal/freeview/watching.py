@@ -9,9 +9,9 @@ import av
 
 from grencoder import EncoderSettings, GovemError, StreamWriter, create_encoder, frame_from_rgb
 from grencoder.views.view import View
+from multicast import open_receiver
 from multicast.views.messages import TOPIC
 from portal.freeview.client import FreeClient, FreeStats
-from portal.watch import open_receiver
 from portal.watch.socket import socket_url
 
 _FPS = 30

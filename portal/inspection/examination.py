@@ -3,8 +3,9 @@
 import time
 from typing import NamedTuple
 
-from gles_wrapper import Findings, GameCapture
+from gles_wrapper import GameCapture
 from gles_wrapper.depth_note import is_flat
+from gles_wrapper.developer import Findings
 from grencoder import Frame
 
 

@@ -11,24 +11,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from grencoder import Clip, Frame, GovemError, create_encoder, open_clip
-from multicast import (
-    LocalPublisher,
-    PublishingKey,
-    ReceivedPicture,
-    ReceiverStats,
-    Sample,
-    SessionDescription,
-    write_sdp,
-)
+from multicast import ReceivedPicture, ReceiverStats, open_receiver
+from multicast.client.publishers import LocalPublisher
 from multicast.lab.network import INTERFACE
+from multicast.messages import Sample
 from multicast.reactor import call_in_reactor, epoch
+from multicast.sdp import SessionDescription
+from multicast.sdp_file import write_sdp
+from multicast.server.access import PublishingKey
 from multicast.server.statistics import TrackStats
 from portal.broadcast import Broadcast, ClipPlayer
 from portal.broadcast.feed import TimedFrame
 from portal.cli.lineup import Lineup
 from portal.cli.live import stopping_on_signals
 from portal.cli.serving import ServingOptions
-from portal.watch import open_receiver
 
 CHANNEL = "lab"
 _STATS_EVERY = 0.25

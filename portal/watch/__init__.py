@@ -1,6 +1,5 @@
 """An observer: a received stream, decoded into a window or written to a file."""
 
-from portal.watch.sources import open_receiver
 from portal.watch.viewer import NoPictureError, Viewer, ViewerStats
 
-__all__ = ["NoPictureError", "Viewer", "ViewerStats", "open_receiver"]
+__all__ = ["NoPictureError", "Viewer", "ViewerStats"]

@@ -12,11 +12,11 @@ from twisted.application.internet import ClientService
 from twisted.internet.endpoints import HostnameEndpoint, wrapClientTLS
 
 from grencoder import GovemError
-from multicast import SessionDescription
 from multicast.addresses import host_and_port
 from multicast.asides import MAX_ASIDE_BYTES
 from multicast.client.connection import RETRY_SECONDS
 from multicast.reactor import reactor
+from multicast.sdp import SessionDescription
 
 log = logging.getLogger(__name__)
 

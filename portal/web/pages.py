@@ -7,7 +7,7 @@ from urllib.parse import quote
 from klein import Klein
 from werkzeug.exceptions import NotFound
 
-from multicast import Server
+from multicast.server.server import Server
 from portal.api import channels
 from portal.control import Portal
 from portal.freeview import routes as freeview

@@ -7,8 +7,9 @@ from urllib.parse import urlencode, urlsplit
 
 from werkzeug.exceptions import Forbidden, TooManyRequests
 
-from multicast import Access, Server
 from multicast.addresses import plain_host
+from multicast.server.access import Access
+from multicast.server.server import Server
 
 Request = Any
 """Twisted's."""

@@ -8,7 +8,7 @@ from klein import Klein
 from twisted.web.resource import EncodingResourceWrapper
 from twisted.web.server import GzipEncoderFactory, Request, Site
 
-from multicast import Server
+from multicast.server.server import Server
 from portal.control import Portal
 from portal.freeview import routes as freeview_routes
 from portal.web import api, errors, health, management, pages, streams

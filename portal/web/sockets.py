@@ -15,9 +15,11 @@ from autobahn.twisted.websocket import WebSocketServerFactory, WebSocketServerPr
 from twisted.internet.task import LoopingCall
 from werkzeug.exceptions import BadRequest, Forbidden, NotFound
 
-from multicast import Access, Channel, Server
 from multicast.limits import TokenBucket
 from multicast.reactor import reactor
+from multicast.server.access import Access
+from multicast.server.channel import Channel
+from multicast.server.server import Server
 from multicast.server.statistics import ObserverStats
 from portal.web.requests import Request, admit, authorise, is_from_our_page
 

@@ -10,9 +10,9 @@ from twisted.internet.defer import Deferred
 from twisted.web.static import File, SingleRangeStaticProducer
 from werkzeug.exceptions import BadRequest, NotFound, ServiceUnavailable
 
-from multicast import Server
 from multicast.hls.presentation import NotYetError, Presentation, TooFarAheadError
 from multicast.reactor import reactor
+from multicast.server.server import Server
 from portal.control import Portal
 from portal.control.monitor import Monitor
 from portal.web.requests import Request, address_of, admit, answer, argument, authorise, header

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from grencoder import GovemError
 from grencoder.tiles import CodedTile, Point, Viewport
-from multicast import Interface
+from multicast.interfaces import Interface
 from multicast.reactor import call_in_reactor, reactor
 from multicast.rtp import CLOCK_RATE
 from multicast.tiles.groups import Memberships

@@ -10,7 +10,8 @@ import av
 from grencoder import Frame
 from grencoder.tiles import Layout, Navigator, Viewport
 from grencoder.tiles.viewport import LOOKAHEAD
-from multicast import MulticastReceiver, ReceivedPicture, Receiver
+from multicast import ReceivedPicture, Receiver
+from multicast.client.multicast_receiver import MulticastReceiver
 from portal.watch.socket import socket_url
 from portal.zoom.client import TileClient
 from portal.zoom.compositor import Compositor, frame_of

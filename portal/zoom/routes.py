@@ -5,7 +5,8 @@ from urllib.parse import quote
 
 from klein import Klein
 
-from multicast import Channel, Server
+from multicast.server.channel import Channel
+from multicast.server.server import Server
 from multicast.tiles.hub import Watcher
 from multicast.tiles.messages import TOPIC
 from multicast.tiles.station import Station

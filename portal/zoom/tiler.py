@@ -12,8 +12,8 @@ from grencoder.tiles import Layout
 from grencoder.tiles.cost import BURST, BURSTS, CostModel, Moment
 from grencoder.tiles.encoder import TileEncoder
 from grencoder.tiles.focus import Focus
-from multicast import Sample
 from multicast.asides import Aside
+from multicast.messages import Sample
 from multicast.tiles.messages import TOPIC, Bundle, Demand
 from portal.broadcast.feed import TimedFrame
 from portal.zoom.plan import TilePlan

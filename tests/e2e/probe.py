@@ -7,18 +7,15 @@ import sys
 import time
 from itertools import pairwise
 
-from multicast import (
-    LocalPublisher,
-    MediaDescription,
-    PublishingKey,
-    Sample,
-    Server,
-    ServerSettings,
-    SessionDescription,
-)
+from multicast import ServerSettings
+from multicast.client.publishers import LocalPublisher
+from multicast.messages import Sample
 from multicast.payloads import FORMATS
 from multicast.rtp import RtpPacket
 from multicast.rtsp.messages import Interleaved, Parser, Request
+from multicast.sdp import MediaDescription, SessionDescription
+from multicast.server.access import PublishingKey
+from multicast.server.server import Server
 
 IP_RECVTTL = 12
 KEYFRAME = b"\0\0\x80" + b"K" * 90_000

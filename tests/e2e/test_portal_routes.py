@@ -15,7 +15,8 @@ from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
 
 from grencoder import GovemError
-from multicast import PublishingKey, ServerSettings
+from multicast import ServerSettings
+from multicast.server.access import PublishingKey
 from multicast.server.registry import Registry
 from portal.bench.rig import Rig
 from portal.cli.main import govem

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from gles_wrapper import library, shim_path
+from gles_wrapper import library
+from gles_wrapper.library import shim_path
 from grencoder import GovemError
 from tests.gles_wrapper.conftest import LIBRARY
 from tests.gles_wrapper.scene import SHADER, assert_scene, capture

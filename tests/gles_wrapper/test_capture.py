@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gles_wrapper import GameCapture, library, session, shim_path
+from gles_wrapper import GameCapture, library, session
 from gles_wrapper.depth_note import DepthNote
+from gles_wrapper.library import shim_path
 from grencoder import GovemError, frame_from_rgb
 from tests.e2e.namespaces import wait_until
 from tests.gles_wrapper.scene import assert_scene, capture, frame_number

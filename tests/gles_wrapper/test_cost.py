@@ -6,8 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from gles_wrapper import shim_path
 from gles_wrapper.launcher import shim_environment
+from gles_wrapper.library import shim_path
 from gles_wrapper.ring import Ring
 from tests.gles_wrapper.conftest import LIBRARY
 from tests.gles_wrapper.scene import GPU

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from gles_wrapper import shim_path
+from gles_wrapper.library import shim_path
 from gles_wrapper.ring import Ring
 from tests.e2e.namespaces import wait_until
 from tests.gles_wrapper.conftest import LIBRARY

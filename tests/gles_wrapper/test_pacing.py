@@ -7,8 +7,8 @@ from collections import Counter
 
 import pytest
 
-from gles_wrapper import shim_path
 from gles_wrapper.cadence import Cadence
+from gles_wrapper.library import shim_path
 from tests.gles_wrapper.conftest import LIBRARY
 
 FPS = 30

@@ -6,7 +6,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from gles_wrapper import GameCapture, shim_path
+from gles_wrapper import GameCapture
+from gles_wrapper.library import shim_path
 from gles_wrapper.ring import Ring
 from grencoder import Frame
 from tests.gles_wrapper.scene import GPU, QUARTERS, SHADER, assert_scene, capture, quarter, without_repeats

@@ -6,9 +6,9 @@ from contextlib import closing
 
 import numpy as np
 
-from gles_wrapper import shim_path
 from gles_wrapper.developer import Developer
 from gles_wrapper.launcher import shim_environment
+from gles_wrapper.library import shim_path
 from gles_wrapper.ring import SLOT_COUNT, Ring
 from grencoder import Camera
 from grencoder.frame import FAR

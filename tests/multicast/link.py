@@ -5,10 +5,10 @@ import random
 from functools import cache
 from typing import NamedTuple
 
-from multicast import MediaDescription
 from multicast.outlet import Outlet, Wire
 from multicast.payloads import FORMATS
 from multicast.receiver import RtpReceiver
+from multicast.sdp import MediaDescription
 from multicast.stream import Stream
 from tests.footage import encode_with_ffmpeg, scene
 

@@ -6,12 +6,13 @@ import random
 from dataclasses import replace
 from fractions import Fraction
 
-from multicast import MediaDescription, Sample, SessionDescription
 from multicast.adaptation.tuner import Tuner
 from multicast.lab.line import Line
+from multicast.messages import Sample
 from multicast.outlet import Wire
 from multicast.payloads.h264 import H264Format
 from multicast.receiver import RtpReceiver
+from multicast.sdp import MediaDescription, SessionDescription
 from multicast.server.relay import Relay
 from tests.multicast.link import FPS, pictures
 

@@ -1,8 +1,9 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multicast import Sample, SessionDescription
 from multicast.asides import ASIDE
+from multicast.messages import Sample
+from multicast.sdp import SessionDescription
 from multicast.server import delay
 from multicast.server.delay import DelayLine
 

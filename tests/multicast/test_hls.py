@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from grencoder.sound import SoundEncoder
-from multicast import MediaDescription, Sample, SessionDescription
 from multicast.hls.presentation import NotYetError, Presentation, TooFarAheadError
+from multicast.messages import Sample
 from multicast.payloads.h264 import H264Format
+from multicast.sdp import MediaDescription, SessionDescription
 from tests.footage import decode, decode_file, psnr
 from tests.multicast.link import FPS, pictures
 

@@ -9,12 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multicast import Control, PublishingKey, ServerSettings
+from multicast import ServerSettings
+from multicast.messages import Control
 from multicast.outlet import Wire
 from multicast.reactor import Alarm
 from multicast.rtcp import ReceiverReport
 from multicast.rtp import RtpPacket
 from multicast.rtsp.messages import Interleaved, Parser, Request, Response, interleave
+from multicast.server.access import PublishingKey
 from multicast.server.registry import Registry
 from multicast.server.responder import Responder
 from tests.multicast.link import pictures, rtp_only, send

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from grencoder import EncoderSettings, GovemError
 from grencoder.sound import AacConfig
-from multicast import SessionDescription, read_sdp, write_sdp
 from multicast.addresses import StreamAddress, candidate_addresses
-from multicast.sdp import MediaDescription, SdpError
+from multicast.sdp import MediaDescription, SdpError, SessionDescription
+from multicast.sdp_file import read_sdp, write_sdp
 from multicast.sdp_parser import parse_sdp
 from tests.multicast.link import pictures
 

@@ -9,9 +9,9 @@ from itertools import pairwise
 import pytest
 
 from grencoder.tiles import CodedTile, Layout, Viewport
-from multicast import Sample
 from multicast.addresses import StreamAddress
 from multicast.asides import MAX_ASIDE_BYTES, Aside, ChunkReader, to_chunks
+from multicast.messages import Sample
 from multicast.rtp import MAX_PACKET_SIZE, PacketError
 from multicast.rtsp.messages import Parser
 from multicast.tiles.groups import first_group

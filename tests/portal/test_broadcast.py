@@ -6,7 +6,7 @@ import pytest
 
 from grencoder import CodedPicture, Encoder, EncoderSettings, GovemError, create_encoder, open_clip
 from grencoder.metrics import psnr
-from multicast import Control
+from multicast.messages import Control
 from portal.broadcast import Broadcast, ClipPlayer
 from portal.broadcast.feed import FrameClock, TimedFrame
 from portal.broadcast.renditions import Renditions

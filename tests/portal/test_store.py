@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from grencoder import GovemError
-from multicast import Access
+from multicast.server.access import Access
 from portal.config import Config
 from portal.control import Portal, tokens
 from portal.control.passwords import THROTTLE_SECONDS, Throttle

@@ -13,7 +13,7 @@ from grencoder import GovemError
 from grencoder.scaling import to_video_frame
 from grencoder.tiles import Layout, Navigator, Viewport
 from grencoder.tiles.pictures import crop
-from multicast import SessionDescription
+from multicast.sdp import SessionDescription
 from portal.bench import zoom
 from portal.cli.bench import command as bench
 from portal.cli.lineup import RenditionChoice, line_up

@@ -6,8 +6,11 @@ from urllib.error import HTTPError
 from urllib.request import urlopen
 
 from grencoder import GovemError
-from multicast import MulticastReceiver, Receiver, RtspReceiver, SessionDescription, describe_groups, read_sdp
-from multicast.sdp_file import MAX_SDP_BYTES, decode_sdp
+from multicast.client.multicast_receiver import MulticastReceiver
+from multicast.client.receiver import Receiver
+from multicast.client.rtsp_receiver import RtspReceiver, describe_groups
+from multicast.sdp import SessionDescription
+from multicast.sdp_file import MAX_SDP_BYTES, decode_sdp, read_sdp
 
 TRANSPORTS = ("udp", "tcp", "multicast")
 
