@@ -39,7 +39,7 @@ class Server:
         self.interface = pool.interface
         self.channels = Registry(settings, authoriser, pool)
         self._resources = ExitStack()
-        _raise_file_limit()
+        raise_file_limit()
         try:
             self.rtsp_port = self.listen_rtsp(settings.rtsp_port, "--rtsp-port")
         except GovemError:
@@ -82,6 +82,6 @@ class Server:
         self._resources.close()
 
 
-def _raise_file_limit() -> None:
+def raise_file_limit() -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _MOST_FILES)), hard))

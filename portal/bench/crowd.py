@@ -10,7 +10,7 @@ from ipaddress import ip_address
 
 from grencoder import GovemError
 from multicast.interfaces import find_interface
-from multicast.lab.network import INTERFACE, Host
+from multicast.lab.network import INTERFACE
 from multicast.outlet import Write
 from multicast.reporter import Reporter
 from multicast.rtcp import GroupSize, SenderReport, parse_compound
@@ -18,6 +18,7 @@ from multicast.rtp import RtpPacket
 from multicast.rtsp.messages import Interleaved, Parser, Request, Response, interleave
 from multicast.rtsp.transport import REPAIR, parse_transports
 from multicast.sdp import MediaDescription
+from multicast.server.server import raise_file_limit
 from multicast.sockets import receiving_sockets, unicast_sockets
 
 _TICK = 0.1
@@ -59,29 +60,31 @@ class _Member:
 
 
 class Crowd:
+    """Members belong to the network namespace in which they join. They leave with `stack`, and without a word."""
+
     def __init__(self, stack: ExitStack, media: MediaDescription) -> None:
+        raise_file_limit()
         self.members: list[_Member] = []
         self._stack, self._media = stack, media
         self._selector = stack.enter_context(selectors.DefaultSelector())
         self._tick_at = 0.0
 
-    def join_group(self, host: Host) -> None:
+    def join_group(self) -> None:
         member, address = _Member(self._media), self._media.address
         assert address is not None
         assert self._media.repair is not None
-        with host.namespace.entered():
-            interfaces = [find_interface(INTERFACE)]
-            media, repair = (
-                self._stack.enter_context(receiving_sockets(one, interfaces)) for one in (address, self._media.repair)
-            )
+        interfaces = [find_interface(INTERFACE)]
+        media, repair = (
+            self._stack.enter_context(receiving_sockets(one, interfaces)) for one in (address, self._media.repair)
+        )
         member.send = lambda data: media.rtcp.sendto(data, (str(address.source), address.rtcp_port))
         self._listen(member, {media.rtp: member.rtp, media.rtcp: member.rtcp, repair.rtp: member.rtp})
 
-    def join_by_rtsp(self, host: Host, server: tuple[str, int], url: str, transport: str) -> None:
-        member, parser = _Member(self._media), Parser()
-        with host.namespace.entered():
-            connection = self._stack.enter_context(socket.create_connection(server, timeout=10))
-            pair = self._stack.enter_context(unicast_sockets(ip_address(host.address))) if transport == "udp" else None
+    def join_by_rtsp(self, server: tuple[str, int], channel: str, transport: str) -> None:
+        member, parser, url = _Member(self._media), Parser(), "rtsp://{}:{}/{}".format(*server, channel)
+        connection = self._stack.enter_context(socket.create_connection(server, timeout=10))
+        own_address = ip_address(connection.getsockname()[0])
+        pair = self._stack.enter_context(unicast_sockets(own_address)) if transport == "udp" else None
 
         def take(data: bytes) -> list[Response]:
             responses = []

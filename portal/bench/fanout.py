@@ -1,7 +1,6 @@
 """What observers cost a server. It runs as `govem serve` on a core of its own, with its publisher on another."""
 
 import os
-import resource
 import secrets
 import subprocess
 import tempfile
@@ -9,7 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.request import ProxyHandler, build_opener
 
 from multicast.lab.network import INTERFACE, Host, Network
@@ -26,6 +25,8 @@ from portal.bench.table import Table
 _WARM_UP = 3.0
 _COLUMNS = {"transport": "", "observers": "d", "CPU": ".1%", "peak_MB": ".0f", "packets_each": "d", "lost": "d"}
 
+Row = dict[str, Any]
+
 
 class _Served(NamedTuple):
     pid: int
@@ -33,62 +34,67 @@ class _Served(NamedTuple):
 
 
 def run(footage: Footage, parts: Sequence[str], seconds: float, observers: int) -> list[Table]:
-    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     title = f"A server with one channel at 192 kbit/s, over {seconds:g} s; CPU is of one core"
     table = Table("fanout", title, _COLUMNS | {"sent_kbps": ".1f"})
     if "multicast" in parts:
-        _multicast(table, next(footage.paths()), seconds, max(2, observers // 10))
+        table.rows += _multicast(next(footage.paths()), seconds, (1, max(2, observers // 10)))
     for transport in ("udp", "tcp"):
         if transport in parts:
-            _unicast(table, next(footage.paths()), seconds, observers, transport)
+            table.rows += unicast(next(footage.paths()), seconds, (observers,), transport)
     return ([table] if table.rows else []) + ([latency.run(seconds)] if "latency" in parts else [])
 
 
-def _multicast(table: Table, clip: Path, seconds: float, most: int) -> None:
-    """The server is behind a link, so that the switch's copying is not done on its time."""
-    with Network() as network, ExitStack() as stack:
-        host = network.add_host(PROFILES["perfect"])
-        hosts = [network.add_host() for _ in range(most)]
-        served = stack.enter_context(_serving(host, clip))
-        crowd = Crowd(stack, served.media)
-        for count in (1, most):
-            for observer in hosts[len(crowd.members) : count]:
-                crowd.join_group(observer)
-            _measure(table, "multicast", crowd, served.pid, seconds)
-
-
-def _unicast(table: Table, clip: Path, seconds: float, count: int, transport: str) -> None:
+def unicast(clip: Path, seconds: float, counts: Sequence[int], transport: str) -> list[Row]:
+    """A row for each size to which the crowd grows."""
+    rows = []
     with Network() as network, ExitStack() as stack:
         host, observers = network.add_host(), network.add_host()
         served = stack.enter_context(_serving(host, clip))
         crowd = Crowd(stack, served.media)
-        for _ in range(count):
-            crowd.join_by_rtsp(observers, (host.address, 8554), f"rtsp://{host.address}:8554/live", transport)
-            if len(crowd.members) % 20 == 0:
-                crowd.run(0.02)
-        _measure(table, transport, crowd, served.pid, seconds)
+        for count in counts:
+            while len(crowd.members) < count:
+                with observers.namespace.entered():
+                    crowd.join_by_rtsp((host.address, 8554), "live", transport)
+                if len(crowd.members) % 20 == 0:
+                    crowd.run(0.02)
+            rows.append(_measure(transport, crowd, served.pid, seconds))
+    return rows
 
 
-def _measure(table: Table, transport: str, crowd: Crowd, pid: int, seconds: float) -> None:
+def _multicast(clip: Path, seconds: float, counts: Sequence[int]) -> list[Row]:
+    """The server is behind a link, so that the switch's copying is not done on its time."""
+    rows = []
+    with Network() as network, ExitStack() as stack:
+        host = network.add_host(PROFILES["perfect"])
+        hosts = [network.add_host() for _ in range(max(counts))]
+        served = stack.enter_context(_serving(host, clip))
+        crowd = Crowd(stack, served.media)
+        for count in counts:
+            for observer in hosts[len(crowd.members) : count]:
+                with observer.namespace.entered():
+                    crowd.join_group()
+            rows.append(_measure("multicast", crowd, served.pid, seconds))
+    return rows
+
+
+def _measure(transport: str, crowd: Crowd, pid: int, seconds: float) -> Row:
     """Over TCP, loss would show as too few packets: the server skips pictures for a reader that lags."""
     crowd.run(_WARM_UP)
     before, started = [member.packets for member in crowd.members], time.monotonic()
     cpu, sent = cpu_seconds(pid), _bytes_sent(pid)
     crowd.run(seconds)
-    elapsed, packets = (
-        time.monotonic() - started,
-        [one.packets - old for one, old in zip(crowd.members, before, strict=True)],
-    )
-    table.add(
-        transport=transport,
-        observers=len(packets),
-        CPU=(cpu_seconds(pid) - cpu) / elapsed,
-        peak_MB=megabytes(pid, "VmHWM"),
-        packets_each=min(packets),
-        most_packets=max(packets),
-        lost=sum(member.gaps for member in crowd.members),
-        sent_kbps=(_bytes_sent(pid) - sent) / 125 / elapsed,
-    )
+    elapsed = time.monotonic() - started
+    packets = [member.packets - old for member, old in zip(crowd.members, before, strict=True)]
+    return {
+        "transport": transport,
+        "observers": len(packets),
+        "CPU": (cpu_seconds(pid) - cpu) / elapsed,
+        "peak_MB": megabytes(pid, "VmHWM"),
+        "packets_each": min(packets, default=0),
+        "most_packets": max(packets, default=0),
+        "lost": sum(member.gaps for member in crowd.members),
+        "sent_kbps": (_bytes_sent(pid) - sent) / 125 / elapsed,
+    }
 
 
 @contextmanager

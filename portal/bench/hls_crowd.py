@@ -42,8 +42,8 @@ def _parse(body: bytes) -> _Playlist:
 class HlsCrowd:
     """An object is a file of media, or one state of a playlist at one URL."""
 
-    def __init__(self, port: int, channel: str) -> None:
-        self.port, self.channel = port, channel
+    def __init__(self, server: tuple[str, int], channel: str) -> None:
+        self.server, self.channel = server, channel
         self.objects: dict[str, set[object]] = {"hls": set(), "playlist": set()}
         self.requests: Counter[str] = Counter()
         self.bytes = self.failures = 0
@@ -66,7 +66,7 @@ class _Client:
 
     async def run(self, delay: float) -> None:
         await asyncio.sleep(delay)
-        self._reader, self._writer = await asyncio.open_connection("127.0.0.1", self._crowd.port)
+        self._reader, self._writer = await asyncio.open_connection(*self._crowd.server)
         try:
             await self._get("index.m3u8")
             playlist = _parse(await self._get("0.m3u8"))

@@ -1,6 +1,5 @@
 """The portal under load and under fire: nginx in front, many channels, a long list, and SIGKILL."""
 
-import resource
 import statistics
 import subprocess
 import tempfile
@@ -9,6 +8,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from multicast.server.server import raise_file_limit
 from portal.bench.footage import Footage
 from portal.bench.hls_crowd import HlsCrowd
 from portal.bench.kills import kill_repeatedly
@@ -22,12 +22,9 @@ _PLAYED_FRAMES = 30
 
 
 def run(footage: Footage, parts: Sequence[str], seconds: float, clients: int) -> list[Table]:
-    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    raise_file_limit()
     with tempfile.TemporaryDirectory() as scratch:
-        film = Path(scratch, "film.mp4")
-        command = [*GOVEM, "encode", str(next(footage.paths())), "-o", str(film), "--bitrate", "384k"]
-        if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
-            raise failure("encoding", done.stderr)
+        film = encode_film(footage, Path(scratch))
         benches = {
             "cache": lambda folder: _cache(folder, film, seconds, clients),
             "channels": lambda folder: [_channels(folder, film, seconds)],
@@ -37,13 +34,21 @@ def run(footage: Footage, parts: Sequence[str], seconds: float, clients: int) ->
         return [table for part in parts for table in benches[part](Path(scratch, part))]
 
 
+def encode_film(footage: Footage, folder: Path) -> Path:
+    film = folder / "film.mp4"
+    command = [*GOVEM, "encode", str(next(footage.paths())), "-o", str(film), "--bitrate", "384k"]
+    if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
+        raise failure("encoding", done.stderr)
+    return film
+
+
 def _cache(folder: Path, film: Path, seconds: float, clients: int) -> list[Table]:
     with Rig(folder) as rig:
         rig.publish("live", rig.create("live"), film)
         master = rig.start_nginx().pid
         rig.wait_for(lambda: rig.fetch("/hls/live/index.m3u8").status == 200, "HLS")
         pids = int(Path(f"/proc/{master}/task/{master}/children").read_text().split()[0]), rig.server.pid
-        crowd, before = HlsCrowd(80, "live"), [cpu_seconds(pid) for pid in pids]
+        crowd, before = HlsCrowd(("127.0.0.1", 80), "live"), [cpu_seconds(pid) for pid in pids]
         asked = {route: rig.metric("govem_http_requests_total", route=route) for route in crowd.objects}
         with rig.namespace.entered():
             crowd.run(clients, seconds)

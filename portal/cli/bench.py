@@ -11,7 +11,7 @@ from govem_demos import GAMES
 from grencoder.outputs import check_writable
 from grencoder.settings import CODECS
 from grencoder.tiles import MODES
-from portal.bench import capture, encode, memory, paper, quality, rate, startup
+from portal.bench import capture, encode, memory, paper, quality, rate, scale, startup
 from portal.bench.footage import Footage
 from portal.bench.table import Table, as_json, show
 from portal.cli.live import DURATION
@@ -28,6 +28,13 @@ def command() -> None:
     """Reproduce the figures in the docs. Speeds need an otherwise idle machine."""
 
 
+def _print(name: str, tables: list[Table], in_json: bool) -> None:
+    if in_json:
+        click.echo(as_json(name, tables))
+    else:
+        show(tables)
+
+
 def _bench(name: str, frames: int = 120) -> Callable[[Bench], click.Command]:
     """Make a subcommand of a function that takes footage and returns tables."""
 
@@ -42,11 +49,7 @@ def _bench(name: str, frames: int = 120) -> Callable[[Bench], click.Command]:
         @click.option("--json", "in_json", is_flag=True, help="Print JSON, with more detail.")
         @functools.wraps(bench)
         def run(clips: Path | None, frames: int, in_json: bool, **options: Any) -> None:
-            tables = bench(Footage(clips, frames), **options)
-            if in_json:
-                click.echo(as_json(name, tables))
-            else:
-                show(tables)
+            _print(name, bench(Footage(clips, frames), **options), in_json)
 
         return run
 
@@ -126,11 +129,7 @@ def _memory(footage: Footage, **options: Any) -> list[Table]:
 @click.option("--json", "in_json", is_flag=True, help="Print JSON.")
 def _capture(games: list[str], frames: int, in_json: bool) -> None:
     """Time that a game loses to the shim."""
-    tables = capture.run(games, frames)
-    if in_json:
-        click.echo(as_json("capture", tables))
-    else:
-        show(tables)
+    _print("capture", capture.run(games, frames), in_json)
 
 
 def _parts(*choices: str) -> Callable[[Any], Any]:
@@ -174,6 +173,14 @@ def _portal(footage: Footage, **options: Any) -> list[Table]:
     return portal.run(footage, **options)
 
 
+@command.command("scale")
+@_parts(*scale.PARTS)
+@click.option("--json", "in_json", is_flag=True, help="Print JSON.")
+def _scale(parts: list[str], in_json: bool) -> None:
+    """Time and memory at a usual size, and at ten times that. Channels and observers need root."""
+    _print("scale", scale.run(parts), in_json)
+
+
 @command.command("freeview")
 @click.option("--game", "games", type=click.Choice(GAMES), multiple=True, default=GAMES, help="May be repeated.")
 @_parts("metric", "spacing", "crowd")
@@ -184,11 +191,7 @@ def _freeview(in_json: bool, **options: Any) -> None:
     """The free camera: its metric, the spacing of references, and what observers cost."""
     from portal.bench import freeview
 
-    tables = freeview.run(**options)
-    if in_json:
-        click.echo(as_json("freeview", tables))
-    else:
-        show(tables)
+    _print("freeview", freeview.run(**options), in_json)
 
 
 @_bench("zoom", frames=60)

@@ -144,7 +144,7 @@ def test_a_channels_push_reports_its_fault_without_its_key_and_then_plays(rig, n
 
 def test_nginx_asks_about_once_for_each_object(rig, name, film):
     go_live(rig, name, film)
-    crowd, before = HlsCrowd(80, name), rig.metric("govem_http_requests_total", route="hls")
+    crowd, before = HlsCrowd(("127.0.0.1", 80), name), rig.metric("govem_http_requests_total", route="hls")
     with rig.namespace.entered():
         crowd.run(90, 4)
     asked = rig.metric("govem_http_requests_total", route="hls") - before
