@@ -121,10 +121,11 @@ def test_ci_installs_the_test_packages_and_runs_every_check(machine):
     assert machine.run("demo")[1] == ["govem demo"]
 
 
-def test_the_games_are_tested_only_when_asked_for(machine):
-    result, calls = machine.run("test", "--games", "-k", "ball")
+@pytest.mark.parametrize("kind", ["games", "install"])
+def test_the_long_tests_run_only_when_asked_for(machine, kind):
+    result, calls = machine.run("test", f"--{kind}", "-k", "ball")
     assert result.returncode == 0
-    assert calls[-1] == "pytest -m games tests/e2e/test_games.py -k ball"
+    assert calls[-1] == f"pytest -m {kind} tests/e2e/test_{kind}.py -k ball"
 
 
 @pytest.mark.parametrize("checker", ["ruff", "mypy", "lint-imports", "pytest"])
