@@ -4,7 +4,6 @@ import time
 import unicodedata
 from datetime import UTC, datetime
 
-import click
 from pydantic import BaseModel, Field
 from werkzeug.exceptions import Forbidden
 
@@ -13,11 +12,12 @@ from multicast.push import check_push_url
 from multicast.rtsp.urls import MAX_NAME_LENGTH, NAME_RULE, is_channel_name
 from multicast.server.access import Access
 from portal.api.operation import Body, Call, operation
-from portal.cli.lineup import RENDITION, line_up
-from portal.cli.options import EncodingOptions
 from portal.control import tokens
 from portal.control.monitor import Monitor, State
 from portal.control.shelf import Recording
+from portal.encoding import EncodingOptions
+from portal.lineup import line_up
+from portal.notation import parse_rendition
 from portal.store import ChannelSettings, MissingError, StoredChannel
 
 DAY = 86_400
@@ -158,8 +158,8 @@ def _checked(call: Call, settings: ChannelSettings) -> ChannelSettings:
         except MissingError as error:
             raise GovemError(f"hosts: {error}") from None
     try:
-        line_up(EncodingOptions(), [RENDITION.convert(one, None, None) for one in settings.renditions], "off", False)
-    except (click.UsageError, GovemError) as error:
+        line_up(EncodingOptions(), [parse_rendition(one) for one in settings.renditions], "off", False)
+    except GovemError as error:
         raise GovemError(f"renditions: {error}") from None
     if settings.push is not None:
         check_push_url(settings.push)

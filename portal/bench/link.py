@@ -10,11 +10,11 @@ from grencoder import create_encoder
 from multicast.lab.profiles import PROFILES, Conditions, changing
 from portal.bench.footage import Footage
 from portal.bench.table import Table
-from portal.cli.lineup import line_up
-from portal.cli.options import EncodingOptions
+from portal.encoding import EncodingOptions
 from portal.lab.experiment import Observer, run_experiment
 from portal.lab.outcome import Outcome, summary
 from portal.lab.workers import BroadcastJob
+from portal.lineup import line_up
 
 _BEFORE, _DURING, _AFTER = 25, 45, 30
 _SETTLED_QUEUE = 0.2

@@ -9,17 +9,19 @@ import click
 from grencoder import GovemError
 from grencoder.outputs import writing
 from portal.cli.administering import data_option
+from portal.cli.options import FILE
 from portal.store.database import copy_database
 from portal.store.folder import DataFolder, default_folder
 
 
 @click.command("backup")
-@click.argument("file", type=click.Path(dir_okay=False, readable=False, path_type=Path))
+@click.argument("file", type=FILE)
 @click.option("--restore", is_flag=True, help="Put FILE back. Stop the server first.")
 @data_option
 def command(file: Path, restore: bool, data: Path | None) -> None:
-    """Copy the accounts, channels, keys and audit log to FILE, even while the server runs.
+    """Copy a portal's database, or put a copy back.
 
+    FILE gets the accounts, channels, keys and audit log, even while the server runs.
     Recordings are plain files in the data folder, for any tool to copy.
     """
     folder = DataFolder(data or default_folder())

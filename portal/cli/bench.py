@@ -14,7 +14,7 @@ from grencoder.tiles import MODES
 from portal.bench import capture, encode, memory, paper, quality, rate, scale, startup
 from portal.bench.footage import Footage
 from portal.bench.table import Table, as_json, show
-from portal.cli.live import DURATION
+from portal.cli.options import DURATION
 
 Bench = Callable[..., list[Table]]
 

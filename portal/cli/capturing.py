@@ -10,8 +10,7 @@ import click
 from gles_wrapper import GameCapture
 from gles_wrapper.launcher import Leave
 from grencoder.scaling import Size
-from portal.cli.live import DURATION
-from portal.cli.options import option_group
+from portal.cli.options import DURATION, option_group
 
 
 @dataclass(frozen=True)

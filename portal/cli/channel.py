@@ -12,6 +12,7 @@ import click
 from grencoder.outputs import writing
 from portal.api.channels import DAY
 from portal.cli.administering import Desk, cell, confirm, subcommand, table
+from portal.cli.options import FILE
 from portal.store import ChannelSettings
 
 _UNSETTABLE = ("hosts", "renditions", "roi-strength", "audience-limit", "push")
@@ -157,9 +158,7 @@ def _stats(desk: Desk, name: str) -> None:
 
 
 @subcommand(command, "importance", "name")
-@click.option(
-    "-o", "picture", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE.webp", help="Keep the keyframe."
-)
+@click.option("-o", "picture", type=FILE, metavar="FILE.webp", help="Keep the keyframe.")
 def _importance(desk: Desk, name: str, picture: Path | None) -> None:
     """Print the latest keyframe's quantiser offsets. Below zero is more important."""
     answer = desk.call("get_importance", name=name)

@@ -6,11 +6,11 @@ import click
 
 from gles_wrapper import GameCapture
 from govem_demos import GAMES
-from portal.cli.lineup import line_up
-from portal.cli.options import EncodingOptions, encoding_options
+from portal.cli.encoding import encoding_options
 from portal.cli.publishing import PublishingOptions, publish, publishing_options
 from portal.cli.serving import ServingOptions, serving_options
 from portal.cli.zooming import ZoomOptions, zoom_options
+from portal.encoding import EncodingOptions
 
 
 @click.command("demo")
@@ -28,9 +28,7 @@ def command(
     """
     if publishing.audio in ("clip", "game"):
         raise click.UsageError("the demo games make no sound: give --audio monitor, or none")
-    lineup = zooming.line_up(
-        encoding, lambda chosen: line_up(chosen, publishing.renditions, publishing.adapt, bool(publishing.audio))
-    )
+    lineup = zooming.line_up(encoding, publishing.line_up)
     # -P keeps files in the user's folder from standing in for the modules that the game imports.
     game = [sys.executable, "-P", "-m", "govem_demos.examples.broadcast", name]
     game += ["--size", "{}x{}".format(*lineup.size), "--fps", str(lineup.fps)]

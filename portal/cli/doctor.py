@@ -17,9 +17,10 @@ _COLOURS = {"ok": "green", "FAILED": "red", "not tried": "yellow"}
 @click.option("--group", metavar="ADDRESS", help="The multicast group to check.  [default: a free one]")
 @click.option("--port", type=int, metavar="N", help="The RTP port to check.  [default: a free one]")
 def command(chosen: tuple[str, ...], interface: str | None, group: str | None, port: int | None) -> None:
-    """Check GL, capture, multicast, ports and codecs, and name each fix.
+    """Check this machine, and name the fix for each fault.
 
-    The test packet stays on this machine. The first run also compiles the encoders.
+    It tries GL, capture, multicast, ports and codecs. The test packet stays on this machine.
+    The first run also compiles the encoders.
     """
     checks = [
         Check("GL", graphics.check_gl),

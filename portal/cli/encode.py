@@ -1,8 +1,6 @@
 """`govem encode`: a clip or a video into a file."""
 
-import json
 import logging
-import os
 import signal
 from collections import deque
 from collections.abc import Iterable
@@ -12,23 +10,24 @@ from pathlib import Path
 import click
 
 from grencoder import Clip, Frame, GovemError, StreamWriter, create_encoder, open_clip
-from grencoder.clips.folder import CAMERA, COLOR, DEPTH
+from grencoder.clips.folder import CAMERA, PIXEL_FORMATS
 from grencoder.meter import Meter
 from grencoder.metrics import jnd
-from grencoder.outputs import check_writable, uninterrupted, writing
-from portal.cli.options import EncodingOptions, encoding_options
+from grencoder.outputs import uninterrupted
+from portal.cli.encoding import encoding_options
+from portal.cli.options import FILE
 from portal.cli.progress import show_progress
+from portal.cli.results import check_outputs, write_stats
+from portal.encoding import EncodingOptions
 
 log = logging.getLogger(__name__)
-
-_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 
 
 @click.command("encode")
 @click.argument("source", metavar="CLIP_OR_VIDEO", type=click.Path(readable=False, path_type=Path))
-@click.option("-o", "--output", required=True, type=_FILE, help="A .h263, .h264, .3gp, .mp4 or .mkv file.")
-@click.option("--stats", type=_FILE, metavar="FILE.json", help="Write frames, bitrate and speed here.")
-@click.option("--report", type=_FILE, metavar="FILE.png", help="Draw what the encoder made of the last frame.")
+@click.option("-o", "--output", required=True, type=FILE, help="A .h263, .h264, .3gp, .mp4 or .mkv file.")
+@click.option("--stats", type=FILE, metavar="FILE.json", help="Write frames, bitrate and speed here.")
+@click.option("--report", type=FILE, metavar="FILE.png", help="Draw what the encoder made of the last frame.")
 @click.option("--jnd", "wants_jnd", is_flag=True, help="Measure the share of pixels whose error nobody notices.")
 @click.option("--frames", type=click.IntRange(1), metavar="N", help="Stop after this many frames.")
 @encoding_options
@@ -46,7 +45,8 @@ def command(
     The size and the frame rate are the source's unless given. An output named .h263 implies --codec h263p.
     """
     clip = open_clip(source)
-    _check_outputs(source, [path for path in (output, stats, report) if path])
+    parts = [source / name for name in (*PIXEL_FORMATS, CAMERA)]
+    check_outputs([source, *parts, *source.glob("sound.*")], output, stats, report)
     implied = {"codec": "h263p"} if output.suffix.lower() == ".h263" else {}
     settings = encoding.settings((clip.width, clip.height), clip.fps, **implied)
     clip = clip.resampled((settings.width, settings.height), settings.fps)
@@ -64,24 +64,13 @@ def command(
     if last is None:
         raise click.Abort
     quality = jnd(islice(clip, meter.frames), open_clip(output)) if wants_jnd else None
-    if stats:
-        _write_stats(stats, meter, quality)
+    write_stats(stats, _stats(meter) | ({} if quality is None else {"jnd": round(quality, 5)}))
     if report:
         _draw_report(report, clip, last, meter, output)
     measured = "" if quality is None else f", JND quality {quality:.4f}"
     click.echo(f"{output}: {_describe(meter)}, encoded at {meter.encode_fps:.0f} fps{measured}")
     if meter.frames < total:
         raise click.Abort
-
-
-def _check_outputs(source: Path, outputs: list[Path]) -> None:
-    inputs = [source / name for name in (COLOR, DEPTH, CAMERA)] if source.is_dir() else [source]
-    taken = {os.path.realpath(path) for path in inputs}
-    for path in outputs:
-        if os.path.realpath(path) in taken:
-            raise GovemError(f"{path} is also the source or another output: choose another name")
-        taken.add(os.path.realpath(path))
-        check_writable(path)
 
 
 def _encode(frames: Iterable[Frame], meter: Meter, writer: StreamWriter) -> Frame | None:
@@ -106,9 +95,9 @@ def _describe(meter: Meter) -> str:
     return f"{meter.frames} frames of {settings.width}x{settings.height}, {settings.codec}, {meter.kbps:.1f} kbit/s"
 
 
-def _write_stats(path: Path, meter: Meter, quality: float | None) -> None:
+def _stats(meter: Meter) -> dict[str, object]:
     settings = meter.encoder.settings
-    stats = {
+    return {
         "frames": meter.frames,
         "keyframes": meter.keyframes,
         "bytes": meter.bytes,
@@ -120,10 +109,6 @@ def _write_stats(path: Path, meter: Meter, quality: float | None) -> None:
         "height": settings.height,
         "fps": float(settings.fps),
     }
-    if quality is not None:
-        stats["jnd"] = round(quality, 5)
-    with writing(path):
-        path.write_text(json.dumps(stats, indent=2) + "\n")
 
 
 def _draw_report(path: Path, clip: Clip, last: Frame, meter: Meter, output: Path) -> None:

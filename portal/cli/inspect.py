@@ -8,8 +8,8 @@ import click
 from grencoder.outputs import check_writable
 from grencoder.scaling import Size
 from portal.cli.capturing import CaptureOptions, capture_options
-from portal.cli.live import DURATION, Seconds, stopping_on_signals
-from portal.cli.options import SIZE
+from portal.cli.options import DURATION, FILE, SIZE, Seconds
+from portal.cli.signals import stopping_on_signals
 from portal.inspection import Account, examine
 
 
@@ -17,7 +17,7 @@ from portal.inspection import Account, examine
 @click.option(
     "-o",
     "--output",
-    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    type=FILE,
     default="inspect.png",
     show_default=True,
     metavar="FILE.png",
@@ -38,8 +38,9 @@ from portal.inspection import Account, examine
 def command(
     output: Path, skip: float, frames: int, duration: float, size: Size | None, capturing: CaptureOptions
 ) -> None:
-    """Draw a game's colour, depth, HUD mask and weights, with its passes and the reasons for each choice.
+    """Show what govem gets from a game, and why.
 
+    It draws colour, depth, HUD mask and weights, with the game's passes and the reason for each choice.
     Play until the world is on screen, and move the camera. Ctrl-C draws what has been seen so far.
     """
     capture = capturing.open(size, 30)

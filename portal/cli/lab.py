@@ -13,12 +13,15 @@ from multicast.client.sources import TRANSPORTS
 from multicast.lab.profiles import PROFILES, Profile
 from portal.bench.footage import Footage
 from portal.bench.table import as_json, show
-from portal.cli.lineup import RENDITION, RenditionChoice, line_up
-from portal.cli.live import Seconds, stopping_on_signals
-from portal.cli.options import RATE, EncodingOptions, encoding_options
+from portal.cli.encoding import encoding_options
+from portal.cli.options import RATE, RENDITION, Seconds
+from portal.cli.signals import stopping_on_signals
+from portal.encoding import EncodingOptions
 from portal.lab.experiment import Observer, run_experiment
 from portal.lab.outcome import summary
 from portal.lab.workers import BroadcastJob
+from portal.lineup import line_up
+from portal.notation import RenditionChoice
 
 _FRAMES = 120
 _MOST_OBSERVERS = 16
@@ -81,7 +84,12 @@ def _abort() -> None:
 
 @click.command("lab")
 @click.argument("links", metavar="[LINK]...", type=_Link(), nargs=-1)
-@click.option("--clip", type=click.Path(readable=False, path_type=Path), metavar="CLIP", help="[default: the arena]")
+@click.option(
+    "--clip",
+    type=click.Path(readable=False, path_type=Path),
+    metavar="CLIP",
+    help="What to send.  [default: the arena]",
+)
 @click.option("--duration", type=Seconds(4, 3600), default=60, show_default=True, help="How long observers watch.")
 @click.option("--buffer", type=Seconds(0, 30), default=2.0, show_default=True, help="The observers' buffer.")
 @click.option(
@@ -101,7 +109,9 @@ def _abort() -> None:
 @click.option("--json", "in_json", is_flag=True, help="Print JSON.")
 @encoding_options
 def command(links: tuple[Observer, ...], encoding: EncodingOptions, **options: Any) -> None:
-    """Broadcast a clip to an observer behind each emulated LINK, by default 3g. It needs root.
+    """Try a broadcast on emulated mobile links.
+
+    A clip goes to an observer behind each LINK, by default 3g. It needs root.
 
     A link is one of edge, 3g, hspa, handover, halving and perfect, and may go on with changes:
     `3g,udp,rate=256k,delay=80ms,jitter=10ms,loss=10%,burst=4,queue=300ms`. Add `plain` for a player that repairs

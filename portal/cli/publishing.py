@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import click
@@ -19,10 +20,13 @@ from multicast.server.access import PublishingKey
 from portal.broadcast import Broadcast, BroadcastStats, FrameSource, Soundtrack, sound_sources
 from portal.broadcast.pipeline import Sideline
 from portal.cli.invitation import headline, own_command, ways_to_watch
-from portal.cli.lineup import RENDITION, Lineup, RenditionChoice
-from portal.cli.live import DURATION, StatusLine, stopping_on_signals
-from portal.cli.options import option_group
+from portal.cli.options import DURATION, FILE, RENDITION, option_group
+from portal.cli.progress import StatusLine
 from portal.cli.serving import ServingOptions
+from portal.cli.signals import stopping_on_signals
+from portal.encoding import EncodingOptions
+from portal.lineup import Lineup, line_up
+from portal.notation import RenditionChoice
 
 SourceMaker = Callable[[SoundBuffer | None, dict[str, str]], FrameSource]
 """Takes the buffer that a clip is to put its sound into, and what a game needs in its environment."""
@@ -40,6 +44,9 @@ class PublishingOptions:
     push: tuple[str, ...]
     sdp: Path | None
     duration: float | None
+
+    def line_up(self, encoding: EncodingOptions, fps: Fraction | int = 30) -> Lineup:
+        return line_up(encoding, self.renditions, self.adapt, bool(self.audio), fps)
 
 
 def _check_channel(ctx: click.Context, param: click.Parameter, name: str) -> str:
@@ -96,7 +103,7 @@ publishing_options = option_group(
     click.option("--push", multiple=True, metavar="URL", help="Also relay it to an rtmp:// or rtsp:// server."),
     click.option(
         "--sdp",
-        type=click.Path(dir_okay=False, readable=False, path_type=Path),
+        type=FILE,
         help="Write the file with which players join the multicast groups.",
     ),
     click.option("--duration", type=DURATION, help="Stop after this long."),

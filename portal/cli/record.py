@@ -10,9 +10,9 @@ import click
 from grencoder import ClipWriter
 from grencoder.scaling import Size
 from portal.cli.capturing import CaptureOptions, capture_options
-from portal.cli.live import DURATION, stopping_on_signals
-from portal.cli.options import FPS, SIZE
+from portal.cli.options import DURATION, FPS, SIZE
 from portal.cli.progress import show_progress
+from portal.cli.signals import stopping_on_signals
 
 _EXTRAS = {"depth": "depth", "camera": "camera", "hud": "HUD mask"}
 
@@ -33,9 +33,9 @@ def command(
     fps: Fraction,
     capturing: CaptureOptions,
 ) -> None:
-    """Record a game's colour, depth, camera and HUD mask, without loss.
+    """Record a game into a clip, without loss.
 
-    The recording ends with the game, at --frames or --duration, or at Ctrl-C.
+    The clip has colour, depth, camera and HUD mask. It ends with the game, at --frames or --duration, or at Ctrl-C.
     """
     limit = frames if duration is None else min(max(1, round(Fraction(duration) * fps)), frames or sys.maxsize)
     capture = capturing.open(size, fps)

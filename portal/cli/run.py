@@ -1,6 +1,7 @@
 """`govem run`: broadcast a game or a recording."""
 
 import logging
+from functools import partial
 from pathlib import Path
 
 import click
@@ -9,11 +10,11 @@ from grencoder import open_clip
 from grencoder.sound import SoundBuffer
 from portal.broadcast import ClipPlayer, FrameSource
 from portal.cli.capturing import CaptureOptions, capture_options
-from portal.cli.lineup import line_up
-from portal.cli.options import EncodingOptions, encoding_options
+from portal.cli.encoding import encoding_options
 from portal.cli.publishing import PublishingOptions, publish, publishing_options
 from portal.cli.serving import ServingOptions, serving_options
 from portal.cli.zooming import ZoomOptions, zoom_options
+from portal.encoding import EncodingOptions
 
 log = logging.getLogger(__name__)
 
@@ -51,12 +52,8 @@ def command(
     if loop and clip is None:
         raise click.UsageError("--loop repeats a recording: give it with --clip")
     recording = open_clip(clip) if clip else None
-    fps = recording.fps if recording else 30
-    lineup = zooming.line_up(
-        encoding,
-        lambda chosen: line_up(chosen, publishing.renditions, publishing.adapt, bool(publishing.audio), fps),
-        (recording.width, recording.height) if recording else None,
-    )
+    size, fps = ((recording.width, recording.height), recording.fps) if recording else (None, 30)
+    lineup = zooming.line_up(encoding, partial(publishing.line_up, fps=fps), size)
     if recording and (note := recording.note(lineup.renditions[0])):
         log.info("%s", note)
 

@@ -14,8 +14,9 @@ from click.core import ParameterSource
 from grencoder import GovemError
 from multicast.push import check_push_url
 from portal.cli.administering import data_option
-from portal.cli.live import stopping_on_signals
-from portal.cli.serving import PORT, ServingOptions, serving_options
+from portal.cli.options import FILE, PORT
+from portal.cli.serving import ServingOptions, serving_options
+from portal.cli.signals import stopping_on_signals
 from portal.config import Config
 from portal.control import Portal
 from portal.logs import log_as_server
@@ -24,23 +25,23 @@ from portal.store.folder import DataFolder, default_folder
 from portal.tls import Certificate
 
 _SHORTEST_KEY = 8
-_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 
 
 @click.command("serve")
 @data_option
-@click.option("--config", "file", type=_FILE, metavar="FILE.toml", help="Settings, which the options here override.")
+@click.option("--config", "file", type=FILE, metavar="FILE.toml", help="Settings, which the options here override.")
 @serving_options
 @click.option("--public-url", metavar="URL", help="What links begin with.  [default: as each visitor came]")
-@click.option("--tls-cert", type=_FILE, help="A PEM chain. HTTP becomes HTTPS, and publishers get RTSPS.")
-@click.option("--tls-key", type=_FILE, help="Its private key.  [default: in the same file]")
+@click.option("--tls-cert", type=FILE, help="A PEM chain. HTTP becomes HTTPS, and publishers get RTSPS.")
+@click.option("--tls-key", type=FILE, help="Its private key.  [default: in the same file]")
 @click.option("--rtsps-port", type=PORT, default=RTSPS_PORT, show_default=True, metavar="N")
 @click.option("--push", metavar="URL", help="Relay each public channel there; {channel} stands for its name.")
 @click.option("--key", envvar="GOVEM_KEY", help="One key for all public channels, beside the hosts' own.")
 @click.option("--log-format", type=click.Choice(["text", "json"]), default="text", show_default=True)
 def command(file: Path | None, serving: ServingOptions, **options: Any) -> None:
-    """Take channels from publishers, and serve them by RTSP, multicast and HLS, until Ctrl-C.
+    """Run a portal for many hosts and channels.
 
+    It takes channels from publishers, and serves them by RTSP, multicast and HLS, until Ctrl-C.
     The first start prints a link at which to make the first admin.
     """
     source = click.get_current_context().get_parameter_source

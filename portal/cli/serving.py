@@ -8,11 +8,9 @@ import click
 from multicast import ServerSettings
 from multicast.repair.encoder import MAX_REDUNDANCY
 from multicast.server.access import Authoriser
-from portal.cli.options import option_group
+from portal.cli.options import PORT, option_group
 from portal.control.home import HTTP_PORT
 from portal.service import Service
-
-PORT = click.IntRange(0, 65_535)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,5 @@
 """`govem watch`: join a broadcast, and show it or write it to a file."""
 
-import json
-import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -10,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from grencoder import CodedPicture, GovemError, StreamWriter
-from grencoder.outputs import check_writable, writing
+from grencoder import CodedPicture, StreamWriter
 from multicast import ReceivedPicture, Receiver
 from multicast.client.sources import TRANSPORTS
-from portal.cli.live import DURATION, Seconds, StatusLine, stopping_on_signals
 from portal.cli.looking import LookingOptions, looking_options
+from portal.cli.options import DURATION, FILE, Seconds
+from portal.cli.progress import StatusLine
+from portal.cli.results import check_outputs, write_stats
+from portal.cli.signals import stopping_on_signals
 from portal.watch import NoPictureError, Viewer, ViewerStats
 from portal.watch.viewer import TIMEOUT
 
@@ -23,18 +23,17 @@ if TYPE_CHECKING:
     from portal.zoom.observer import ZoomObserver
 
 Progress = Callable[[ViewerStats], object]
-_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 
 
 @click.command("watch")
 @click.argument("source", metavar="URL_OR_SDP")
-@click.option("-o", "--output", type=_FILE, help="Write a .mkv, .mp4, .3gp, .h264 or .h263 file, and show no window.")
+@click.option("-o", "--output", type=FILE, help="Write a .mkv, .mp4, .3gp, .h264 or .h263 file, and show no window.")
 @click.option("--buffer", type=Seconds(0, 30), help="How long packets may be late.  [default: 1, with zoom 0.25]")
 @click.option("--duration", type=DURATION, help="Stop this long after the first picture.")
 @click.option(
     "--timeout", type=DURATION, default=TIMEOUT, show_default=True, help="Give up after this long with no picture."
 )
-@click.option("--stats", type=_FILE, metavar="FILE.json", help="Write frames, loss and stalls here.")
+@click.option("--stats", type=FILE, metavar="FILE.json", help="Write frames, loss and stalls here.")
 @click.option("--interface", metavar="NAME", help="Where to join the group.  [default: the one towards the sender]")
 @click.option("--transport", type=click.Choice(TRANSPORTS), help="For an RTSP URL.  [default: UDP, or else TCP]")
 @click.option(
@@ -56,11 +55,12 @@ def command(
     looking: LookingOptions,
     **reception: Any,
 ) -> None:
-    """Watch a channel: rtsp://HOST:8554/NAME, or an SDP file by its path or URL.
+    """Watch a channel in a window, or save it.
 
-    It ends with the broadcast, or at Ctrl-C. In the window, F switches to the full screen and Q quits.
+    Give rtsp://HOST:8554/NAME, or an SDP file by its path or URL. It ends with the broadcast, or at Ctrl-C.
+    In the window, F switches to the full screen and Q quits.
     """
-    _check_outputs(source, [path for path in (output, stats) if path])
+    check_outputs([Path(source)], output, stats)
     if free_camera or path:
         return _with_free_camera(source, path, output, duration, timeout, stats)
     with ExitStack() as stack:
@@ -76,9 +76,7 @@ def command(
             except NoPictureError as error:  # A stream that breaks off still leaves a finished file, and its figures.
                 failure = error
             stack.close()
-    if stats:
-        with writing(stats):
-            stats.write_text(json.dumps(viewer.stats.as_json() | (asdict(zoom.stats) if zoom else {}), indent=2) + "\n")
+    write_stats(stats, viewer.stats.as_json() | (asdict(zoom.stats) if zoom else {}))
     if viewer.stats.frames or not failure:
         click.echo(f"Watched {_describe(viewer.stats)}")
     if failure:
@@ -93,17 +91,8 @@ def _with_free_camera(
     viewer = FreeViewer(source, path, output)
     with stopping_on_signals(viewer.stop), StatusLine() as status:
         seen = viewer.run(duration, timeout, status.show)
-    if stats:
-        with writing(stats):
-            stats.write_text(json.dumps(asdict(seen) | {"kbps": round(seen.kbps, 1)}, indent=2) + "\n")
+    write_stats(stats, asdict(seen) | {"kbps": round(seen.kbps, 1)})
     click.echo(f"Watched {seen.frames} views made from {seen.references} references, {seen.kbps:.0f} kbit/s")
-
-
-def _check_outputs(sdp: str, outputs: list[Path]) -> None:
-    if len({os.path.realpath(path) for path in (Path(sdp), *outputs)}) <= len(outputs):
-        raise GovemError("the SDP file, -o and --stats must be different files: choose another name")
-    for path in outputs:
-        check_writable(path)
 
 
 def _into_file(
@@ -111,7 +100,7 @@ def _into_file(
 ) -> tuple[Viewer, Progress]:
     media = receiver.media
     sound = receiver.sound.aac if receiver.sound else None
-    writer = stack.enter_context(StreamWriter(path, media.payload_format().bitstream, media.fps or 30, sound))
+    writer = stack.enter_context(StreamWriter(path, media.payload_format().bitstream, media.fps or 30, sound=sound))
     status = stack.enter_context(StatusLine())
 
     def write(picture: ReceivedPicture) -> None:

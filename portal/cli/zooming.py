@@ -9,8 +9,9 @@ import click
 from grencoder import GovemError
 from grencoder.scaling import Size
 from grencoder.tiles import DEFAULT_QP, MAX_LEVELS, MODES, Layout, first_guess
-from portal.cli.lineup import Lineup
-from portal.cli.options import SIZE, EncodingOptions, nearest_size, option_group
+from portal.cli.options import SIZE, option_group
+from portal.encoding import EncodingOptions, nearest_size
+from portal.lineup import Lineup
 from portal.zoom import TilePlan
 
 log = logging.getLogger(__name__)

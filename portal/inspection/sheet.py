@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from grencoder import EncoderSettings, Frame
 from grencoder.importance import Importance
 from grencoder.report import draw_depth, draw_frame, draw_weights, save_figure
-from portal.cli.options import nearest_size
+from portal.encoding import nearest_size
 from portal.inspection.account import Account
 
 _PANEL_INCHES, _LINE_INCHES = 3.6, 0.2

@@ -22,9 +22,9 @@ from multicast.server.access import PublishingKey
 from multicast.server.statistics import TrackStats
 from portal.broadcast import Broadcast, ClipPlayer
 from portal.broadcast.feed import TimedFrame
-from portal.cli.lineup import Lineup
-from portal.cli.live import stopping_on_signals
 from portal.cli.serving import ServingOptions
+from portal.cli.signals import stopping_on_signals
+from portal.lineup import Lineup
 
 CHANNEL = "lab"
 _STATS_EVERY = 0.25

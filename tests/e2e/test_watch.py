@@ -117,7 +117,7 @@ def test_silence_gets_one_line_and_spares_an_older_file(host, tmp_path):
         ("http://127.0.0.1/sdp/live.sdp", "cannot play http://127.0.0.1/sdp/live.sdp"),
         ("live.sdp --transport tcp", "needs an rtsp:// URL"),
         ("live.sdp -o out.h263", ".h263 cannot hold H.264"),
-        ("live.sdp -o out.mkv --stats live.sdp", "must be different files"),
+        ("live.sdp -o out.mkv --stats live.sdp", "is also the source or another output"),
         ("live.sdp --interface wlan9", "there is no interface wlan9"),
         ("live.sdp --buffer 31", "--buffer"),
     ],

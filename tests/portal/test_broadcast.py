@@ -10,8 +10,9 @@ from multicast.messages import Control
 from portal.broadcast import Broadcast, ClipPlayer
 from portal.broadcast.feed import FrameClock, TimedFrame
 from portal.broadcast.renditions import Renditions
-from portal.cli.lineup import RenditionChoice, line_up
-from portal.cli.options import EncodingOptions
+from portal.encoding import EncodingOptions
+from portal.lineup import line_up
+from portal.notation import RenditionChoice
 from tests.footage import decode, scene, write_clip
 
 SIZE = {"width": 64, "height": 48}

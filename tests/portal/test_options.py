@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 
 from grencoder import EncoderSettings
 from grencoder.settings import CODECS
-from portal.cli.options import FPS, RATE, SIZE, EncodingOptions, encoding_options
+from portal.cli.encoding import encoding_options
+from portal.cli.options import FPS, RATE, SIZE
+from portal.encoding import EncodingOptions
 
 
 def parse(line):

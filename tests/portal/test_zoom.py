@@ -16,10 +16,11 @@ from grencoder.tiles.pictures import crop
 from multicast.sdp import SessionDescription
 from portal.bench import zoom
 from portal.cli.bench import command as bench
-from portal.cli.lineup import RenditionChoice, line_up
 from portal.cli.looking import LookingOptions
-from portal.cli.options import EncodingOptions
 from portal.cli.zooming import ZoomOptions
+from portal.encoding import EncodingOptions
+from portal.lineup import line_up
+from portal.notation import RenditionChoice
 from portal.watch.socket import socket_url
 from portal.zoom.window import ZoomWindow, pygame
 from tests.footage import scene, write_clip

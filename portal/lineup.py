@@ -3,42 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
-
-import click
+from typing import NamedTuple
 
 from grencoder import EncoderSettings, GovemError
 from grencoder.scaling import Size
-from grencoder.settings import CODECS, DEFAULT_BITRATE
+from grencoder.settings import DEFAULT_BITRATE
 from multicast import SLICE_SIZE
 from multicast.adaptation.paper import FIRST_QP
 from multicast.sdp import MAX_RENDITIONS
-from portal.cli.options import RATE, SIZE, EncodingOptions
+from portal.encoding import EncodingOptions
+from portal.notation import RenditionChoice
 from portal.zoom import TilePlan
 
 LIVE_RATE_BUFFER = 0.5
 """A keyframe is paced, so it delays the picture by about as much of this as it fills."""
 
 _LEAST_SOUND, _MOST_SOUND = 16_000, 64_000
-
-
-class RenditionChoice(NamedTuple):
-    bitrate: int
-    size: Size | None = None
-    codec: str | None = None
-
-
-class _RenditionType(click.ParamType):
-    name = "rendition"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> RenditionChoice:
-        rate, *words = value.lower().split(":")
-        codec = words.pop() if words and words[-1] in CODECS else None
-        size = SIZE.convert(":".join(words), param, ctx) if words else None
-        return RenditionChoice(RATE.convert(rate, param, ctx), size, codec)
-
-
-RENDITION = _RenditionType()
 
 
 class Lineup(NamedTuple):
@@ -64,12 +44,12 @@ def line_up(
 ) -> Lineup:
     """CIF unless the user chose otherwise, in slices that fit a packet."""
     if len(choices) > MAX_RENDITIONS:
-        raise click.UsageError(f"give --rendition at most {MAX_RENDITIONS} times")
+        raise GovemError(f"give --rendition at most {MAX_RENDITIONS} times")
     if choices and (encoding.bitrate or encoding.qp is not None):
-        raise click.UsageError("--rendition gives each rate itself: leave out --bitrate and --qp")
+        raise GovemError("--rendition gives each rate itself: leave out --bitrate and --qp")
     if adapt == "paper":
         if choices or encoding.bitrate or encoding.qp is not None or encoding.roi not in (None, "levels"):
-            raise click.UsageError(
+            raise GovemError(
                 "--adapt paper sets quantiser and levels: leave out --bitrate, --qp, --rendition and --roi"
             )
         encoding = replace(encoding, qp=FIRST_QP, roi="levels", roi_strength=0.0)
