@@ -1,4 +1,4 @@
-"""Small OpenGL ES games that need no display. Importing this loads no GL."""
+"""Small OpenGL ES games that need no display. docs/api.md describes these names. Importing this loads no GL."""
 
 from .catalogue import GAMES, open_game
 from .game import DemoError, Game

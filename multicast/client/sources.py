@@ -13,30 +13,36 @@ from multicast.sdp import SessionDescription
 from multicast.sdp_file import MAX_SDP_BYTES, decode_sdp, read_sdp
 
 TRANSPORTS = ("udp", "tcp", "multicast")
+LONGEST_BUFFER = 30
 
 _PATIENCE = 10
 
 
 def open_receiver(
-    source: str,
+    source: str | os.PathLike[str],
     *,
-    delay: float = 1.0,
+    buffer: float = 1.0,
     transport: str | None = None,
     interface: str | None = None,
     rendition: int | None = None,
     repair: bool = True,
 ) -> Receiver:
-    """`source` is an RTSP URL, or an SDP file by its path or its HTTP URL."""
+    """`source` is an RTSP URL, or an SDP file by its path or its HTTP URL. Pictures are held for `buffer` seconds."""
+    source = os.fspath(source)
+    if transport not in (None, *TRANSPORTS):
+        raise GovemError(f"--transport {transport}: choose one of {', '.join(TRANSPORTS)}")
+    if not 0 <= buffer <= LONGEST_BUFFER:
+        raise GovemError(f"--buffer {buffer}: give 0 to {LONGEST_BUFFER} seconds")
     scheme = "" if os.path.exists(source) else source.rpartition("://")[0].partition(":")[0].lower()
     if scheme in ("rtsp", "rtsps") and transport != "multicast":
-        return RtspReceiver(source, delay=delay, transport=transport, rendition=rendition, repair=repair)
+        return RtspReceiver(source, delay=buffer, transport=transport, rendition=rendition, repair=repair)
     if transport not in (None, "multicast"):
         raise GovemError(f"--transport {transport} needs an rtsp:// URL: an SDP file says itself where its stream goes")
     readers = {"": read_sdp, "rtsp": describe_groups, "http": _fetch_sdp, "https": _fetch_sdp}
     if scheme not in readers:
         raise GovemError(f"cannot watch by {scheme}: give an rtsp:// URL, or an SDP file by its path or URL")
     session = readers[scheme](source)
-    return MulticastReceiver(session, delay=delay, interface=interface, rendition=rendition, repair=repair)
+    return MulticastReceiver(session, delay=buffer, interface=interface, rendition=rendition, repair=repair)
 
 
 def _fetch_sdp(url: str) -> SessionDescription:

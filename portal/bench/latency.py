@@ -83,7 +83,7 @@ def _on_rtsp(transport: str, seconds: float) -> list[float]:
         if (now := time.time()) > counts_from:
             delays.append(delay_of(planes_of(frame)[0][CELL // 2, CELL // 2 :: CELL], now))
 
-    with open_receiver(_RTSP, delay=_MINIMAL_BUFFER, transport=transport) as receiver:
+    with open_receiver(_RTSP, buffer=_MINIMAL_BUFFER, transport=transport) as receiver:
         Viewer(receiver, on_frame=read).run(duration=2 * _CATCH_UP + seconds)
     return delays
 

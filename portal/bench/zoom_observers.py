@@ -62,7 +62,7 @@ def _pan(source: str, seconds: float) -> dict[str, float]:
             drawn.append(time.monotonic() - jumped_at)
 
     with (
-        open_receiver(source, delay=ZOOM_BUFFER) as receiver,
+        open_receiver(source, buffer=ZOOM_BUFFER) as receiver,
         ZoomObserver(source, receiver, Viewport(zoom=_ZOOM)) as observer,
     ):
         Viewer(receiver, on_picture=observer.take_picture, on_frame=take_frame).run(duration=seconds, on_progress=move)

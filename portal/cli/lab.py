@@ -9,7 +9,7 @@ import click
 from grencoder import open_clip
 from grencoder.outputs import check_writable
 from multicast.adaptation.steering import METHODS
-from multicast.client.sources import TRANSPORTS
+from multicast.client.sources import LONGEST_BUFFER, TRANSPORTS
 from multicast.lab.profiles import PROFILES, Profile
 from portal.bench.footage import Footage
 from portal.bench.table import as_json, show
@@ -91,7 +91,9 @@ def _abort() -> None:
     help="What to send.  [default: the arena]",
 )
 @click.option("--duration", type=Seconds(4, 3600), default=60, show_default=True, help="How long observers watch.")
-@click.option("--buffer", type=Seconds(0, 30), default=2.0, show_default=True, help="The observers' buffer.")
+@click.option(
+    "--buffer", type=Seconds(0, LONGEST_BUFFER), default=2.0, show_default=True, help="The observers' buffer."
+)
 @click.option(
     "--rendition",
     "renditions",

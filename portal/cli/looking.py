@@ -34,7 +34,7 @@ class LookingOptions:
             raise click.UsageError("tiles go with the best rendition: leave out --rendition")
         with ExitStack() as plain:
             receiver = plain.enter_context(
-                open_receiver(source, delay=BUFFER if buffer is None else buffer, **reception)
+                open_receiver(source, buffer=BUFFER if buffer is None else buffer, **reception)
             )
             has_tiles = TOPIC in receiver.description.asides
             if is_asked and not has_tiles:
@@ -44,8 +44,8 @@ class LookingOptions:
                 return receiver, None
         from portal.zoom.observer import ZoomObserver  # It loads Numba and autobahn.
 
-        delay, reception["rendition"] = ZOOM_BUFFER if buffer is None else buffer, 0
-        receiver = stack.enter_context(open_receiver(source, delay=delay, **reception))
+        buffer, reception["rendition"] = ZOOM_BUFFER if buffer is None else buffer, 0
+        receiver = stack.enter_context(open_receiver(source, buffer=buffer, **reception))
         observer = ZoomObserver(source, receiver, Viewport(*self.at, self.zoom or 1), follow=self.follow)
         return receiver, stack.enter_context(observer)
 

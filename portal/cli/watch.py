@@ -10,7 +10,7 @@ import click
 
 from grencoder import CodedPicture, StreamWriter
 from multicast import ReceivedPicture, Receiver
-from multicast.client.sources import TRANSPORTS
+from multicast.client.sources import LONGEST_BUFFER, TRANSPORTS
 from portal.cli.looking import LookingOptions, looking_options
 from portal.cli.options import DURATION, FILE, Seconds
 from portal.cli.progress import StatusLine
@@ -28,7 +28,9 @@ Progress = Callable[[ViewerStats], object]
 @click.command("watch")
 @click.argument("source", metavar="URL_OR_SDP")
 @click.option("-o", "--output", type=FILE, help="Write a .mkv, .mp4, .3gp, .h264 or .h263 file, and show no window.")
-@click.option("--buffer", type=Seconds(0, 30), help="How long packets may be late.  [default: 1, with zoom 0.25]")
+@click.option(
+    "--buffer", type=Seconds(0, LONGEST_BUFFER), help="How long packets may be late.  [default: 1, with zoom 0.25]"
+)
 @click.option("--duration", type=DURATION, help="Stop this long after the first picture.")
 @click.option(
     "--timeout", type=DURATION, default=TIMEOUT, show_default=True, help="Give up after this long with no picture."

@@ -110,7 +110,7 @@ def broadcast(job: BroadcastJob, sdp: Path) -> Sent:
 
 def watch(job: WatchJob) -> Seen:
     pictures = []
-    with open_receiver(job.source, delay=job.buffer, transport=job.transport, repair=job.repair) as receiver:
+    with open_receiver(job.source, buffer=job.buffer, transport=job.transport, repair=job.repair) as receiver:
         ends_at = time.monotonic() + job.seconds
         while time.monotonic() < ends_at:
             if picture := receiver.poll(0.1):
