@@ -56,6 +56,6 @@ class Config(BaseModel):
             raise GovemError(f"{path} is not in Unicode: save it as UTF-8") from None
         except (ValueError, RecursionError) as error:
             cause = complaint(error) if isinstance(error, ValidationError) else error
-            raise GovemError(f"{path}: {cause}; compare it with deploy/govem.toml") from None
+            raise GovemError(f"{path}: {cause}; compare it with deploy/govem.toml in govem's source") from None
         paths = {name: path.parent / value.expanduser() for name, value in config if isinstance(value, Path)}
         return config.model_copy(update=paths)
