@@ -12,6 +12,9 @@ from grencoder.settings import BASELINE_H263_SIZES, SIZE_LIMITS
 
 log = logging.getLogger(__name__)
 
+LIVE_RATE_BUFFER = 0.5
+"""A keyframe is paced, so it delays the picture by about as much of this as it fills."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class EncodingOptions:

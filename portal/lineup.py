@@ -11,12 +11,9 @@ from grencoder.settings import DEFAULT_BITRATE
 from multicast import SLICE_SIZE
 from multicast.adaptation.paper import FIRST_QP
 from multicast.sdp import MAX_RENDITIONS
-from portal.encoding import EncodingOptions
+from portal.encoding import LIVE_RATE_BUFFER, EncodingOptions
 from portal.notation import RenditionChoice
 from portal.zoom import TilePlan
-
-LIVE_RATE_BUFFER = 0.5
-"""A keyframe is paced, so it delays the picture by about as much of this as it fills."""
 
 _LEAST_SOUND, _MOST_SOUND = 16_000, 64_000
 

@@ -16,7 +16,7 @@ from grencoder.tiles.pictures import crop
 from multicast import SLICE_SIZE
 from portal.bench.footage import Footage, Take
 from portal.bench.table import Table
-from portal.lineup import LIVE_RATE_BUFFER
+from portal.encoding import LIVE_RATE_BUFFER
 from portal.zoom.compositor import Compositor
 
 SIZE, OVERVIEW, LEVEL = (1920, 1088), (480, 272), 2

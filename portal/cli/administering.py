@@ -13,6 +13,7 @@ from rich.cells import cell_len
 
 from multicast.sdp import one_line
 from portal.api.client import Client
+from portal.cli.help import Command
 from portal.cli.options import option_group
 from portal.store.folder import DataFolder, default_folder
 
@@ -52,8 +53,11 @@ _desk_options = option_group(
     Desk,
     data_option,
     click.option("--server", metavar="URL", help="A server elsewhere, such as https://HOST:8080.  [default: this one]"),
-    click.option("--token", envvar="GOVEM_TOKEN", help="An API token for --server.  [default: GOVEM_TOKEN]"),
+    click.option(
+        "--token", metavar="TOKEN", envvar="GOVEM_TOKEN", help="An API token for --server.  [default: GOVEM_TOKEN]"
+    ),
     click.option("--json", "in_json", is_flag=True, help="Print the API's answer."),
+    heading="Options of every subcommand",
 )
 
 
@@ -64,7 +68,7 @@ def subcommand(group: click.Group, name: str, *arguments: str) -> Callable[[Call
         function = _desk_options(function)
         for argument in reversed(arguments):
             function = click.argument(argument)(function)
-        command = click.command(name)(function)
+        command = click.command(name, cls=Command)(function)
         group.add_command(command)
         return command
 

@@ -9,12 +9,13 @@ import click
 from grencoder import GovemError
 from grencoder.outputs import writing
 from portal.cli.administering import data_option
+from portal.cli.help import Command
 from portal.cli.options import FILE
 from portal.store.database import copy_database
 from portal.store.folder import DataFolder, default_folder
 
 
-@click.command("backup")
+@click.command("backup", cls=Command)
 @click.argument("file", type=FILE)
 @click.option("--restore", is_flag=True, help="Put FILE back. Stop the server first.")
 @data_option

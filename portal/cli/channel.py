@@ -109,7 +109,7 @@ def _delete(desk: Desk, name: str, yes: bool) -> None:
 
 
 @subcommand(command, "register", "name")
-@click.option("--title", default="", help="The game's.")
+@click.option("--title", default="", help="The game's title.")
 @click.argument("game", metavar="[-- GAME ARGS...]", nargs=-1, type=click.UNPROCESSED)
 def _register(desk: Desk, name: str, title: str, game: tuple[str, ...]) -> None:
     """Register a game, or the demo, and print the line that broadcasts it. The key in it is shown only once."""
@@ -192,7 +192,7 @@ def _recordings(desk: Desk, name: str, delete: str | None) -> None:
 
 
 @subcommand(command, "audit")
-@click.option("--limit", default=100, show_default=True, metavar="N")
+@click.option("--limit", default=100, show_default=True, metavar="N", help="How many entries.")
 @click.option("--before", type=int, metavar="ID", help="Go on from this entry.")
 def _audit(desk: Desk, **page: int | None) -> None:
     """Read the audit log of channels and users, newest first."""

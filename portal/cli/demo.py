@@ -7,13 +7,14 @@ import click
 from gles_wrapper import GameCapture
 from govem_demos import GAMES
 from portal.cli.encoding import encoding_options
+from portal.cli.help import Command
 from portal.cli.publishing import PublishingOptions, publish, publishing_options
 from portal.cli.serving import ServingOptions, serving_options
 from portal.cli.zooming import ZoomOptions, zoom_options
 from portal.encoding import EncodingOptions
 
 
-@click.command("demo")
+@click.command("demo", cls=Command)
 @click.argument("name", type=click.Choice(GAMES, case_sensitive=False), default=GAMES[0])
 @publishing_options
 @serving_options

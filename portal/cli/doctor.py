@@ -6,12 +6,13 @@ import click
 
 from grencoder import GovemError
 from grencoder.settings import CODECS
+from portal.cli.help import Command
 from portal.doctor import Check, codecs, examine, graphics, network
 
 _COLOURS = {"ok": "green", "FAILED": "red", "not tried": "yellow"}
 
 
-@click.command("doctor")
+@click.command("doctor", cls=Command)
 @click.option("--codec", "chosen", type=click.Choice(CODECS), multiple=True, help="Check this one.  [default: all]")
 @click.option("--interface", metavar="NAME", help="The network interface to check.  [default: loopback]")
 @click.option("--group", metavar="ADDRESS", help="The multicast group to check.  [default: a free one]")

@@ -15,6 +15,7 @@ from grencoder.meter import Meter
 from grencoder.metrics import jnd
 from grencoder.outputs import uninterrupted
 from portal.cli.encoding import encoding_options
+from portal.cli.help import Command
 from portal.cli.options import FILE
 from portal.cli.progress import show_progress
 from portal.cli.results import check_outputs, write_stats
@@ -23,7 +24,7 @@ from portal.encoding import EncodingOptions
 log = logging.getLogger(__name__)
 
 
-@click.command("encode")
+@click.command("encode", cls=Command)
 @click.argument("source", metavar="CLIP_OR_VIDEO", type=click.Path(readable=False, path_type=Path))
 @click.option("-o", "--output", required=True, type=FILE, help="A .h263, .h264, .3gp, .mp4 or .mkv file.")
 @click.option("--stats", type=FILE, metavar="FILE.json", help="Write frames, bitrate and speed here.")

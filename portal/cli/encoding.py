@@ -8,7 +8,7 @@ import click
 from grencoder import EncoderSettings
 from grencoder.settings import CODECS, DECISIONS, DEFAULT_BITRATE, PRESETS, ROI_METHODS
 from portal.cli.options import FPS, RATE, SIZE, option_group
-from portal.encoding import EncodingOptions
+from portal.encoding import LIVE_RATE_BUFFER, EncodingOptions
 
 
 def _option(name: str, kind: Any, text: str, default: object = None, metavar: str | None = None) -> Callable:
@@ -25,7 +25,13 @@ encoding_options = option_group(
     _option("codec", CODECS, "Our H.263+, baseline H.263 or H.264, or the x264 library."),
     _option("bitrate", RATE, "Bits per second, such as 384k or 1.5M.", f"{DEFAULT_BITRATE // 1000}k"),
     _option("qp", int, "A fixed quantiser instead: 1 to 31 in H.263, 0 to 51 in H.264.", metavar="N"),
-    _option("rate-buffer", float, "The longest that a burst of bits may delay a picture.", metavar="SECONDS"),
+    _option(
+        "rate-buffer",
+        float,
+        "The longest that a burst of bits may delay a picture.",
+        f"{EncoderSettings.rate_buffer:g}, and live {LIVE_RATE_BUFFER:g}",
+        metavar="SECONDS",
+    ),
     _option("keyint", int, "Frames from one keyframe to the next.", metavar="N"),
     _option("size", SIZE, "Such as 352x288, qcif or cif. The picture keeps its shape, between black bars."),
     _option("fps", FPS, "Frames per second. Frames are dropped or repeated to match.", "the source's, or 30"),

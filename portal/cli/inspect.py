@@ -8,12 +8,13 @@ import click
 from grencoder.outputs import check_writable
 from grencoder.scaling import Size
 from portal.cli.capturing import CaptureOptions, capture_options
+from portal.cli.help import Command
 from portal.cli.options import DURATION, FILE, SIZE, Seconds
 from portal.cli.signals import stopping_on_signals
 from portal.inspection import Account, examine
 
 
-@click.command("inspect", context_settings={"allow_interspersed_args": False})
+@click.command("inspect", cls=Command, context_settings={"allow_interspersed_args": False})
 @click.option(
     "-o",
     "--output",

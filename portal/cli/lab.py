@@ -14,6 +14,7 @@ from multicast.lab.profiles import PROFILES, Profile
 from portal.bench.footage import Footage
 from portal.bench.table import as_json, show
 from portal.cli.encoding import encoding_options
+from portal.cli.help import Command
 from portal.cli.options import RATE, RENDITION, Seconds
 from portal.cli.signals import stopping_on_signals
 from portal.encoding import EncodingOptions
@@ -82,7 +83,7 @@ def _abort() -> None:
     raise click.Abort
 
 
-@click.command("lab")
+@click.command("lab", cls=Command)
 @click.argument("links", metavar="[LINK]...", type=_Link(), nargs=-1)
 @click.option(
     "--clip",
@@ -100,10 +101,17 @@ def _abort() -> None:
     type=RENDITION,
     multiple=True,
     metavar="RATE[:SIZE]",
-    help="[default: 384k, 192k and 64k:qcif]",
+    help="May be repeated.  [default: 384k, 192k and 64k:qcif]",
 )
-@click.option("--adapt", type=click.Choice(METHODS), default=METHODS[0], show_default=True)
-@click.option("--fec", type=click.IntRange(0, 50), metavar="PERCENT", help="[default: as the reported loss needs]")
+@click.option(
+    "--adapt", type=click.Choice(METHODS), default=METHODS[0], show_default=True, help="How reports steer the encoder."
+)
+@click.option(
+    "--fec",
+    type=click.IntRange(0, 50),
+    metavar="PERCENT",
+    help="Parity on top of the media.  [default: as the reported loss needs]",
+)
 @click.option("--seed", default=1, show_default=True, metavar="N", help="For loss and jitter.")
 @click.option(
     "--plot", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE.png", help="Draw rate, delay and quality."

@@ -67,4 +67,5 @@ looking_options = option_group(
         help="The zoomed view's centre, from 0 0 at the top left to 1 1.  [default: 0.5 0.5]",
     ),
     click.option("--follow", is_flag=True, help="Let the zoomed view track the most important region."),
+    heading="Pan and zoom",
 )

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from grencoder import GovemError
+from portal.cli.help import HEADINGS
 from portal.notation import parse_fps, parse_rate, parse_rendition, parse_size
 
 
@@ -45,7 +46,9 @@ FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 """Whoever opens it finds out what else is wrong with it, and says so better."""
 
 
-def option_group(name: str, kind: type, *options: Callable) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def option_group(
+    name: str, kind: type, *options: Callable, heading: str | None = None
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Return a decorator that adds options to a command, which receives them as one dataclass, under `name`."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -54,6 +57,8 @@ def option_group(name: str, kind: type, *options: Callable) -> Callable[[Callabl
             group = kind(**{field.name: values.pop(field.name) for field in fields(kind)})
             return command(*arguments, **{name: group}, **values)
 
-        return functools.reduce(lambda function, option: option(function), reversed(options), gathered)
+        decorated: Any = functools.reduce(lambda function, option: option(function), reversed(options), gathered)
+        HEADINGS.update(dict.fromkeys(decorated.__click_params__[-len(options) :], heading or name.capitalize()))
+        return decorated
 
     return decorate

@@ -73,7 +73,7 @@ publishing_options = option_group(
         help="Its name in URLs.",
     ),
     click.option("--server", metavar="URL", help="Publish to rtsp://HOST:8554.  [default: a server of its own]"),
-    click.option("--key", envvar="GOVEM_KEY", help="The server's publishing key.  [default: GOVEM_KEY]"),
+    click.option("--key", metavar="KEY", envvar="GOVEM_KEY", help="The server's publishing key.  [default: GOVEM_KEY]"),
     click.option(
         "--rendition",
         "renditions",

@@ -10,6 +10,7 @@ import click
 from grencoder import ClipWriter
 from grencoder.scaling import Size
 from portal.cli.capturing import CaptureOptions, capture_options
+from portal.cli.help import Command
 from portal.cli.options import DURATION, FPS, SIZE
 from portal.cli.progress import show_progress
 from portal.cli.signals import stopping_on_signals
@@ -18,7 +19,7 @@ _EXTRAS = {"depth": "depth", "camera": "camera", "hud": "HUD mask"}
 
 
 # All that follows the game's name is the game's, even without the `--`.
-@click.command("record", context_settings={"allow_interspersed_args": False})
+@click.command("record", cls=Command, context_settings={"allow_interspersed_args": False})
 @click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="CLIP", help="A folder.")
 @click.option("--frames", type=click.IntRange(1, sys.maxsize), metavar="N", help="Stop after this many frames.")
 @click.option("--duration", type=DURATION, help="Stop when the clip is this long.")

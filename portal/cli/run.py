@@ -11,6 +11,7 @@ from grencoder.sound import SoundBuffer
 from portal.broadcast import ClipPlayer, FrameSource
 from portal.cli.capturing import CaptureOptions, capture_options
 from portal.cli.encoding import encoding_options
+from portal.cli.help import Command
 from portal.cli.publishing import PublishingOptions, publish, publishing_options
 from portal.cli.serving import ServingOptions, serving_options
 from portal.cli.zooming import ZoomOptions, zoom_options
@@ -19,7 +20,7 @@ from portal.encoding import EncodingOptions
 log = logging.getLogger(__name__)
 
 
-@click.command("run", context_settings={"allow_interspersed_args": False})
+@click.command("run", cls=Command, context_settings={"allow_interspersed_args": False})
 @click.option(
     "--clip",
     type=click.Path(readable=False, path_type=Path),

@@ -14,6 +14,7 @@ from click.core import ParameterSource
 from grencoder import GovemError
 from multicast.push import check_push_url
 from portal.cli.administering import data_option
+from portal.cli.help import Command
 from portal.cli.options import FILE, PORT
 from portal.cli.serving import ServingOptions, serving_options
 from portal.cli.signals import stopping_on_signals
@@ -27,17 +28,19 @@ from portal.tls import Certificate
 _SHORTEST_KEY = 8
 
 
-@click.command("serve")
+@click.command("serve", cls=Command)
 @data_option
 @click.option("--config", "file", type=FILE, metavar="FILE.toml", help="Settings, which the options here override.")
 @serving_options
 @click.option("--public-url", metavar="URL", help="What links begin with.  [default: as each visitor came]")
 @click.option("--tls-cert", type=FILE, help="A PEM chain. HTTP becomes HTTPS, and publishers get RTSPS.")
 @click.option("--tls-key", type=FILE, help="Its private key.  [default: in the same file]")
-@click.option("--rtsps-port", type=PORT, default=RTSPS_PORT, show_default=True, metavar="N")
+@click.option("--rtsps-port", type=PORT, default=RTSPS_PORT, show_default=True, metavar="N", help="For RTSP in TLS.")
 @click.option("--push", metavar="URL", help="Relay each public channel there; {channel} stands for its name.")
-@click.option("--key", envvar="GOVEM_KEY", help="One key for all public channels, beside the hosts' own.")
-@click.option("--log-format", type=click.Choice(["text", "json"]), default="text", show_default=True)
+@click.option(
+    "--key", metavar="KEY", envvar="GOVEM_KEY", help="One key for all public channels, beside the hosts' own."
+)
+@click.option("--log-format", type=click.Choice(["text", "json"]), default="text", show_default=True, help="Of stderr.")
 def command(file: Path | None, serving: ServingOptions, **options: Any) -> None:
     """Run a portal for many hosts and channels.
 

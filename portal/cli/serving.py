@@ -41,13 +41,27 @@ serving_options = option_group(
         metavar="ADDRESS",
         help="Where HTTP and RTSP listen. 0.0.0.0 or :: lets other machines in.",
     ),
-    click.option("--http-port", type=PORT, default=ServingOptions.http_port, show_default=True, metavar="N"),
-    click.option("--rtsp-port", type=PORT, default=ServingOptions.rtsp_port, show_default=True, metavar="N"),
+    click.option(
+        "--http-port",
+        type=PORT,
+        default=ServingOptions.http_port,
+        show_default=True,
+        metavar="N",
+        help="For pages and HLS.",
+    ),
+    click.option(
+        "--rtsp-port",
+        type=PORT,
+        default=ServingOptions.rtsp_port,
+        show_default=True,
+        metavar="N",
+        help="For players and publishers.",
+    ),
     click.option("--interface", metavar="NAME", help="The network interface to multicast by.  [default: loopback]"),
     click.option(
-        "--group", metavar="ADDRESS", help="The pool's first group, IPv4 or IPv6.  [default: in 239.255.42.x]"
+        "--group", metavar="ADDRESS", help="The first multicast group, IPv4 or IPv6.  [default: in 239.255.42.x]"
     ),
-    click.option("--port", type=int, metavar="N", help="The pool's first port, an even one.  [default: from 15000]"),
+    click.option("--port", type=int, metavar="N", help="The first multicast port, an even one.  [default: from 15000]"),
     click.option(
         "--ttl", default=ServingOptions.ttl, show_default=True, metavar="N", help="1 stays on the local network."
     ),
@@ -55,6 +69,6 @@ serving_options = option_group(
         "--fec",
         type=click.IntRange(0, round(100 * MAX_REDUNDANCY)),
         metavar="PERCENT",
-        help="Parity on top of the media.  [default: as the reported loss needs]",
+        help="Parity on top of the media, up to 50.  [default: as the reported loss needs]",
     ),
 )

@@ -37,7 +37,7 @@ def _list(desk: Desk) -> None:
 
 
 @subcommand(command, "create", "name")
-@click.option("--role", type=_ROLES, default="host", show_default=True)
+@click.option("--role", type=_ROLES, default="host", show_default=True, help="A host broadcasts, and an admin manages.")
 @_password_option
 def _create(desk: Desk, name: str, role: str, asks: bool) -> None:
     """Create an account, and print the link at which its user chooses a password."""

@@ -11,6 +11,7 @@ import click
 from grencoder import CodedPicture, StreamWriter
 from multicast import ReceivedPicture, Receiver
 from multicast.client.sources import LONGEST_BUFFER, TRANSPORTS
+from portal.cli.help import Command
 from portal.cli.looking import LookingOptions, looking_options
 from portal.cli.options import DURATION, FILE, Seconds
 from portal.cli.progress import StatusLine
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 Progress = Callable[[ViewerStats], object]
 
 
-@click.command("watch")
+@click.command("watch", cls=Command)
 @click.argument("source", metavar="URL_OR_SDP")
 @click.option("-o", "--output", type=FILE, help="Write a .mkv, .mp4, .3gp, .h264 or .h263 file, and show no window.")
 @click.option(
@@ -39,7 +40,10 @@ Progress = Callable[[ViewerStats], object]
 @click.option("--interface", metavar="NAME", help="Where to join the group.  [default: the one towards the sender]")
 @click.option("--transport", type=click.Choice(TRANSPORTS), help="For an RTSP URL.  [default: UDP, or else TCP]")
 @click.option(
-    "--rendition", type=click.IntRange(0, 2), metavar="N", help="0 is the best.  [default: as the link allows]"
+    "--rendition",
+    type=click.IntRange(0, 2),
+    metavar="N",
+    help="Stay on one. 0 is the best.  [default: as the link allows]",
 )
 @click.option("--repair/--no-repair", default=True, help="Without it there is no parity, and no report goes back.")
 @click.option("--free-camera", is_flag=True, help="Move your own camera, if the channel allows. With -o, write a tour.")

@@ -65,7 +65,7 @@ zoom_options = option_group(
         "--zoom-levels",
         type=click.IntRange(1, MAX_LEVELS),
         metavar="N",
-        help="Let observers pan and zoom. --size is then the finest level's, 1280x720 for a game unless given.",
+        help="2 to 4 let observers pan and zoom. --size is then the finest level's, 1280x720 for a game unless given.",
     ),
     click.option(
         "--tile-mode",
@@ -73,5 +73,8 @@ zoom_options = option_group(
         help=f"Predict tiles over time, or from the overview alone.  [default: {MODES[0]}]",
     ),
     click.option("--tile-size", type=SIZE, help="Such as 128x64.  [default: chosen by sample encodings]"),
-    click.option("--tile-qp", type=click.IntRange(0, 51), metavar="N", help=f"Of the tiles.  [default: {DEFAULT_QP}]"),
+    click.option(
+        "--tile-qp", type=click.IntRange(0, 51), metavar="N", help=f"The tiles' quantiser.  [default: {DEFAULT_QP}]"
+    ),
+    heading="Pan and zoom",
 )
