@@ -4,6 +4,7 @@ Invariant: the log holds consecutive packets that have left, back to the latest 
 """
 
 from dataclasses import dataclass
+from itertools import islice
 from typing import Protocol
 
 from multicast.pacer import Pacer
@@ -30,8 +31,8 @@ class Packet:
     opens_sample: bool
     opens_keyframe: bool
     marker: bool
-    offset: int
-    """The bytes of payload before it."""
+    bytes_so_far: int
+    """Of payload, with its own."""
     queued_at: float
     sent_at: float = 0.0
 
@@ -84,7 +85,7 @@ class Stream:
                 opens_sample=place == 0,
                 opens_keyframe=place == 0 and keyframe,
                 marker=place == len(payloads) - 1,
-                offset=self.bytes,
+                bytes_so_far=self.bytes + len(payload),
                 queued_at=now,
             )
             packets.append(packet)
@@ -101,12 +102,16 @@ class Stream:
                 if packet.opens_keyframe:
                     self.keyframe, self.keyframe_wanted = packet, False
             self._log += packets
-            for follower in tuple(self.followers):
-                follower.advance(now)
+            self.advance_followers(now)
             self._trim(now)
         for parity in self.repair.poll(now):
             for follower in self.followers:
                 follower.send_parity(parity, now)
+
+    def advance_followers(self, now: float) -> None:
+        """Call it now and then for those who lag, in case the stream pauses."""
+        for follower in tuple(self.followers):
+            follower.advance(now)
 
     @property
     def end(self) -> int:
@@ -126,8 +131,8 @@ class Stream:
 
     def _trim(self, now: float) -> None:
         count = 0
-        for packet in self._log[:-1]:
-            too_much = self.bytes - packet.offset > _LOG_BYTES or len(self._log) - count > _LOG_PACKETS
+        for packet in islice(self._log, len(self._log) - 1):
+            too_much = self.bytes - packet.bytes_so_far > _LOG_BYTES or len(self._log) - count > _LOG_PACKETS
             if not too_much and (packet is self.keyframe or now - packet.sent_at < _LOG_SECONDS):
                 break
             if packet is self.keyframe:

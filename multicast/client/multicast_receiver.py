@@ -10,10 +10,10 @@ from multicast.adaptation.tuner import Tuner
 from multicast.addresses import StreamAddress
 from multicast.client.receiver import Receiver
 from multicast.interfaces import find_interface, interfaces_towards
-from multicast.outlet import Write
 from multicast.reactor import call_in_reactor
 from multicast.sdp import SessionDescription
 from multicast.sockets import receiving_sockets
+from multicast.wire import Write
 
 log = logging.getLogger(__name__)
 

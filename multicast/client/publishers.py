@@ -16,7 +16,7 @@ from grencoder import GovemError
 from multicast.asides import ASIDE, Aside, ChunkReader, to_chunks
 from multicast.client.connection import RETRY_SECONDS, RefusedError, RtspClient, connect, sleep
 from multicast.messages import Control, Sample
-from multicast.outlet import Outlet, Wire
+from multicast.outlet import Outlet
 from multicast.pacer import Pacer
 from multicast.reactor import Alarm, call_in_reactor, epoch, spawn
 from multicast.rtp import PacketError
@@ -26,6 +26,7 @@ from multicast.sdp import SessionDescription
 from multicast.server.access import Access
 from multicast.server.server import Server
 from multicast.stream import Stream
+from multicast.wire import Wire
 
 log = logging.getLogger(__name__)
 

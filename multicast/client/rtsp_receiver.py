@@ -10,7 +10,6 @@ from grencoder import GovemError
 from multicast import udp
 from multicast.client.connection import RETRY_SECONDS, RefusedError, RtspClient, connect, sleep
 from multicast.client.receiver import Receiver
-from multicast.outlet import Write
 from multicast.reactor import call_in_reactor, spawn
 from multicast.rtsp.messages import RtspError, interleave
 from multicast.rtsp.transport import REPAIR, parse_transports
@@ -18,6 +17,7 @@ from multicast.rtsp.urls import ServerUrl, track_url
 from multicast.sdp import SdpError, SessionDescription
 from multicast.sdp_parser import parse_sdp
 from multicast.sockets import unicast_sockets
+from multicast.wire import Write
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from contextlib import ExitStack, suppress
 from multicast import udp
 from multicast.addresses import StreamAddress, candidate_addresses
 from multicast.interfaces import find_interface
-from multicast.outlet import Wire
 from multicast.rtcp import SenderReport, parse_compound
 from multicast.rtp import PacketError
 from multicast.server.relay import Relay
 from multicast.server.settings import ServerSettings
 from multicast.sockets import SendingSockets, sending_sockets
+from multicast.wire import Wire
 
 log = logging.getLogger(__name__)
 

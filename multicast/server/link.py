@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Protocol
 
-from multicast.outlet import Wire
+from multicast.wire import Wire
 
 
 class Link(Protocol):

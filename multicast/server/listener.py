@@ -14,11 +14,12 @@ from twisted.internet.task import LoopingCall
 from grencoder import GovemError
 from multicast import udp
 from multicast.addresses import plain_host
-from multicast.outlet import Wire
 from multicast.reactor import reactor
+from multicast.server.carriers import UdpCarrier
 from multicast.server.registry import Registry
 from multicast.server.responder import Responder
 from multicast.sockets import SocketPair, unicast_sockets
+from multicast.wire import Wire
 
 _KERNEL_BACKLOG = 16_384
 _LAST_WORDS_SECONDS = 1.0
@@ -31,7 +32,7 @@ class _UdpHub:
 
     def __init__(self, stack: ExitStack) -> None:
         self._stack = stack
-        self._pairs: dict[str, SocketPair] = {}
+        self._pairs: dict[str, tuple[SocketPair, UdpCarrier]] = {}
         self._routes: dict[udp.Peer, OnRtcp] = {}
 
     def open(
@@ -40,11 +41,13 @@ class _UdpHub:
         if (host, ports[1]) in self._routes:
             raise GovemError("another session uses these client ports")
         if local[0] not in self._pairs:
-            self._pairs[local[0]] = self._stack.enter_context(unicast_sockets(ip_address(local[0]), local[1]))
-            udp.listen(self._stack, self._pairs[local[0]].rtcp, self._route)
-        pair, self._routes[host, ports[1]] = self._pairs[local[0]], on_rtcp
+            pair = self._stack.enter_context(unicast_sockets(ip_address(local[0]), local[1]))
+            udp.listen(self._stack, pair.rtcp, self._route)
+            self._pairs[local[0]] = pair, UdpCarrier(pair.rtp)
+        (pair, carrier), self._routes[host, ports[1]] = self._pairs[local[0]], on_rtcp
         stack.callback(self._routes.pop, (host, ports[1]))
-        return Wire(udp.writer(pair.rtp, (host, ports[0])), udp.writer(pair.rtcp, (host, ports[1]))), pair.address.port
+        rtp, rtcp = udp.writer(pair.rtp, (host, ports[0])), udp.writer(pair.rtcp, (host, ports[1]))
+        return Wire(rtp, rtcp, carrier=carrier, route=carrier.route_to((host, ports[0]))), pair.address.port
 
     def _route(self, datagram: bytes, peer: udp.Peer, now: float) -> None:
         if on_rtcp := self._routes.get(peer):
@@ -65,7 +68,8 @@ class _Connection(Protocol):
 
     def connectionMade(self) -> None:
         self.transport.setTcpNoDelay(True)
-        self.transport.getHandle().setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _KERNEL_BACKLOG)
+        self._socket = self.transport.getHandle()
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _KERNEL_BACKLOG)
         if self._listener.tls:
             self.transport.startTLS(self._listener.tls)
         self.transport.registerProducer(self, True)
@@ -91,10 +95,14 @@ class _Connection(Protocol):
 
     def write(self, data: bytes) -> None:
         """Straight to the socket where possible: by way of the reactor, a packet costs three system calls."""
-        if self.is_drained and self.transport.connected and not self.transport.disconnecting:
-            if (sent := self.transport.writeSomeData(data)) == len(data):
+        if self.is_drained:
+            try:
+                sent = self._socket.send(data)
+            except OSError:  # Twisted will meet it too, and knows what to do.
+                sent = 0
+            if sent == len(data):
                 return
-            self.is_drained, data = False, data[sent if isinstance(sent, int) else 0 :]
+            self.is_drained, data = False, data[sent:]
         self.transport.write(data)
 
     def close(self) -> None:

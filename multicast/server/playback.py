@@ -9,15 +9,17 @@ from typing import NamedTuple
 
 from grencoder import GovemError
 from multicast.addresses import plain_host
-from multicast.outlet import Outlet, Wire
+from multicast.outlet import Outlet
 from multicast.rtsp.messages import Request, RtspError, interleave
 from multicast.rtsp.transport import REPAIR, Transport, parse_transports
 from multicast.rtsp.urls import Target
 from multicast.sdp import SessionDescription
 from multicast.server.access import Access
+from multicast.server.carriers import TCP_CARRIER
 from multicast.server.channel import Channel
 from multicast.server.link import Link
 from multicast.server.statistics import ObserverStats
+from multicast.wire import Wire
 
 _H264_ONLY = re.compile("ExoPlayer|Media3", re.IGNORECASE)
 _BACKLOG_SECONDS = 0.5
@@ -104,6 +106,7 @@ class Playback:
     def flush(self, now: float) -> None:
         for feed in self._own_feeds():
             feed.outlet.tick(now)
+            feed.outlet.advance(now)
 
     def pause(self) -> None:
         self.is_running = False
@@ -165,7 +168,8 @@ class Playback:
         rtcp_channel = None
         if transport.kind == "tcp":
             rtp_channel, rtcp_channel = transport.pair("interleaved", 0, 255) or (2 * track, 2 * track + 1)
-            wire = Wire(partial(self._write, rtp_channel), partial(self._write, rtcp_channel))
+            rtp, rtcp = partial(self._write, rtp_channel), partial(self._write, rtcp_channel)
+            wire = Wire(rtp, rtcp, carrier=TCP_CARRIER, route=(self._link.write, rtp_channel))
             answer = f"RTP/AVP/TCP;unicast;interleaved={rtp_channel}-{rtcp_channel}"
             bitrate = sum(media.bitrate or 4_000_000 for media in self._relay.session.media)
             self._link.allow_backlog(max(_LEAST_BACKLOG, round(_BACKLOG_SECONDS * bitrate / 8)))

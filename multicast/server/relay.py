@@ -9,10 +9,11 @@ from multicast.adaptation.ladder import Ladder
 from multicast.adaptation.steering import Paths, Steering, redundancy_for
 from multicast.hls.presentation import Presentation
 from multicast.messages import Control, Sample
-from multicast.outlet import Outlet, Wire
+from multicast.outlet import Outlet
 from multicast.sdp import SessionDescription
 from multicast.server.transport_stream import TransportStream
 from multicast.stream import Stream
+from multicast.wire import Wire
 
 _TICK = 0.1
 _STEERING_TICK = 0.15
@@ -75,8 +76,10 @@ class Relay:
         if now < self._tick_at or self.has_ended:
             return []
         self._tick_at, self.has_ended = now + _TICK, now >= self._ends_at
+        for stream in self.streams:
+            stream.advance_followers(now)
         for outlet in self._outlets:
-            if outlet in outlet.stream.followers:
+            if outlet.is_running and (self.has_ended or outlet.timer.deadline <= now):
                 (outlet.say_goodbye if self.has_ended else outlet.tick)(now)
         if now < self._steer_at:
             return []

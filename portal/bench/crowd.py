@@ -11,7 +11,6 @@ from ipaddress import ip_address
 from grencoder import GovemError
 from multicast.interfaces import find_interface
 from multicast.lab.network import INTERFACE
-from multicast.outlet import Write
 from multicast.reporter import Reporter
 from multicast.rtcp import GroupSize, SenderReport, parse_compound
 from multicast.rtp import RtpPacket
@@ -20,6 +19,7 @@ from multicast.rtsp.transport import REPAIR, parse_transports
 from multicast.sdp import MediaDescription
 from multicast.server.server import raise_file_limit
 from multicast.sockets import receiving_sockets, unicast_sockets
+from multicast.wire import Write
 
 _TICK = 0.1
 

@@ -5,11 +5,12 @@ import random
 from functools import cache
 from typing import NamedTuple
 
-from multicast.outlet import Outlet, Wire
+from multicast.outlet import Outlet
 from multicast.payloads import FORMATS
 from multicast.receiver import RtpReceiver
 from multicast.sdp import MediaDescription
 from multicast.stream import Stream
+from multicast.wire import Wire
 from tests.footage import encode_with_ffmpeg, scene
 
 FPS = 30
@@ -19,6 +20,21 @@ KEYINT = 15
 class Datagram(NamedTuple):
     data: bytes
     is_rtcp: bool
+
+
+class Carrier:
+    """A route is a function that takes a datagram."""
+
+    def __init__(self, patience=0.0):
+        self.patience = patience
+
+    def prepare(self, routes):
+        return lambda packets: [
+            write(row.tobytes()) for rows in packets for write, row in zip(routes, rows, strict=True)
+        ]
+
+
+CARRIER = Carrier()
 
 
 def media_of(bitstream, **fields):

@@ -9,12 +9,12 @@ from fractions import Fraction
 from multicast.adaptation.tuner import Tuner
 from multicast.lab.line import Line
 from multicast.messages import Sample
-from multicast.outlet import Wire
 from multicast.payloads.h264 import H264Format
 from multicast.receiver import RtpReceiver
 from multicast.sdp import MediaDescription, SessionDescription
 from multicast.server.relay import Relay
-from tests.multicast.link import FPS, pictures
+from multicast.wire import Wire
+from tests.multicast.link import CARRIER, FPS, pictures
 
 KEYINT = 60
 EPOCH = 1_800_000_000.0
@@ -91,7 +91,9 @@ class World:
     def join_by_unicast(self, profile, *, delay=2.0):
         observer = Observer(self, profile, delay)
         rtp, rtcp = observer.hear(observer.receiver.receive_rtp), observer.hear(observer.receiver.receive_rtcp)
-        observer.outlet = self.relay.open_outlet(0, Wire(rtp, rtcp, rtp), observer.address, self.now, switching=True)
+        observer.outlet = self.relay.open_outlet(
+            0, Wire(rtp, rtcp, rtp, CARRIER, rtp), observer.address, self.now, switching=True
+        )
         observer.outlet.start(self.now)
         self.observers.append(observer)
         return observer

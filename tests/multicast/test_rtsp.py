@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from multicast import ServerSettings
 from multicast.messages import Control
-from multicast.outlet import Wire
 from multicast.reactor import Alarm
 from multicast.rtcp import ReceiverReport
 from multicast.rtp import RtpPacket
@@ -19,6 +18,7 @@ from multicast.rtsp.messages import Interleaved, Parser, Request, Response, inte
 from multicast.server.access import PublishingKey
 from multicast.server.registry import Registry
 from multicast.server.responder import Responder
+from multicast.wire import Wire
 from tests.multicast.link import pictures, rtp_only, send
 from tests.multicast.simulation import session_of
 
