@@ -10,6 +10,8 @@ class Access(NamedTuple):
     secret: str | None
     """The key or token that came with the request."""
     address: str
+    half: Literal["stream", "tiles"] | None = None
+    """An observer who zooms may take the stream by RTSP, and only tiles by its socket. Two such halves are one."""
 
 
 class Authoriser(Protocol):

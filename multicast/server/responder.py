@@ -169,7 +169,7 @@ class Responder:
 
     def _setup(self, request: Request, now: float) -> str:
         if self._session is None:
-            access = self._authorise("watch", request)
+            access = self._authorise("watch", request)._replace(half="stream")
             if objection := self._registry.authoriser.objection(access):
                 raise RtspError(453, objection)
             self._session = Playback(self._session_id, access, self._on_air(access), self._link, self._description)

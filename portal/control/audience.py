@@ -1,10 +1,12 @@
 """Who watches a channel. Sessions are known to it; those who fetch HLS or sit in a group are known by their traces."""
 
+from collections import Counter
 from dataclasses import asdict
 from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
+from multicast.server.access import Access
 from multicast.server.channel import Channel
 from portal.store.secrets import hash_of
 
@@ -32,13 +34,13 @@ class Audience:
         self._channel = channel
         self._fetchers: dict[str, _Fetcher] = {}
 
-    @property
-    def seats(self) -> int:
-        """Those whom the server itself serves."""
-        return len(self._channel.observers) + len(self._fetchers)
-
     def count(self) -> int:
-        return self.seats + len(self._listeners())
+        return self._seats() + len(self._listeners())
+
+    def has_room(self, newcomer: Access, limit: int) -> bool:
+        """There is always room for the other half of one who is in."""
+        seats = self._seats()
+        return seats < limit or self._seats(newcomer) == seats
 
     def is_fetching(self, address: str, agent: str) -> bool:
         return _fetcher_id(address, agent) in self._fetchers
@@ -67,6 +69,12 @@ class Audience:
             return session.access.address
         fetcher = self._fetchers.pop(observer_id, None)
         return fetcher.address if fetcher else None
+
+    def _seats(self, *newcomers: Access) -> int:
+        """Those whom the server itself serves."""
+        sessions = [*(one.access for one in self._channel.observers.values()), *newcomers]
+        streams, tiles = (Counter(one.address for one in sessions if one.half == half) for half in ("stream", "tiles"))
+        return len(sessions) - (tiles & streams).total() + len(self._fetchers)
 
     def _listeners(self) -> set[str]:
         """Members of a group who have no session, and send reports."""

@@ -13,10 +13,12 @@ _DEFAULTS = ChannelSettings()
 
 
 class Gate:
-    """`shared_key` publishes on any public channel, even one that no admin has made. `seats` counts an audience."""
+    """`shared_key` publishes on any public channel, even one that no admin has made."""
 
-    def __init__(self, channels: Channels, games: Games, shared_key: str | None, seats: Callable[[str], int]) -> None:
-        self._channels, self._games, self._seats = channels, games, seats
+    def __init__(
+        self, channels: Channels, games: Games, shared_key: str | None, has_room: Callable[[Access, int], bool]
+    ) -> None:
+        self._channels, self._games, self._has_room = channels, games, has_room
         self._shared_key = PublishingKey(shared_key)
         self._barred_until: dict[tuple[str, str], float] = {}
 
@@ -34,7 +36,7 @@ class Gate:
         if self._barred_until.get((access.channel, access.address), 0) > time.monotonic():
             return "an admin has dropped you from this channel"
         limit = self.settings(access.channel).audience_limit
-        return "the channel is full" if limit and self._seats(access.channel) >= limit else None
+        return "the channel is full" if limit and not self._has_room(access, limit) else None
 
     def may_multicast(self, channel: str) -> bool:
         return not self.settings(channel).private

@@ -14,6 +14,7 @@ from twisted.internet.task import LoopingCall
 
 from multicast.messages import Control
 from multicast.push import Pusher
+from multicast.server.access import Access
 from multicast.server.channel import Channel, Tap
 from multicast.server.registry import Registry
 from portal.control.gate import Gate
@@ -65,7 +66,7 @@ class Portal:
         self.folder = folder
         self.accounts = Accounts(self.database, self.channels)
         self.games = Games(self.database)
-        self.gate = Gate(self.channels, self.games, shared_key, self._seats)
+        self.gate = Gate(self.channels, self.games, shared_key, self._has_room)
         self.throttle = Throttle()
         self.setup_token = new_secret() if folder and not self.accounts.admins() else None
         """Makes the first admin. Each start has its own, and nothing stores it."""
@@ -175,8 +176,9 @@ class Portal:
         log.error('channel "%s": %s', name, fault)
         self.database.note(SERVER, "recording.stop", name, fault)
 
-    def _seats(self, name: str) -> int:
-        return monitor.audience.seats if (monitor := self.tap(name, Monitor)) else 0
+    def _has_room(self, newcomer: Access, limit: int) -> bool:
+        monitor = self.tap(newcomer.channel, Monitor)
+        return monitor is None or monitor.audience.has_room(newcomer, limit)
 
     def _tick(self) -> None:
         for channel in self._registry or ():
