@@ -6,7 +6,7 @@ import os
 import struct
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from pyroute2 import IPRoute
@@ -59,6 +59,14 @@ class Namespace:
             process = subprocess.Popen(words, stdin=subprocess.DEVNULL, text=True, start_new_session=True, **options)
         self._processes.append(process)
         return process
+
+    def pids(self) -> list[int]:
+        """Of all the processes in it, whoever started them."""
+        found = []
+        for pid in filter(str.isdigit, os.listdir("/proc")):
+            with suppress(OSError):
+                found += [int(pid)] if os.path.samestat(os.stat(f"/proc/{pid}/ns/net"), os.fstat(self.fd)) else []
+        return found
 
     def close(self) -> None:
         for process in reversed(self._processes):

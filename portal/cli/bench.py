@@ -181,6 +181,16 @@ def _scale(parts: list[str], in_json: bool) -> None:
     _print("scale", scale.run(parts), in_json)
 
 
+@command.command("soak")
+@click.option("--minutes", type=click.IntRange(3, 1440), default=30, show_default=True, metavar="N")
+@click.option("--json", "in_json", is_flag=True, help="Print JSON, with all readings and logs.")
+def _soak(minutes: int, in_json: bool) -> None:
+    """Recovery and leaks, with observers coming and going and everything killed in turn. It needs root."""
+    from portal.bench import soak
+
+    _print("soak", soak.run(minutes), in_json)
+
+
 @command.command("freeview")
 @click.option("--game", "games", type=click.Choice(GAMES), multiple=True, default=GAMES, help="May be repeated.")
 @_parts("metric", "spacing", "crowd")
