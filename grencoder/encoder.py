@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from importlib import import_module
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,16 +80,19 @@ class Encoder(ABC):
     def _encode(self, frame: Frame, keyframe: bool) -> list[CodedPicture]: ...
 
 
-_ENCODERS = {
-    "h263": ("grencoder.h263.encoder", "H263Encoder"),
-    "h263p": ("grencoder.h263.encoder", "H263Encoder"),
-    "h264": ("grencoder.h264.encoder", "H264Encoder"),
-    "x264": ("grencoder.x264", "X264Encoder"),
-}
-
-
 def create_encoder(settings: EncoderSettings) -> Encoder:
     """Return an encoder whose kernels are compiled, so that its first frame is as quick as the rest."""
     # Imported on demand: a game that only hands over frames should not pay for loading Numba.
-    module, name = _ENCODERS[settings.codec]
-    return getattr(import_module(module), name)(settings)
+    if settings.codec == "x264":
+        from grencoder.x264 import X264Encoder
+
+        return X264Encoder(settings)
+    from grencoder.coding.encoder import TrellisEncoder
+
+    if settings.bitstream == "h263":
+        from grencoder.h263.coder import H263Coder
+
+        return TrellisEncoder.warmed_up(settings, H263Coder)
+    from grencoder.h264.coder import H264Coder
+
+    return TrellisEncoder.warmed_up(settings, H264Coder)

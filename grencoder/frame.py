@@ -63,6 +63,13 @@ class Frame:
         return self.y.shape[0]
 
 
+def window_matrix(width: int, height: int) -> NDArray[np.float64]:
+    """Takes clip space to a frame's column, row and depth."""
+    matrix = np.diag([width / 2, -height / 2, FAR / 2, 1])
+    matrix[:3, 3] = (width - 1) / 2, (height - 1) / 2, FAR / 2
+    return matrix
+
+
 def _check_plane(name: str, plane: np.ndarray, shape: tuple[int, ...], dtype: type) -> None:
     if plane.shape != shape or plane.dtype != dtype:
         raise GovemError(

@@ -8,8 +8,6 @@ small, and ever faster as it grows.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from grencoder.settings import EncoderSettings
 
 _SAFE_SHARE = 0.9
@@ -24,10 +22,6 @@ _OVERDRIVE = 30.0
 """Past the coarsest quantiser the multiplier still grows, by up to this many levels, and drops ever more detail."""
 _BOOST_PER_DOUBLING = 2.0
 """A keyframe is this many levels finer for each doubling of the pictures that its blocks serve."""
-_COST_FLOOR = 40.0
-"""Even a macroblock that is predicted perfectly takes bits now and then."""
-_FIRST_INTER_SHARE = 0.6
-"""Before any motion is seen, a predicted picture is taken to be this hard, beside a keyframe."""
 
 
 class Outlook(NamedTuple):
@@ -38,16 +32,6 @@ class Outlook(NamedTuple):
     intra: float
     reuse: float
     """For a keyframe, log2 of the number of pictures that a typical block serves."""
-
-
-def outlook_for(
-    keyframe: bool, inter: np.ndarray | None, intra: np.ndarray, reuse: np.ndarray, offsets: np.ndarray
-) -> Outlook:
-    scale = np.exp2(offsets / -6)
-    intra_cost = float(np.vdot(intra + _COST_FLOOR, scale)) if keyframe else 0.0
-    inter_cost = _FIRST_INTER_SHARE * intra_cost if inter is None else float(np.vdot(inter + _COST_FLOOR, scale))
-    typical_reuse = float(np.average(reuse, weights=intra + _COST_FLOOR)) if keyframe else 0.0
-    return Outlook(keyframe, inter_cost, intra_cost, typical_reuse)
 
 
 class FixedLevel:
@@ -84,16 +68,12 @@ class _Account:
         """However long the buffer is, the rate is kept over about a second."""
         self.repayment = min(settings.keyint, round(2 * self.span))
         self.fullness = self.debt = self.planned_debt = self._instalment = 0.0
+        self.pace = self._find_pace()
+        """The share of a departure from the plan that one picture corrects."""
 
     @property
     def room(self) -> float:
         return max(_PLANNED_SHARE * self.buffer - self.fullness, 0.5)
-
-    @property
-    def pace(self) -> float:
-        """The share of a departure from the plan that one picture corrects."""
-        urgency = 1 + ((self.debt - self.planned_debt) / (_TOLERANCE * self.span)) ** 2
-        return min(urgency / (2 * self.span), 0.25)
 
     @property
     def allowance(self) -> float:
@@ -109,6 +89,11 @@ class _Account:
             self._instalment = self.planned_debt / max(self.repayment - 1, 1)
         else:
             self.planned_debt = max(self.planned_debt - self._instalment, 0)
+        self.pace = self._find_pace()
+
+    def _find_pace(self) -> float:
+        urgency = 1 + ((self.debt - self.planned_debt) / (_TOLERANCE * self.span)) ** 2
+        return min(urgency / (2 * self.span), 0.25)
 
 
 class RateControl:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from grencoder.jit import Record, inline
+from grencoder.jit import Record, entry, inline
 
 _PROGRESS = np.dtype([("bytes", np.int64), ("pending", np.int64), ("pending_bits", np.int64)])
 
@@ -41,15 +41,26 @@ def new_sink(capacity: int) -> Sink:
 
 
 def begin(sink: Sink, header: BitString) -> None:
-    whole, rest = divmod(header.length, 8)
-    sink.data[:whole] = np.frombuffer(bytes(header), np.uint8, whole)
-    sink.progress["bytes"], sink.progress["pending"], sink.progress["pending_bits"] = whole, header.value & 0xFF, rest
+    _begin(sink, bytes(header), header.length)
+
+
+@entry
+def _begin(sink: Sink, header: bytes, length: int) -> None:
+    sink.progress.bytes = sink.progress.pending = sink.progress.pending_bits = 0
+    for index in range(len(header)):
+        count = min(length - 8 * index, 8)
+        put(sink, header[index] >> 8 - count, count)
 
 
 def finish(sink: Sink) -> bytes:
     """Return all that was written, with zero bits to fill the last byte."""
-    whole, pending, rest = sink.progress.item()
-    return sink.data[:whole].tobytes() + bytes(BitString(pending & (1 << rest) - 1, rest))
+    return sink.data[: _finish(sink)].tobytes()
+
+
+@entry
+def _finish(sink: Sink) -> int:
+    put(sink, 0, -sink.progress.pending_bits % 8)
+    return sink.progress.bytes
 
 
 def code(bits: str) -> int:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grencoder.coding.planes import Planes, Reference
+from grencoder.coding.planes import Planes, Reference, extend_edges
 from grencoder.coding.search import Field
 from grencoder.coding.warp import Warp
+from grencoder.jit import copy, inline
 
 
 class Refinement(NamedTuple):
@@ -40,10 +41,23 @@ class Picture(NamedTuple):
     reference: Reference
     field: Field
     """The source's luma and the reference's, as the motion search takes them."""
+    survey_field: Field
+    """The source's luma and the last source's."""
     warp: Warp
     findings: np.ndarray
+    earlier_findings: np.ndarray
     effort: Effort
     quantisers: NDArray[np.float32]
     """The quantiser that suits each macroblock, on the codec's own scale and not yet rounded."""
     multipliers: NDArray[np.float32]
     """Lambda for each macroblock: the squared error that one bit is worth."""
+
+
+@inline
+def keep_picture(picture: Picture) -> None:
+    """Keep what the next picture needs of this one, but for the reference's luma, which each codec interpolates."""
+    rows, columns = picture.findings.shape
+    extend_edges(picture.reconstruction, 16 * columns, 16 * rows)
+    copy(picture.reference.chroma, picture.reconstruction.chroma)
+    copy(picture.survey_field.phases, picture.source.luma)
+    copy(picture.earlier_findings, picture.findings)

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grencoder.frame import Frame
-from grencoder.jit import entry, inline, kernel, load, rearrangement, store
+from grencoder.jit import copy, entry, inline, kernel, load, rearrangement, store
 
 MARGIN = 32
 """Luma samples on each side; chroma has half as many. Kernels' coordinates count from the margin's corner."""
 
 Pixels = NDArray[np.uint8]
+Samples = tuple[Pixels, Pixels, Pixels]
+"""A frame's three planes, as kernels take them."""
 
 
 class Planes(NamedTuple):
@@ -38,20 +40,17 @@ def new_reference(rows: int, columns: int) -> Reference:
     return Reference(np.zeros((4, *luma.shape), np.uint8), chroma)
 
 
-def copy_in(planes: Planes, frame: Frame) -> None:
-    for target, source in zip(_visible(planes, frame.width, frame.height), (frame.y, frame.u, frame.v), strict=True):
-        target[:] = source
-    extend_edges(planes, frame.width, frame.height)
+def samples_of(frame: Frame) -> Samples:
+    """Make all frames' planes alike, since each other kind of array would compile the kernels again."""
+    y, u, v = (np.ascontiguousarray(plane).view() for plane in (frame.y, frame.u, frame.v))
+    y.flags.writeable = u.flags.writeable = v.flags.writeable = False
+    return y, u, v
 
 
 def copy_out(planes: Planes, width: int, height: int) -> Frame:
-    return Frame(*(plane.copy() for plane in _visible(planes, width, height)))
-
-
-def _visible(planes: Planes, width: int, height: int) -> tuple[Pixels, Pixels, Pixels]:
     half = MARGIN // 2
-    u, v = planes.chroma[:, half : half + height // 2, half : half + width // 2]
-    return planes.luma[MARGIN : MARGIN + height, MARGIN : MARGIN + width], u, v
+    u, v = planes.chroma[:, half : half + height // 2, half : half + width // 2].copy()
+    return Frame(planes.luma[MARGIN : MARGIN + height, MARGIN : MARGIN + width].copy(), u, v)
 
 
 @inline
@@ -61,6 +60,18 @@ def luma_origin(macroblock: int) -> int:
 
 
 @entry
+def copy_in(planes: Planes, samples: Samples, left: int, top: int, width: int, height: int) -> None:
+    """Fill the planes from an area of a frame."""
+    for y in range(height):
+        copy(planes.luma[MARGIN + y, MARGIN:], samples[0][top + y, left : left + width])
+    for component in range(2):
+        target, source = planes.chroma[component], samples[1 + component]
+        for y in range(height // 2):
+            copy(target[MARGIN // 2 + y, MARGIN // 2 :], source[top // 2 + y, left // 2 : (left + width) // 2])
+    extend_edges(planes, width, height)
+
+
+@kernel
 def extend_edges(planes: Planes, width: int, height: int) -> None:
     """Fill all that lies outside the first width x height samples with the nearest of them."""
     _extend_plane(planes.luma, MARGIN, width, height)
@@ -84,5 +95,4 @@ def _extend_plane(plane: Pixels, margin: int, width: int, height: int) -> None:
     for y in range(rows):
         nearest = min(max(y, margin), margin + height - 1)
         if nearest != y:
-            for x in range(0, columns, 8):
-                store(plane, y, x, load(plane, nearest, x, 1, 8))
+            copy(plane[y], plane[nearest])

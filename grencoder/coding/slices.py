@@ -27,11 +27,13 @@ class Worker(NamedTuple):
 
 
 @inline
-def code_rows(context: Any, end: int, carry: int, propose: Propose, link: Link, commit: Commit) -> int:
-    """Code from the cursor's first row on, leave the cursor at the first row not coded, and return the carry."""
+def code_rows(
+    context: Any, first: int, end: int, keyframe: bool, carry: int, propose: Propose, link: Link, commit: Commit
+) -> int:
+    """Leave the cursor at the first row not coded, and return the carry."""
     worker = context.worker
     cursor, progress = worker.cursor, worker.sink.progress
-    cursor.row, before = cursor.first_row, 0
+    cursor.row, cursor.first_row, cursor.keyframe, before = first, first, keyframe, 0
     while cursor.row < end:
         decide_row(worker.trellis, context.picture.multipliers[cursor.row], context, carry, propose, link)
         for column in range(len(worker.trellis.path)):

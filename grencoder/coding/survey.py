@@ -4,17 +4,15 @@ It compares source with source, so its figures do not depend on the quantiser. T
 tell rate control and the importance map how hard the frame is and how long its blocks are likely to last.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from grencoder.coding.motion import LONGEST_VECTOR, STORED_VECTOR, Vector, Window, keep_vector, same, vector_in
-from grencoder.coding.picture import Effort
+from grencoder.coding.picture import Picture
 from grencoder.coding.pixels import sad, satd, spread
 from grencoder.coding.planes import MARGIN, Pixels, luma_origin
 from grencoder.coding.search import Field, Match, Target, consider, descend, measure
-from grencoder.coding.warp import Warp, warped_motion
-from grencoder.jit import by_reference, entry, flat, i32, inline, kernel, load, total
+from grencoder.coding.warp import warped_motion
+from grencoder.jit import entry, flat, i32, inline, kernel, load, total
 
 FINDING = np.dtype([("vector", STORED_VECTOR), ("inter", np.float32), ("intra", np.float32)], align=True)
 """For one macroblock: its motion, and the SATD left by motion and by prediction from its own surroundings."""
@@ -24,55 +22,45 @@ _BIT_COST = 4 * 16
 _PERFECT_SAD, _POOR_SAD = 64, 1024
 
 
-class Survey(NamedTuple):
-    field: Field
-    warp: Warp
-    findings: np.ndarray
-    earlier: np.ndarray
-    """The findings for the frame before."""
-    effort: Effort
-
-
 @entry
-def survey_rows(state: Survey, first: int, end: int) -> None:
-    survey = by_reference(state)
+def survey_rows(picture: Picture, first: int, end: int) -> None:
     for row in range(first, end):
-        for column in range(survey.findings.shape[1]):
-            _survey_macroblock(survey, row, column, row > first)
+        for column in range(picture.findings.shape[1]):
+            _survey_macroblock(picture, row, column, row > first)
 
 
 @kernel
-def _survey_macroblock(survey: Survey, row: int, column: int, has_above: bool) -> None:
-    field, finding = survey.field, survey.findings[row, column]
+def _survey_macroblock(picture: Picture, row: int, column: int, has_above: bool) -> None:
+    field, finding = picture.survey_field, picture.findings[row, column]
     y, x = luma_origin(row), luma_origin(column)
-    block, earlier = load(field.source, y, x, 16, 16), survey.earlier[row, column]
+    block, earlier = load(field.source, y, x, 16, 16), picture.earlier_findings[row, column]
     if sad(block, load(field.phases[0], y, x, 16, 16)) == 0:
         keep_vector(finding.vector, Vector(0, 0))
         finding.inter, finding.intra = 0, earlier.intra
         return
-    vector = _find_motion(survey, row, column, has_above)
+    vector = _find_motion(picture, row, column, has_above)
     keep_vector(finding.vector, vector)
     finding.inter = satd(block, load(field.phases[0], y + (vector.y >> 2), x + (vector.x >> 2), 16, 16))
     finding.intra = _intra_cost(field.source, y, x)
 
 
 @inline
-def _find_motion(survey: Survey, row: int, column: int, has_above: bool) -> Vector:
-    field, (rows, columns) = survey.field, survey.findings.shape
+def _find_motion(picture: Picture, row: int, column: int, has_above: bool) -> Vector:
+    field, (rows, columns) = picture.survey_field, picture.findings.shape
     y, x = luma_origin(row), luma_origin(column)
-    left = vector_in(survey.findings[row, column - 1].vector) if column else Vector(0, 0)
-    above = vector_in(survey.findings[row - 1, column].vector) if has_above else left
+    left = vector_in(picture.findings[row, column - 1].vector) if column else Vector(0, 0)
+    above = vector_in(picture.findings[row - 1, column].vector) if has_above else left
     target = Target(y, x, left, window_around(row, column, rows, columns, MARGIN // 2), _BIT_COST)
-    below = vector_in(survey.earlier[min(row + 1, rows - 1), column].vector)
+    below = vector_in(picture.earlier_findings[min(row + 1, rows - 1), column].vector)
     best = measure(field, target, left, sad, 16, 16)
-    _, across, down = warped_motion(survey.warp, y + 8, x + 8)
+    _, across, down = warped_motion(picture.warp, y + 8, x + 8)
     for seed in (above, below, Vector(0, 0), Vector(_whole_samples(across), _whole_samples(down))):
         if not same(seed, left):
             best = consider(field, target, best, seed, sad, 16, 16)
     if best.cost > _PERFECT_SAD:
-        best = descend(field, target, best, _WHOLE, survey.effort.survey_steps, sad, 16, 16)
-    if best.cost > _POOR_SAD and survey.effort.reach:
-        best = _look_about(field, target, best, survey.effort.reach)
+        best = descend(field, target, best, _WHOLE, picture.effort.survey_steps, sad, 16, 16)
+    if best.cost > _POOR_SAD and picture.effort.reach:
+        best = _look_about(field, target, best, picture.effort.reach)
     return best.vector
 
 

@@ -11,7 +11,6 @@ from grencoder.jit import (
     Const,
     Record,
     clip,
-    entry,
     i16,
     inline,
     kernel,
@@ -24,7 +23,7 @@ from grencoder.jit import (
 )
 
 
-@entry
+@kernel
 def deblock(planes: Planes, macroblocks: np.ndarray) -> None:
     _filter_edges(planes, macroblocks, 0)
     _filter_edges(planes, macroblocks, 1)

@@ -7,17 +7,14 @@ from grencoder.h263.candidates import propose
 from grencoder.h263.macroblock_layer import put_blocks, put_header, quant_after
 from grencoder.h263.state import INTRA, Context, intra_basis, is_coded, neighbours_of
 from grencoder.h263.transform import inverse
-from grencoder.jit import Record, by_reference, entry, i16, inline, kernel, load_packed, store_packed, to_pixels
+from grencoder.jit import Record, entry, i16, inline, kernel, load_packed, store_packed, to_pixels
 
 
 @entry
-def code_slice(state: Context, end: int, quant: int) -> None:
-    _code_slice(by_reference(state), end, quant)
-
-
-@kernel
-def _code_slice(context: Context, end: int, quant: int) -> None:
-    code_rows(context, end, quant, propose, link, commit)
+def code_slice(context: Context, first: int, end: int, keyframe: bool, quant: int) -> int:
+    """Return the first row that is left."""
+    code_rows(context, first, end, keyframe, quant, propose, link, commit)
+    return context.worker.cursor.row
 
 
 @inline

@@ -13,7 +13,6 @@ from grencoder.jit import (
     Const,
     Record,
     bitmask,
-    entry,
     f32,
     i16,
     inline,
@@ -27,9 +26,9 @@ from grencoder.jit import (
 )
 
 
-@entry
-def interpolate_rows(reconstruction: Planes, reference: Reference, top: int, bottom: int) -> None:
-    for y in range(top, bottom):
+@kernel
+def interpolate(reconstruction: Planes, reference: Reference) -> None:
+    for y in range(len(reconstruction.luma) - 1):
         for x in range(0, reconstruction.luma.shape[1] - 16, 16):
             for phase in range(4):
                 samples = _bilinear(reconstruction.luma, 2 * y + (phase >> 1), 2 * x + (phase & 1), 1, 16)

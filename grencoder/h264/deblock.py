@@ -12,7 +12,6 @@ from grencoder.jit import (
     Record,
     bitmask,
     clip,
-    entry,
     i16,
     inline,
     kernel,
@@ -45,7 +44,7 @@ _EACH_BLOCK = 0x1111
 _SPREAD = np.array([sum((bits >> block & 1) << 4 * block for block in range(4)) for bits in range(16)])
 
 
-@entry
+@kernel
 def deblock(planes: Planes, macroblocks: np.ndarray) -> None:
     for row in range(macroblocks.shape[0] - 1):
         for column in range(macroblocks.shape[1] - 2):

@@ -14,23 +14,20 @@ from grencoder.h264.golomb import put_ue
 from grencoder.h264.macroblock_layer import put_header, put_residual, put_samples, sends_qp
 from grencoder.h264.state import ANY, I_PCM, ONE_SKIP, P_16X16, P_SKIP, Context, Neighbours, neighbours_of
 from grencoder.h264.vectors import skip_vector
-from grencoder.jit import Record, by_reference, entry, inline, kernel
+from grencoder.jit import Record, entry, inline, kernel
 
 _MOST_MACROBLOCK_BITS = 3200
 """A.3.1."""
 
 
 @entry
-def code_slice(state: Context, end: int, qp: int) -> None:
-    _code_slice(by_reference(state), end, qp)
-
-
-@kernel
-def _code_slice(context: Context, end: int, qp: int) -> None:
-    run = code_rows(context, end, qp, propose, link, commit) // ONE_SKIP
+def code_slice(context: Context, first: int, end: int, keyframe: bool, qp: int) -> int:
+    """Return the first row that is left."""
+    run = code_rows(context, first, end, keyframe, qp, propose, link, commit) // ONE_SKIP
     if run:
         put_ue(context.worker.sink, run)
     put(context.worker.sink, 1, 1)  # rbsp_stop_one_bit
+    return context.worker.cursor.row
 
 
 @inline

@@ -2,7 +2,7 @@
 
 import re
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 
 from grencoder.h264.golomb import Syntax
 from grencoder.h264.levels import Level
@@ -28,8 +28,9 @@ def parameter_sets(settings: EncoderSettings, level: Level) -> bytes:
     return _closed(_sequence_parameters(settings, level)) + _closed(_picture_parameters())
 
 
+@lru_cache(4096)
 def slice_header(first_macroblock: int, frame_num: int, idr_pic_id: int, qp: int) -> Syntax:
-    """A picture is an IDR picture when its frame_num, before wrapping, is 0."""
+    """A picture is an IDR picture when its frame_num, before wrapping, is 0. Callers share the result."""
     idr = frame_num == 0
     bits = _opening(_IDR_SLICE, priority=3) if idr else _opening(_SLICE, priority=2)
     bits.ue(first_macroblock).ue(2 if idr else 0).ue(0)  # ..., slice_type, pic_parameter_set_id

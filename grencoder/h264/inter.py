@@ -1,7 +1,5 @@
 """Inter prediction (8.4.2.2): the half-sample planes of a reference, and a macroblock's samples from them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from grencoder.coding.motion import Vector, predict_luma, quarter_vector
@@ -9,38 +7,53 @@ from grencoder.coding.pixels import beside, stack
 from grencoder.coding.planes import Pixels, Planes, Reference, luma_origin
 from grencoder.coding.squares import split_squares
 from grencoder.h264.state import P_16X16
-from grencoder.jit import Block, Const, Record, entry, i16, i32, inline, kernel, load, store, store_packed, to_pixels
+from grencoder.jit import Block, Const, Record, i16, inline, kernel, load, store, store_packed, to_pixels
 
 _SPAN = 64
 
 
-@entry
-def interpolate_rows(reconstruction: Planes, reference: Reference, sums: np.ndarray, top: int, bottom: int) -> None:
+@kernel
+def interpolate(reconstruction: Planes, reference: Reference, sums: np.ndarray) -> None:
     """`sums` is one int16 row of working space, for the unrounded vertical filter that sample j is made from."""
-    luma, width = reconstruction.luma, reconstruction.luma.shape[1]
-    for y in range(top, bottom):
+    luma, (height, width) = reconstruction.luma, reconstruction.luma.shape
+    whole, right, below, diagonal = reference.luma[0], reference.luma[1], reference.luma[2], reference.luma[3]
+    for y in range(4, height - 4):
         for start in range(0, width, _SPAN):
             x = min(start, width - _SPAN)
-            vertical = _six_taps(luma, y, x, 1, 0, i16)
+            vertical = _six_taps(luma, y, x, 1, 0)
             store(sums, 0, x, vertical)
-            store(reference.luma[0], y, x, load(luma, y, x, 1, _SPAN))
-            store(reference.luma[2], y, x, to_pixels((vertical + 16) >> 5))
+            store(whole, y, x, load(luma, y, x, 1, _SPAN))
+            store(below, y, x, to_pixels((vertical + 16) >> 5))
         for start in range(4, width - 4, _SPAN):
             x = min(start, width - 4 - _SPAN)
-            store(reference.luma[1], y, x, to_pixels((_six_taps(luma, y, x, 0, 1, i16) + 16) >> 5))
-            store(reference.luma[3], y, x, to_pixels((_six_taps(sums, 0, x, 0, 1, i32) + 512) >> 10))
+            store(right, y, x, to_pixels((_six_taps(luma, y, x, 0, 1) + 16) >> 5))
+            store(diagonal, y, x, to_pixels((_six_taps_over_16(sums, x) + 32) >> 6))
 
 
 @inline
-def _six_taps(plane: np.ndarray, y: int, x: int, down: int, across: int, widen: Callable[[Block], Block]) -> Block:
-    outer = _pair(plane, y - 2 * down, x - 2 * across, 5 * down, 5 * across, widen)
-    middle = _pair(plane, y - down, x - across, 3 * down, 3 * across, widen)
-    return outer - 5 * middle + 20 * _pair(plane, y, x, down, across, widen)
+def _six_taps(plane: Pixels, y: int, x: int, down: int, across: int) -> Block:
+    outer, middle, inner = _pairs(plane, y, x, down, across)
+    return outer - 5 * middle + 20 * inner
 
 
 @inline
-def _pair(plane: np.ndarray, y: int, x: int, down: int, across: int, widen: Callable[[Block], Block]) -> Block:
-    return widen(load(plane, y, x, 1, _SPAN)) + widen(load(plane, y + down, x + across, 1, _SPAN))
+def _six_taps_over_16(sums: np.ndarray, x: int) -> Block:
+    """The same, rounded down, by steps none of which outgrows 16 bits."""
+    outer, middle, inner = _pairs(sums, 0, x, 0, 1)
+    first, second = (outer - middle) >> 2, inner - middle
+    return inner + (((first >> 1) + (second >> 1) + (first & second & 1)) >> 1)
+
+
+@inline
+def _pairs(plane: np.ndarray, y: int, x: int, down: int, across: int) -> tuple[Block, Block, Block]:
+    """The sums of the samples that share a tap, from the outside in."""
+    outer = _pair(plane, y - 2 * down, x - 2 * across, 5 * down, 5 * across)
+    return outer, _pair(plane, y - down, x - across, 3 * down, 3 * across), _pair(plane, y, x, down, across)
+
+
+@inline
+def _pair(plane: np.ndarray, y: int, x: int, down: int, across: int) -> Block:
+    return i16(load(plane, y, x, 1, _SPAN)) + i16(load(plane, y + down, x + across, 1, _SPAN))
 
 
 @kernel

@@ -21,6 +21,10 @@ class Weights(NamedTuple):
     quantiser: NDArray[np.float32]
     multiplier: NDArray[np.float32]
 
+    @classmethod
+    def even(cls, shape: tuple[int, int]) -> "Weights":
+        return cls(*np.zeros((2, *shape), np.float32))
+
 
 class Importance:
     def __init__(self, settings: EncoderSettings) -> None:

@@ -4,11 +4,28 @@ A macroblock whose squared error counts w times is best coded with lambda / w, w
 No weight is under 1 and none over a bound, so the background falls only so far behind, however deep the scene is.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from grencoder.frame import FAR, Frame
-from grencoder.jit import entry, highest_bit, inline, kernel, wide
+from grencoder.jit import (
+    Block,
+    bitmask,
+    entry,
+    f32,
+    highest_bit,
+    i32,
+    inline,
+    kernel,
+    load,
+    maximum,
+    minimum,
+    ones_in,
+    pin,
+    wide,
+)
 
 _SPACING = 4
 _SIDE = 16 // _SPACING
@@ -33,59 +50,82 @@ _BINS_PER_OCTAVE = 128
 _BINS = 10 * _BINS_PER_OCTAVE
 
 
+class _Samples(NamedTuple):
+    depth: NDArray[np.uint16]
+    """Inside a margin of sky, as far as the test for figures reaches."""
+    hud: NDArray[np.bool_]
+    bins: NDArray[np.uint16]
+    closeness: NDArray[np.float32]
+    """By bin."""
+
+
 class Nearness:
     def __init__(self, rows: int, columns: int) -> None:
-        self._depth = np.full((rows * _SIDE, columns * _SIDE), FAR, np.uint16)
-        self._hud = np.zeros(self._depth.shape, np.bool_)
-        self._weights = np.ones((rows, columns), np.float32)
-        self._work = np.zeros(self._depth.shape, np.uint16), np.zeros(_BINS, np.float32)
+        height, width = rows * _SIDE, columns * _SIDE
+        depth = np.full((_FIGURE_HEIGHT + height, width + 2 * _FIGURE_REACH), FAR, np.uint16)
+        self._depth, self._hud = depth[_FIGURE_HEIGHT:, _FIGURE_REACH:], np.zeros((height, width), np.bool_)
+        self._samples = pin(_Samples(depth, self._hud, np.zeros((height, width), np.uint16), np.zeros(_BINS, "f4")))
+        self._weights, self._no_reuse = np.ones((rows, columns), np.float32), np.zeros((rows, columns), np.float32)
         self._follow = 1.0
-        _weigh(self._depth, self._hud, *self._work, self._weights, self._follow)
+        self._weigh(self._no_reuse, 1.0)
 
     def offsets(self, frame: Frame, reuse: NDArray[np.float32] | None, strength: float) -> NDArray[np.float32]:
         """Return offsets that average zero, so that a fixed quantiser keeps about its bitrate."""
-        visible = np.s_[: (frame.height + 2) // _SPACING, : (frame.width + 2) // _SPACING]
-        self._depth[visible] = FAR if frame.depth is None else frame.depth[1::_SPACING, 1::_SPACING]
-        self._hud[visible] = False if frame.hud is None else frame.hud[1::_SPACING, 1::_SPACING]
-        self._hud |= self._depth == 0  # Only overlays are drawn on the near plane itself.
-        _weigh(self._depth, self._hud, *self._work, self._weights, self._follow)
+        visible = np.s_[: -(-frame.height // _SPACING), : -(-frame.width // _SPACING)]
+        self._depth[visible] = FAR if frame.depth is None else frame.depth[::_SPACING, ::_SPACING]
+        self._hud[visible] = False if frame.hud is None else frame.hud[::_SPACING, ::_SPACING]
+        offsets = self._weigh(self._no_reuse if reuse is None else reuse, float(strength))
         self._follow = _FOLLOW
-        offsets = -3 * strength * np.log2(self._weights)
-        if reuse is not None:
-            offsets -= _STEPS_PER_DOUBLED_USE * min(strength, 1) * reuse
-        return offsets - offsets.sum() / offsets.size
+        return offsets
+
+    def _weigh(self, reuse: NDArray[np.float32], strength: float) -> NDArray[np.float32]:
+        offsets = np.empty_like(reuse)
+        _find_offsets(self._samples, self._weights, self._follow, reuse, strength, offsets)
+        return offsets
 
 
 @entry
-def _weigh(
-    depth: np.ndarray, hud: np.ndarray, bins: np.ndarray, closeness: np.ndarray, weights: np.ndarray, follow: float
+def _find_offsets(
+    samples: _Samples, weights: np.ndarray, follow: float, reuse: np.ndarray, strength: float, offsets: np.ndarray
 ) -> None:
-    _rank(depth, hud, bins, closeness)
-    for row in range(weights.shape[0]):
-        for column in range(weights.shape[1]):
-            near, covered, figure = 0.0, 0, 0
-            for down in range(_SIDE):
-                for across in range(_SIDE):
-                    y, x = _SIDE * row + down, _SIDE * column + across
-                    near, covered = near + closeness[bins[y, x]], covered + hud[y, x]
-                    figure += _is_figure(depth, y, x)
-            # Text and far figures are small, so a few samples of them count for the whole macroblock.
-            extra = max(_NEAR_WEIGHT * near / _SIDE**2, _FIGURE_WEIGHT * min(figure / 3, 1))
-            weight = 1 + max(extra, _HUD_WEIGHT * min(covered / 4, 1))
-            weights[row, column] += (1 if covered else follow) * (weight - weights[row, column])
+    _rank(samples)
+    mean = 0.0
+    for at in np.ndindex(weights.shape):
+        weight, has_hud = _weight_of(samples, _SIDE * at[0], _SIDE * at[1])
+        weights[at] += (1 if has_hud else follow) * (weight - weights[at])
+        offsets[at] = -3 * strength * np.log2(weights[at]) - _STEPS_PER_DOUBLED_USE * min(strength, 1) * reuse[at]
+        mean += offsets[at] / offsets.size
+    for at in np.ndindex(offsets.shape):
+        offsets[at] -= mean
+
+
+@inline
+def _weight_of(samples: _Samples, y: int, x: int) -> tuple[float, bool]:
+    near, covered = 0.0, 0
+    for down in range(_SIDE):
+        for across in range(_SIDE):
+            near += samples.closeness[samples.bins[y + down, x + across]]
+            covered += samples.hud[y + down, x + across]
+    # Text and far figures are small, so a few samples of them count for the whole macroblock.
+    extra = max(_NEAR_WEIGHT * near / _SIDE**2, _FIGURE_WEIGHT * min(_count_figures(samples.depth, y, x) / 3, 1))
+    return 1 + max(extra, _HUD_WEIGHT * min(covered / 4, 1)), covered > 0
 
 
 @kernel
-def _rank(depth: np.ndarray, hud: np.ndarray, bins: np.ndarray, closeness: np.ndarray) -> None:
+def _rank(samples: _Samples) -> None:
     """Sort the samples into bins, and give each bin the closeness of its rank. Bin 0, sky and HUD, has no rank."""
-    counts, drawn = closeness, 0
+    counts = closeness = samples.closeness
     for index in range(_BINS):
         counts[index] = 0
-    for y in range(depth.shape[0]):
-        for x in range(depth.shape[1]):
-            bins[y, x] = index = 0 if hud[y, x] else _bin_of(FAR - wide(depth[y, x]))
-            if index:
-                counts[index] += 1
+    hud, bins, drawn = samples.hud, samples.bins, 0
+    for y in range(hud.shape[0]):
+        depths = samples.depth[_FIGURE_HEIGHT + y, _FIGURE_REACH:]
+        for x in range(hud.shape[1]):
+            hud[y, x] |= depths[x] == 0  # Only overlays are drawn on the near plane itself.
+            bins[y, x] = 0 if hud[y, x] else _bin_of(FAR - wide(depths[x]))
+        for x in range(hud.shape[1]):
+            if bins[y, x]:
+                counts[bins[y, x]] += 1
                 drawn += 1
     nearer, scale = 0, (len(_CLOSENESS) - 1) / max(drawn, 1)
     for index in range(_BINS - 1, 0, -1):
@@ -100,8 +140,14 @@ def _bin_of(gap: int) -> int:
 
 
 @inline
-def _is_figure(depth: np.ndarray, y: int, x: int) -> bool:
-    """Whether a sample stands in front of the scenery to its sides and above. Against the sky it needs no help."""
-    behind = depth[y, x] + _FIGURE_LEAD * (FAR - wide(depth[y, x])) + 2
-    left, right = depth[y, max(x - _FIGURE_REACH, 0)], depth[y, min(x + _FIGURE_REACH, depth.shape[1] - 1)]
-    return behind < min(left, right, depth[max(y - _FIGURE_HEIGHT, 0), x]) and max(left, right) < FAR
+def _count_figures(depth: np.ndarray, y: int, x: int) -> int:
+    """The samples that stand in front of the scenery to their sides and above. Against the sky they need no help."""
+    own, above = _square(depth, y + _FIGURE_HEIGHT, x + _FIGURE_REACH), _square(depth, y, x + _FIGURE_REACH)
+    left, right = _square(depth, y + _FIGURE_HEIGHT, x), _square(depth, y + _FIGURE_HEIGHT, x + 2 * _FIGURE_REACH)
+    behind = own + _FIGURE_LEAD * (FAR - own) + 2
+    return ones_in(bitmask((behind < minimum(minimum(left, right), above)) & (maximum(left, right) < FAR)))
+
+
+@inline
+def _square(depth: np.ndarray, y: int, x: int) -> Block:
+    return f32(i32(load(depth, y, x, _SIDE, _SIDE)))

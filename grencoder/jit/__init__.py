@@ -1,6 +1,6 @@
 """What the codec kernels are written in: Numba, plus blocks of samples held in vector registers."""
 
-from grencoder.jit.access import fill, load, load_packed, store, store_packed
+from grencoder.jit.access import copy, fill, load, load_packed, store, store_packed
 from grencoder.jit.arithmetic import (
     bitmask,
     clip,
@@ -22,7 +22,7 @@ from grencoder.jit.arithmetic import (
 )
 from grencoder.jit.block import Block
 from grencoder.jit.compiler import Const, Record, entry, inline, kernel
-from grencoder.jit.reference import by_reference
+from grencoder.jit.pinning import pin, repin
 from grencoder.jit.shuffle import part, rearrangement, reshape, transpose
 
 __all__ = [
@@ -30,8 +30,8 @@ __all__ = [
     "Const",
     "Record",
     "bitmask",
-    "by_reference",
     "clip",
+    "copy",
     "distance",
     "entry",
     "f32",
@@ -50,7 +50,9 @@ __all__ = [
     "minimum",
     "ones_in",
     "part",
+    "pin",
     "rearrangement",
+    "repin",
     "reshape",
     "store",
     "store_packed",

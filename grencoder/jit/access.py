@@ -75,6 +75,17 @@ def fill(array: types.Array, index: Any, count: Any, value: Any) -> tuple[types.
     return (types.none, emit) if kind else None
 
 
+@operation
+def copy(target: types.Array, source: types.Array) -> tuple[types.Type, Emitter] | None:
+    """Write all of `source` at the start of `target`, which must not overlap it."""
+
+    def emit(context: Any, builder: ir.IRBuilder, to: ir.Value, origin: ir.Value) -> ir.Value:
+        _Memory(context, builder, target, to).take(context.make_array(source)(context, builder, origin))
+        return context.get_dummy_value()
+
+    return (types.none, emit) if target.layout == source.layout == "C" and target.dtype == source.dtype else None
+
+
 def _block_type(array: types.Array, rows: types.Type, columns: types.Type) -> BlockType | None:
     if array.layout == "C" and isinstance(rows, types.IntegerLiteral) and isinstance(columns, types.IntegerLiteral):
         return BlockType(array.dtype, rows.literal_value, columns.literal_value)
@@ -108,6 +119,10 @@ class _Memory:
             offset = self._builder.mul(offset, length)
         self._check(offset, block.lanes, self._array.nitems)
         return self._pointer(offset, block.lanes)
+
+    def take(self, source: Any) -> None:
+        self._check(self._builder.sub(source.nitems, _INT64(1)), 1, self._array.nitems)
+        cgutils.raw_memcpy(self._builder, self._array.data, source.data, source.nitems, source.itemsize)
 
     def _integer(self, value: ir.Value, kind: types.Type) -> ir.Value:
         return self._context.cast(self._builder, value, kind, types.int64)

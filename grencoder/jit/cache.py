@@ -5,7 +5,6 @@ Numba's own check looks only at an entry's file, so it would miss a change to a 
 
 import hashlib
 import logging
-import os
 import shutil
 import tempfile
 import time
@@ -15,6 +14,8 @@ from typing import Any
 
 import numba
 from numba.core import event
+
+from grencoder.caching import cache_folder
 
 _log = logging.getLogger(__name__)
 
@@ -47,8 +48,7 @@ def source_digest(package: Path = _PACKAGE, own: str | None = None) -> str:
 
 @cache
 def _folder(own: str | None) -> Path | None:
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = Path(os.environ.get("GOVEM_CACHE_DIR") or Path(user_cache, "govem")) / "kernels"
+    root = cache_folder() / "kernels"
     folder = root / source_digest(own=own)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -72,7 +72,7 @@ class _Announcer(event.Listener):
     def on_start(self, compilation: event.Event) -> None:
         if not self._announced and compilation.data["dispatcher"].py_func.__module__.startswith("grencoder."):
             self._announced = True
-            _log.info("compiling the encoder for this machine; this happens once and takes up to a minute")
+            _log.info("compiling kernels for this machine; this happens once and takes up to a minute")
 
     def on_end(self, compilation: event.Event) -> None:
         pass

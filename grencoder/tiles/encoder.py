@@ -5,13 +5,14 @@ from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from grencoder.coding.planes import Samples, samples_of
 from grencoder.coding.warp import Warper
 from grencoder.frame import Frame
 from grencoder.scaling import Size, fit_frame
 from grencoder.settings import EncoderSettings
 from grencoder.tiles.codec import TileCodec
 from grencoder.tiles.layout import CodedTile, Layout
-from grencoder.tiles.pictures import crop, upsample
+from grencoder.tiles.pictures import upsample
 
 
 @dataclass
@@ -30,51 +31,65 @@ class TileEncoder:
         self.layout = layout
         self._settings = settings
         self._runs: dict[int, _Run] = {}
-        self._spare: defaultdict[Size, list[TileCodec]] = defaultdict(list)
-        sizes = map(layout.size_of, range(layout.levels))
-        self._warpers = [Warper(-(-height // 16), -(-width // 16), width, height) for width, height in sizes]
+        self._spare: defaultdict[tuple[int, Size], list[TileCodec]] = defaultdict(list)
+        self._warpers = [Warper(*layout.size_of(level)) for level in range(layout.levels)]
         self._pool = ThreadPoolExecutor(settings.threads, "tiles")
 
     def encode(
-        self, frame: Frame, overview: Frame, wanted: Collection[int], keyframes: Collection[int] = ()
+        self,
+        frame: Frame,
+        overview: Frame,
+        wanted: Collection[int],
+        keyframes: Collection[int] = (),
+        *,
+        hurry: bool = False,
     ) -> list[CodedTile]:
         """`frame` has the finest level's size, and `overview` is the same moment as observers decode it.
 
-        A tile that was not wanted last time starts with a keyframe.
+        A tile that was not wanted last time starts with a keyframe. In a `hurry`, tiles get the fast preset.
         """
-        tiles = self.layout.tiles
+        tiles, preset = self.layout.tiles, "fast" if hurry else self._settings.preset
         for number in self._runs.keys() - wanted:
-            self._spare[tiles[number].area.size].append(self._runs.pop(number).codec)
-        levels = {level: fit_frame(frame, self.layout.size_of(level)) for level in {tiles[n].level for n in wanted}}
-        if self._settings.warp and self.layout.mode == "efficient":
-            for level, picture in levels.items():
-                self._warpers[level].aim(picture)
+            self._give_back(number, self._runs.pop(number).codec)
+        levels = {level: self._prepare(frame, level) for level in {tiles[number].level for number in wanted}}
 
         def code(number: int) -> CodedTile:
-            level, area = tiles[number]
+            samples = levels[tiles[number].level]
             if self.layout.mode == "instant":
-                return self._from_overview(number, crop(levels[level], area), upsample(overview, level, area))
-            return self._over_time(number, crop(levels[level], area), number in keyframes)
+                return self._from_overview(number, samples, preset, overview)
+            return self._over_time(number, samples, preset, number in keyframes)
 
         return list((self._pool.map if self._settings.threads > 1 else map)(code, sorted(wanted)))
 
-    def _from_overview(self, number: int, source: Frame, prediction: Frame) -> CodedTile:
-        codec = self._take_codec(size := (source.width, source.height))
-        self._spare[size].append(codec)
-        return CodedTile(number, codec.code_from(prediction, source), True)
+    def _prepare(self, frame: Frame, level: int) -> Samples:
+        scaled = fit_frame(frame, self.layout.size_of(level))
+        if self._settings.warp and self.layout.mode == "efficient":
+            self._warpers[level].aim(scaled)
+        return samples_of(scaled)
 
-    def _over_time(self, number: int, source: Frame, keyframe: bool) -> CodedTile:
+    def _from_overview(self, number: int, samples: Samples, preset: str, overview: Frame) -> CodedTile:
+        (level, area), codec = self.layout.tiles[number], self._take_codec(number)
+        codec.coder.use_preset(preset)
+        data = codec.code_from(upsample(overview, level, area), samples, area)
+        self._give_back(number, codec)
+        return CodedTile(number, data, True)
+
+    def _over_time(self, number: int, samples: Samples, preset: str, keyframe: bool) -> CodedTile:
         if number not in self._runs:
-            self._runs[number] = _Run(self._take_codec((source.width, source.height)), self._settings.keyint)
+            self._runs[number] = _Run(self._take_codec(number), self._settings.keyint)
         run = self._runs[number]
+        run.codec.coder.use_preset(preset)
         keyframe = keyframe or run.age >= self._settings.keyint
         run.age = 1 if keyframe else run.age + 1
-        level, area = self.layout.tiles[number]
-        run.codec.aim(self._warpers[level].warp, area)
-        return CodedTile(number, run.codec.code_over_time(source, keyframe), keyframe)
+        return CodedTile(number, run.codec.code_over_time(samples, self.layout.tiles[number].area, keyframe), keyframe)
 
-    def _take_codec(self, size: Size) -> TileCodec:
+    def _take_codec(self, number: int) -> TileCodec:
+        level, area = self.layout.tiles[number]
         try:
-            return self._spare[size].pop()
+            return self._spare[level, area.size].pop()
         except IndexError:
-            return TileCodec(self._settings, size)
+            return TileCodec(self._settings, area.size, self._warpers[level].warp)
+
+    def _give_back(self, number: int, codec: TileCodec) -> None:
+        level, area = self.layout.tiles[number]
+        self._spare[level, area.size].append(codec)

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,7 @@ from pathlib import Path
 
 import govem_demos
 from grencoder import Frame, GovemError, open_clip
+from grencoder.caching import cache_folder
 from grencoder.clips.folder import COLOR
 from grencoder.outputs import writing
 from grencoder.scaling import Size
@@ -62,7 +62,7 @@ class Footage:
 def _record(game: str, size: Size, frames: int) -> Path:
     """Return a recording of a demo game, from the cache while the games' source is unchanged."""
     dimensions = "{}x{}".format(*size)
-    clip = _cache() / f"{_games_digest()}-{dimensions}-{frames}" / game
+    clip = cache_folder() / "clips" / f"{_games_digest()}-{dimensions}-{frames}" / game
     if clip.exists():
         return clip
     log.info("recording %d frames of %s at %s into %s", frames, game, dimensions, clip)
@@ -77,11 +77,6 @@ def _record(game: str, size: Size, frames: int) -> Path:
                 raise failure(f"recording {game}", done.stderr)
             draft.rename(clip)
     return clip
-
-
-def _cache() -> Path:
-    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "govem")
-    return Path(os.environ.get("GOVEM_CACHE_DIR") or default, "clips")
 
 
 def _games_digest() -> str:

@@ -31,6 +31,8 @@ class TimedFrame(NamedTuple):
     tick: int
     """Frame periods since the first frame."""
     captured_at: float
+    backlog: int = 0
+    """The frames that were already waiting behind this one when its turn came."""
 
 
 class FrameClock:
@@ -88,7 +90,7 @@ class Feed:
                     self._changed.wait(0.2)
                 if not self._queue:
                     break
-                timed = self._queue.popleft()
+                timed = self._queue.popleft()._replace(backlog=len(self._queue))
             yield timed
         if self._error is not None:
             raise self._error

@@ -54,7 +54,7 @@ class Tiler:
             self._adopt(layout)
         demand, overview = self._take_demand(), self._overview.analysis().reconstruction
         assert overview is not None
-        tiles = self._encoder.encode(timed.frame, overview, demand.tiles, demand.keyframes)
+        tiles = self._encoder.encode(timed.frame, overview, demand.tiles, demand.keyframes, hurry=timed.backlog > 0)
         if demand.layout:
             self._focus = self._finder.find(timed.frame)
         if self._sampler and (tiles or self._sampler.has_started):

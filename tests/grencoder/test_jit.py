@@ -1,8 +1,10 @@
+import gc
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ import pytest
 import grencoder
 from grencoder.jit import (
     bitmask,
+    copy,
     entry,
     highest_bit,
     i16,
@@ -18,6 +21,8 @@ from grencoder.jit import (
     load,
     lowest_bit,
     ones_in,
+    pin,
+    repin,
     store,
     to_pixels,
     transpose,
@@ -68,6 +73,32 @@ def test_blocks_compute_as_numpy_does():
         assert (out == mixed.clip(0, 255).T).all()
 
 
+class Shelf(NamedTuple):
+    rows: np.ndarray
+    step: float
+
+
+class Store(NamedTuple):
+    plain: Shelf
+    pinned: Shelf
+
+
+@entry
+def restock(store):
+    copy(store.pinned.rows[1], store.plain.rows[0, 1:])
+    return store.plain.step + store.pinned.step
+
+
+def test_a_pinned_tuple_is_the_same_in_python_and_in_kernels():
+    store = pin(Store(Shelf(np.arange(6.0).reshape(2, 3), 0.5), pin(Shelf(np.zeros((2, 3)), 2.0))))
+    gc.collect()
+    assert restock(store) == 2.5
+    assert store.pinned.rows.tolist() == [[0, 0, 0], [1, 2, 0]]
+    repin(store.pinned, Shelf(np.ones((2, 2)), 4.0))
+    assert restock(store) == 4.5
+    assert store.pinned.rows.tolist() == [[1, 1], [1, 2]]
+
+
 @kernel
 def add_bytes(plane):
     return least(load(plane, 0, 0, 1, 8) + 1)
@@ -79,7 +110,7 @@ def test_a_mistake_in_a_kernel_is_reported_by_its_name():
 
 
 def test_the_first_start_says_that_it_compiles_and_the_next_does_not_compile(tmp_path):
-    assert run(WEIGH, tmp_path).stderr.count("compiling the encoder") == 1
+    assert run(WEIGH, tmp_path).stderr.count("compiling kernels") == 1
     assert run(WEIGH, tmp_path).stderr == ""
 
 

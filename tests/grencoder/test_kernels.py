@@ -12,7 +12,7 @@ from grencoder.h263 import transform as dct
 from grencoder.h263.block_layer import put_coefficients
 from grencoder.h264 import golomb
 from grencoder.h264 import transform as core
-from grencoder.h264.inter import interpolate_rows
+from grencoder.h264.inter import interpolate
 from grencoder.jit import entry, load, load_packed, store_packed
 
 random = np.random.default_rng(1)
@@ -90,10 +90,20 @@ def fetch(phases, across, down, out):
     store_packed(out, 0, predict_luma(phases, 32, 32, Vector(across, down), 8, 8))
 
 
-def test_quarter_sample_prediction_follows_figure_8_4():
+@entry
+def make_phases(picture, reference, sums):
+    interpolate(picture, reference, sums)
+
+
+EXTREMES = 255 * np.kron(np.ones((14, 14), int), np.equal.outer(*[[1, 0, 1, 1, 0, 1]] * 2))[:80, :80]
+"""Where the signs of the samples match those of the taps, the diagonal filter's sums are at their largest."""
+
+
+@pytest.mark.parametrize("luma", [random.integers(0, 256, (80, 80)), EXTREMES, 255 - EXTREMES])
+def test_quarter_sample_prediction_follows_figure_8_4(luma):
     picture, reference = planes.new_planes(1, 1), planes.new_reference(1, 1)
-    picture.luma[:] = random.integers(0, 256, picture.luma.shape)
-    interpolate_rows(picture, reference, np.empty((1, 80), np.int16), 4, 76)
+    picture.luma[:] = luma
+    make_phases(picture, reference, np.empty((1, 80), np.int16))
 
     def taps(plane, axis):
         return sum(tap * np.roll(plane, 2 - place, axis) for place, tap in enumerate([1, -5, 20, 20, -5, 1]))
@@ -118,7 +128,7 @@ def test_quarter_sample_prediction_follows_figure_8_4():
 def test_edges_are_extended():
     picture = planes.new_planes(2, 2)
     luma = random.integers(0, 256, (18, 26), np.uint8)
-    planes.copy_in(picture, planes.Frame(luma, luma[:9, :13], luma[9:, 13:]))
+    planes.copy_in(picture, planes.samples_of(planes.Frame(luma, luma[:9, :13], luma[9:, 13:])), 0, 0, 26, 18)
     assert (picture.luma == np.pad(luma, ((32, 46), (32, 38)), "edge")).all()
     assert (picture.chroma[1] == np.pad(luma[9:, 13:], ((16, 23), (16, 19)), "edge")).all()
 

@@ -9,6 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grencoder import EncoderSettings, Frame, GovemError, fit_frame
+from grencoder.coding.planes import samples_of
+from grencoder.coding.warp import Warper
 from grencoder.frame import FAR
 from grencoder.tiles import Layout, Navigator, Rect, Viewport
 from grencoder.tiles.codec import TileCodec, reference_picture
@@ -111,21 +113,32 @@ def test_a_part_is_upsampled_as_the_whole_is():
 
 @pytest.mark.parametrize("area", [Rect(64, 64, 64, 64), Rect(300, 180, 28, 20)])
 def test_ffmpeg_decodes_an_instant_tile_as_the_encoder_meant_it(area):
-    codec = TileCodec(SETTINGS, area.size)
+    codec = TileCodec(SETTINGS, area.size, Warper(328, 200).warp)
     for frame, overview in MOMENTS[:2]:
         prediction = upsample(overview, 2, area)
-        reference, tile = decoded(reference_picture(prediction) + codec.code_from(prediction, crop(frame, area)))
-        codec._make_reference()  # The encoder itself has no use for the deblocked picture.
+        data = codec.code_from(prediction, samples_of(frame), area)
+        reference, tile = decoded(reference_picture(prediction) + data)
+        codec.coder.keep()  # The encoder itself has no use for the deblocked picture.
         assert is_same(reference, prediction)
-        assert is_same(tile, codec.analysis().reconstruction)
+        assert is_same(tile, codec.coder.reconstruction())
 
 
 def test_an_efficient_tile_is_a_plain_h264_stream():
-    area, codec, data, meant = Rect(64, 64, 64, 40), TileCodec(SETTINGS, (64, 40)), b"", []
+    area, data, meant = Rect(64, 64, 64, 40), b"", []
+    codec = TileCodec(SETTINGS, area.size, Warper(328, 200).warp)
     for index, frame in enumerate(FRAMES):
-        data += codec.code_over_time(crop(frame, area), keyframe=index in (0, 4, 5))
-        meant.append(codec.analysis().reconstruction)
+        data += codec.code_over_time(samples_of(frame), area, keyframe=index in (0, 4, 5))
+        meant.append(codec.coder.reconstruction())
     assert all(is_same(*pair) for pair in zip(decoded(data), meant, strict=True))
+
+
+def test_a_hurry_is_the_fast_preset_and_passes():
+    def coded(preset, *hurries):
+        encoder = TileEncoder(LAYOUT, replace(SETTINGS, preset=preset, decision="greedy"))
+        return [encoder.encode(*MOMENTS[index], {20, 21}, hurry=hurry) for index, hurry in enumerate(hurries)]
+
+    assert coded("live", True, True) == coded("fast", False, False) != coded("live", False, False)
+    assert coded("live", True, False)[1] != coded("live", True, True)[1]
 
 
 def test_only_wanted_tiles_are_coded_and_each_starts_with_a_keyframe():

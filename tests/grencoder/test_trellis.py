@@ -9,7 +9,7 @@ from grencoder import EncoderSettings, create_encoder
 from grencoder.coding import bits
 from grencoder.h263 import decision as h263
 from grencoder.h264 import decision as h264
-from grencoder.jit import by_reference, entry, kernel
+from grencoder.jit import entry, kernel
 from tests.grencoder.coded import jumble
 
 
@@ -28,12 +28,12 @@ def walk(context, path, carry, link, commit, estimated, written):
 
 @entry
 def walk_h263(context, path, carry, estimated, written):
-    walk(by_reference(context), path, carry, h263.link, h263.commit, estimated, written)
+    walk(context, path, carry, h263.link, h263.commit, estimated, written)
 
 
 @entry
 def walk_h264(context, path, carry, estimated, written):
-    walk(by_reference(context), path, carry, h264.link, h264.commit, estimated, written)
+    walk(context, path, carry, h264.link, h264.commit, estimated, written)
 
 
 class Row:
@@ -43,7 +43,7 @@ class Row:
         encoder = create_encoder(EncoderSettings(width=size[0], height=size[1], preset="quality", **settings))
         for frame in jumble(2 + seed % 2, size, seed):
             encoder.encode(frame)
-        self.context = encoder._contexts[0]
+        self.context = encoder._coder.bands[0].context
         self.chosen = self.context.worker.trellis.path.copy()
         self._walk = walk_h264 if settings["codec"] == "h264" else walk_h263
         self._carry = int(self.context.worker.trellis.nodes[0, 0]["carry"])

@@ -17,7 +17,7 @@ def motion_at(warp, y, x):
 
 
 def warp_between(before, now):
-    warper = Warper(-(-now.height // 16), -(-now.width // 16), now.width, now.height)
+    warper = Warper(now.width, now.height)
     warper.aim(before)
     warper.aim(now)
     return warper.warp

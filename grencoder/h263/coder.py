@@ -1,0 +1,89 @@
+"""Pictures in H.263 and H.263+."""
+
+import math
+
+import numpy as np
+
+from grencoder.coding import bits
+from grencoder.coding.coder import Coder
+from grencoder.coding.picture import Picture, keep_picture
+from grencoder.coding.slices import Worker
+from grencoder.coding.warp import Warp
+from grencoder.h263 import state
+from grencoder.h263.deblock import deblock
+from grencoder.h263.decision import code_slice
+from grencoder.h263.headers import Headers
+from grencoder.h263.inter import interpolate
+from grencoder.h263.presets import PRESETS
+from grencoder.h263.vectors import vector_bits
+from grencoder.importance import Weights
+from grencoder.jit import entry
+from grencoder.settings import EncoderSettings
+
+_MOST_UPDATES = 132
+"""4.4: a macroblock is coded intra at least this often, since inverse transforms may differ."""
+_REFRESH_SPREAD = 29
+
+
+class H263Coder(Coder):
+    mode_names = state.MODE_NAMES
+    levels = (10.0, 10 + 6 * math.log2(31))
+
+    def __init__(self, settings: EncoderSettings, warp: Warp) -> None:
+        self._plus, self._headers, self._preset = settings.codec == "h263p", Headers(settings), PRESETS[settings.preset]
+        super().__init__(settings, warp, self._preset.effort, vector_bits(self._plus))
+        rows, columns = self.shape
+        self.macroblocks = np.zeros((rows + 1, columns + 2), state.MACROBLOCK)
+        self.macroblocks["mode"] = state.OUTSIDE
+        # Staggered, so that the refreshes do not all fall on one picture.
+        self._allowed_updates = _MOST_UPDATES - 1 - np.arange(rows * columns).reshape(rows, columns) % _REFRESH_SPREAD
+        self._updates = np.zeros(self.shape, np.int64)
+        self._refresh_due = np.zeros(self.shape, np.bool_)
+        self.bands = self._cut_bands(math.inf, self._headers.rows_per_group)
+        self._index = 0
+
+    def level_of(self, qp: int) -> float:
+        """At equal levels the two standards' steps are equal: 2 * QUANT, and 2^((QP - 4) / 6)."""
+        return 10 + 6 * math.log2(qp)
+
+    def set_levels(self, level: float, weights: Weights) -> None:
+        np.clip(np.exp2((level + weights.quantiser - 10) / 6), 1, 31, out=self.picture.quantisers)
+        self.picture.multipliers[:] = 0.85 * np.exp2((level + weights.multiplier - 10) / 3)  # 0.85 * QUANT^2
+
+    def keep(self) -> None:
+        modes = self.modes()
+        self._updates += modes != state.SKIP
+        self._updates[modes == state.INTRA] = 0
+        np.greater_equal(self._updates, self._allowed_updates, out=self._refresh_due)
+        _make_reference(self.picture, self.macroblocks, self._plus)
+        self._index += 1
+
+    def _new_context(self, worker: Worker) -> state.Context:
+        candidates = np.zeros((self.shape[1] + 1, state.MOST_CANDIDATES), state.CANDIDATE)
+        candidates["macroblock"]["mode"] = state.OUTSIDE
+        return state.Context(
+            picture=self.picture,
+            worker=worker,
+            preset=self._preset,
+            plus=self._plus,
+            width=self.settings.width,
+            height=self.settings.height,
+            macroblocks=self.macroblocks,
+            candidates=candidates,
+            refresh_due=self._refresh_due,
+            scratch=np.zeros(1, state.SCRATCH)[0],
+        )
+
+    def _code_slice(self, context: state.Context, row: int, end: int, keyframe: bool) -> tuple[bytes, int]:
+        sink, quant = context.worker.sink, round(self.picture.quantisers.item(row, 0))
+        bits.begin(sink, self._headers.at_row(row, self._index, keyframe, quant))
+        next_row = code_slice(context, row, end, keyframe, quant)
+        return bits.finish(sink), next_row
+
+
+@entry
+def _make_reference(picture: Picture, macroblocks: np.ndarray, filters: bool) -> None:
+    if filters:
+        deblock(picture.reconstruction, macroblocks)
+    keep_picture(picture)
+    interpolate(picture.reconstruction, picture.reference)

@@ -1,0 +1,103 @@
+"""Pass a named tuple of arrays by address.
+
+By value, each array in it would cost a call between kernels seven words, and a call from Python a microsecond or two.
+"""
+
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import NativeValue, lower_getattr_generic, models, register_model, unbox
+
+from grencoder.jit.block import INDEX, Emitter, operation
+from grencoder.jit.compiler import entry
+
+State = TypeVar("State", bound=tuple[Any, ...])
+
+
+def pin(state: State) -> State:
+    """Return a stand-in with the same attributes, in Python and in kernels. It keeps the arrays alive."""
+    return _Pinned(state)  # type: ignore[return-value]
+
+
+def repin(pinned: Any, state: Any) -> None:
+    """Make it stand for another tuple of the same type, also in the tuples that hold it."""
+    vars(pinned).update(state._asdict())
+    _lay_out(state, pinned._memory)
+
+
+class _Pinned:
+    def __init__(self, state: Any) -> None:
+        self._numba_type_ = _AddressType(numba.typeof(state))
+        self._memory = np.zeros(_lay_out(state, np.zeros(0, np.uint8)), np.uint8)
+        self._address = self._memory.ctypes.data
+        repin(self, state)
+
+
+@entry
+def _lay_out(state: Any, memory: np.ndarray) -> int:
+    return _store_if_it_fits(state, memory)
+
+
+@operation
+def _store_if_it_fits(state: types.BaseNamedTuple, memory: types.Array) -> tuple[types.Type, Emitter]:
+    """Return the number of bytes that it takes."""
+
+    def emit(context: Any, builder: ir.IRBuilder, value: ir.Value, array: ir.Value) -> ir.Value:
+        room = context.make_array(memory)(context, builder, array)
+        size = room.nitems.type(context.get_abi_sizeof(value.type))
+        with builder.if_then(builder.icmp_signed(">=", room.nitems, size)):
+            builder.store(value, builder.bitcast(room.data, value.type.as_pointer()))
+        return size
+
+    return types.intp, emit
+
+
+class _AddressType(types.Type):
+    def __init__(self, target: types.BaseNamedTuple) -> None:
+        self.target = target
+        super().__init__(f"Address({target.instance_class.__name__})")
+
+    @property
+    def key(self) -> types.Type:
+        return self.target
+
+
+def _is_large(kind: types.Type) -> bool:
+    """A tuple inside is reached by address too, unless it is a few plain numbers."""
+    return isinstance(kind, types.BaseNamedTuple) and not all(isinstance(member, types.Number) for member in kind)
+
+
+@register_model(_AddressType)
+class _AddressModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _AddressType) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+
+@unbox(_AddressType)
+def _unbox(kind: _AddressType, pinned: ir.Value, call: Any) -> NativeValue:
+    number = call.pyapi.object_getattr_string(pinned, "_address")
+    address = call.pyapi.long_as_voidptr(number)
+    call.pyapi.decref(number)
+    return NativeValue(call.builder.bitcast(address, call.context.get_value_type(kind)))
+
+
+@infer_getattr
+class _Members(AttributeTemplate):
+    key = _AddressType
+
+    def generic_resolve(self, kind: _AddressType, name: str) -> types.Type | None:
+        if name not in kind.target.fields:
+            return None
+        member = kind.target[kind.target.fields.index(name)]
+        return _AddressType(member) if _is_large(member) else member
+
+
+@lower_getattr_generic(_AddressType)
+def _get_member(context: Any, builder: ir.IRBuilder, kind: _AddressType, pointer: ir.Value, name: str) -> ir.Value:
+    index = kind.target.fields.index(name)
+    address = builder.gep(pointer, [INDEX(0), INDEX(index)], inbounds=True)
+    return address if _is_large(kind.target[index]) else builder.load(address)
