@@ -7,6 +7,7 @@ paper's, it counts packet headers, and in the efficient mode the keyframes that 
 d + s - 1 for a picture without edges; we take the same expectation within the picture's own.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,15 +24,16 @@ from grencoder.tiles.viewport import Viewport
 CANDIDATES = ((64, 64), (96, 96), (128, 64), (128, 128), (192, 96), (192, 192), (256, 128), (256, 256))
 BURST = 3
 """Consecutive frames in a sample: a keyframe, and some predicted pictures."""
-BURSTS = 6
+BURSTS = 12
 PAN_SPEED = 0.5
 """What an observer is taken to cover in a second, in viewports across and down."""
 
 _PACKET_HEADERS, _PACKET_PAYLOAD = 40, 1188  # IPv4, UDP and RTP
-_PLACES = 4
+_PLACES = 3
 _STRIDE = (0.7548776662, 0.5698402910)
 """The R2 sequence, which spreads any number of points evenly over a square."""
-_HOPELESS = 1.12
+_HOPELESS, _FAIR_TRIAL = 1.12, 6
+"""A size is given up if it costs this multiple of the best, after so many places."""
 _ROOMY = (1024, 1024)
 
 Moment = tuple[Frame, Frame]
@@ -86,6 +88,8 @@ class CostModel:
 
     def narrow(self) -> None:
         """Give up the sizes that are far behind, so that further samples take less time."""
+        if self._places < _FAIR_TRIAL:
+            return
         bound = _HOPELESS * self._predict(self.best())
         self._tallies = {size: tallies for size, tallies in self._tallies.items() if self._predict(size) <= bound}
 
@@ -101,7 +105,8 @@ class CostModel:
         width, height = map(fetched_length, view, size, self._layout.size_of(self._level))
         # A pan of v pixels a frame replaces the share v / width of the tiles, and each new one starts with a keyframe.
         turnover = PAN_SPEED / float(self._settings.fps) * (view[0] / width + view[1] / height)
-        share = min(1 / self._settings.keyint + turnover, 1.0) if predicted.pixels else 1.0
+        # Those that stay in view get another at each interval.
+        share = min(turnover / -math.expm1(-turnover * self._settings.keyint), 1.0) if predicted.pixels else 1.0
         return (share * keyframes.eta + (1 - share) * predicted.eta) * width * height
 
     def _next_viewport(self) -> Viewport:

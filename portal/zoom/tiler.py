@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _DEMAND_SECONDS = 3.0
 _DELAYED_KEYFRAME_SECONDS = 0.4
 """Under a delay nobody can ask for a keyframe in time, so they come often enough for a pan."""
-_SAMPLE_GAP = 0.5
+_SAMPLE_GAP = 0.25
 
 
 class Tiler:
