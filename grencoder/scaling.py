@@ -1,6 +1,7 @@
 """Bring a picture of any size to the stream's size, keeping its shape between black bars."""
 
 import threading
+from functools import lru_cache
 from typing import Any, cast
 
 import av
@@ -13,7 +14,6 @@ from grencoder.frame import FAR, Camera, Frame
 Size = tuple[int, int]
 
 _BLACK = (16, 128, 128)
-_local = threading.local()
 
 
 def frame_from_rgb(
@@ -26,8 +26,12 @@ def frame_from_rgb(
 ) -> Frame:
     """Convert RGB or RGBA rows, top row first, to a frame of `size` (width, height), or of their own size."""
     height, width, channels = pixels.shape
-    video = av.VideoFrame.from_numpy_buffer(np.ascontiguousarray(pixels), format="rgba" if channels == 4 else "rgb24")
-    return _letterbox(video, size or (width, height), depth, camera, hud)
+    size = size or (width, height)
+    # OpenGL's rows, seen upside down, are converted where they lie, and the smaller result is turned over.
+    order = -1 if pixels.strides[0] < 0 and size[1] % 2 == 0 else 1
+    rows = np.ascontiguousarray(pixels[::order])
+    video = av.VideoFrame.from_numpy_buffer(rows, format="rgba" if channels == 4 else "rgb24")
+    return _letterbox(video, size, depth, camera, hud, order)
 
 
 def fit_frame(frame: Frame, size: Size) -> Frame:
@@ -53,13 +57,18 @@ def planes_of(video: av.VideoFrame) -> list[NDArray[np.uint8]]:
 
 
 def _letterbox(
-    video: av.VideoFrame, size: Size, depth: np.ndarray | None, camera: Camera | None, hud: np.ndarray | None
+    video: av.VideoFrame,
+    size: Size,
+    depth: np.ndarray | None,
+    camera: Camera | None,
+    hud: np.ndarray | None,
+    order: int = 1,
 ) -> Frame:
     width, height = size
     scale = min(width / video.width, height / video.height)
     left, inner_width = _centre(video.width * scale, width)
     top, inner_height = _centre(video.height * scale, height)
-    scaled = _reformatter().reformat(
+    scaled = _reformatter(threading.get_ident(), video.format.name, (video.width, video.height), size).reformat(
         video,
         inner_width,
         inner_height,
@@ -69,7 +78,7 @@ def _letterbox(
         threads=1,
     )
     y, u, v = (
-        _surround(plane, (-(-height // step), -(-width // step)), top // step, left // step, black)
+        _surround(plane[::order], (-(-height // step), -(-width // step)), top // step, left // step, black)
         for plane, step, black in zip(planes_of(scaled), (1, 2, 2), _BLACK, strict=True)
     )
     if depth is not None:
@@ -93,8 +102,9 @@ def _centre(length: float, room: int) -> tuple[int, int]:
 
 def _nearest(plane: np.ndarray, width: int, height: int) -> np.ndarray:
     """Depth is sampled, never blended: a blend at an edge would be a surface that does not exist."""
-    if plane.shape == (height, width):
-        return plane
+    (down, rest_down), (across, rest_across) = divmod(plane.shape[0], height), divmod(plane.shape[1], width)
+    if rest_down == rest_across == 0:
+        return plane[down // 2 :: down, across // 2 :: across]
     rows, columns = (
         (2 * np.arange(n) + 1) * old // (2 * n) for n, old in zip((height, width), plane.shape, strict=True)
     )
@@ -102,13 +112,14 @@ def _nearest(plane: np.ndarray, width: int, height: int) -> np.ndarray:
 
 
 def _surround(plane: np.ndarray, shape: tuple[int, int], top: int, left: int, fill: int) -> np.ndarray:
+    if plane.shape == shape:
+        return plane.copy()
     canvas = np.full(shape, fill, plane.dtype)
     canvas[top : top + plane.shape[0], left : left + plane.shape[1]] = plane
     return canvas
 
 
-def _reformatter() -> VideoReformatter:
-    """Setting up a scaler costs more than running it, so each thread keeps one."""
-    if not hasattr(_local, "reformatter"):
-        _local.reformatter = VideoReformatter()
-    return _local.reformatter
+@lru_cache(16)
+def _reformatter(thread: int, *conversion: object) -> VideoReformatter:
+    """Setting up a scaler costs more than running it, so each thread keeps one for each rendition and zoom level."""
+    return VideoReformatter()

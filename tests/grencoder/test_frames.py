@@ -59,3 +59,19 @@ def test_another_shape_gets_black_bars_at_the_far_plane():
 def test_scaling_invents_no_depth():
     [frame] = footage.scene(1)
     assert set(np.unique(fit_frame(frame, (100, 82)).depth)) == set(np.unique(frame.depth))
+
+
+@pytest.mark.parametrize("size", [(48, 36), (24, 18), (32, 32), (33, 25)])
+def test_rows_that_lie_bottom_first_give_the_same_frame_and_share_no_memory(size):
+    pixels, depth = np.random.default_rng(0).integers(0, 256, (36, 48, 4), np.uint8), np.ones((36, 48), np.uint16)
+    turned, upright = frame_from_rgb(pixels[::-1], size, depth=depth), frame_from_rgb(pixels[::-1].copy(), size)
+    for name in "yuv":
+        assert np.abs(getattr(turned, name).astype(int) - getattr(upright, name)).max() <= 1
+    assert not np.shares_memory(turned.depth, depth)
+
+
+def test_depth_is_sampled_at_the_same_places_for_whole_ratios_as_for_others():
+    depth = np.arange(48 * 64, dtype=np.uint16).reshape(48, 64)
+    frame = frame_from_rgb(np.zeros((48, 64, 3), np.uint8), depth=depth)
+    assert fit_frame(frame, (16, 12)).depth[1, 1] == depth[6, 6]
+    assert fit_frame(frame, (24, 18)).depth[1, 1] == depth[4, 4]
