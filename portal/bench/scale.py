@@ -6,6 +6,8 @@ from importlib import import_module
 from portal.bench.table import Table
 
 PARTS = {
+    "pixels": "scale_encoder",
+    "length": "scale_encoder",
     "channels": "scale_server",
     "observers": "scale_server",
 }
