@@ -118,7 +118,7 @@ class StreamWriter(Output):
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], bitstream: str, fps: Fraction | int = 30, sound: AacConfig | None = None
+        self, path: str | os.PathLike[str], bitstream: str, fps: Fraction | int = 30, *, sound: AacConfig | None = None
     ) -> None:
         super().__init__(path)
         muxer = _choose_muxer(self.path, bitstream)

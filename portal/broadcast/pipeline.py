@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from grencoder import Encoder
+from grencoder import Encoder, GovemError
 from multicast import Publisher
 from multicast.messages import Sample
 from multicast.sdp import SessionDescription
@@ -69,6 +69,8 @@ class Broadcast:
         sidelines: Sequence[Sideline] = (),
         taps: Sequence[Tap] = (),
     ) -> None:
+        if not encoders:
+            raise GovemError("a broadcast has no encoder: give at least one")
         self.stats = BroadcastStats()
         self._source = source
         self._settings = encoders[0].settings

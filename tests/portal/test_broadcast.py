@@ -87,6 +87,11 @@ def test_the_session_is_announced_once_before_the_first_picture_and_the_clips_en
     assert stats.bytes == sum(len(picture) for picture, _, _ in recorder.sent)
 
 
+def test_a_broadcast_without_an_encoder_is_refused(clip):
+    with pytest.raises(GovemError, match="give at least one"):
+        Broadcast(ClipPlayer(clip), [], Recorder())
+
+
 def test_pictures_that_come_late_and_out_of_order_keep_their_own_times(clip):
     recorder = Recorder()
     stats = Broadcast(ClipPlayer(clip, loop=True), [x264(preset="quality")], recorder).run(duration=1)
