@@ -5,7 +5,6 @@ broadcast delay too. It never reaches a tap or a plain player. A slow or broken 
 A publisher names its topics in `SessionDescription.asides`.
 """
 
-import math
 import struct
 from typing import NamedTuple, Self
 
@@ -19,6 +18,7 @@ MAX_ASIDE_BYTES = 8_000_000
 
 _CHUNK = 60_000
 _TIME = struct.Struct("!d")
+_LATEST_TIME = 2**33
 
 
 class Aside(NamedTuple):
@@ -53,6 +53,6 @@ class ChunkReader:
         if chunk[:1] == b"\1":
             return None
         whole, self._held = bytes(self._held), bytearray()
-        if len(whole) < _TIME.size or not math.isfinite(time := _TIME.unpack_from(whole)[0]):
+        if len(whole) < _TIME.size or not abs(time := _TIME.unpack_from(whole)[0]) < _LATEST_TIME:
             raise PacketError("an aside has no time")
         return Sample(ASIDE, whole[_TIME.size :], time, False)

@@ -13,6 +13,7 @@ from multicast.sdp import FOLD, MAX_RENDITIONS, MediaDescription, SdpError, Sess
 
 _NUMBER = r"([0-9]{1,9})"
 _MOST_SECTIONS = 32
+_MOST_FPS, _LONGEST_SIDE = 240, 8192
 
 
 def parse_sdp(text: str, *, addressed: bool = True) -> SessionDescription:
@@ -32,7 +33,7 @@ def parse_sdp(text: str, *, addressed: bool = True) -> SessionDescription:
         raise SdpError(refusals[0] if refusals else "it describes no video stream")
     session_id, origin = _parse_origin(session)
     name, adapt = _find(r"s=(.*)", session), _find(r"a=x-govem-adapt:([a-z]+)", session)
-    keyframes = _find(r"a=x-govem-keyframes:([0-9]{1,6}(?:\.[0-9]{1,9})?)", session)
+    keyframes = _find(r"a=x-govem-keyframes:([0-9]{1,6}(?:\.[0-9]{1,3})?)", session)
     asides, page = _find(r"a=x-govem-asides:([a-z,]{1,100})", session), _find(r"u=(\S+)", session)
     return SessionDescription(
         name=name[1] if name else "",
@@ -63,12 +64,17 @@ def _find(pattern: str, section: str) -> re.Match[str] | None:
     return re.search(f"^{pattern}$", section, re.MULTILINE | re.IGNORECASE)
 
 
+def _by_payload_type(attribute: str, section: str) -> dict[str, str]:
+    """The first of each counts."""
+    return dict(reversed(re.findall(rf"^a={attribute}:([0-9]+) +(.*)$", section, re.MULTILINE | re.IGNORECASE)))
+
+
 def _parse_origin(session: str) -> tuple[int, IpAddress | None]:
     origin = _find(r"o=\S+ +([0-9]{1,30}) +\S+ +IN +IP[46] +(\S+)", session)
     # FFmpeg writes session 0 from 127.0.0.1 wherever it sends from.
     if origin and int(origin[1]):
         with suppress(ValueError):
-            return int(origin[1]), ip_address(origin[2])
+            return int(origin[1]), _parse_host(origin[2])
     return 0, None
 
 
@@ -77,20 +83,17 @@ def _parse_media(kind: str, section: str, session: str | None) -> MediaDescripti
     if header is None:
         raise ValueError(f"its m={kind} line is malformed")
     if header[2].upper() not in ("RTP/AVP", "RTP/AVPF"):
-        raise ValueError(f"the transport {header[2]} is not supported, only RTP/AVP is")
-    number, encoding, clock_rate = _choose_encoding(kind, header[3].split()[:_MOST_SECTIONS], section)
-    parameters = _find(rf"a=fmtp:{number} +(.*)", section)
-    size = _find(rf"a=framesize:{number} +{_NUMBER}-{_NUMBER}", section)
-    fps = _find(r"a=framerate: *([0-9]{1,3}(?:\.[0-9]{1,20})?)", section)
+        raise ValueError(f"the transport {header[2]:.40} is not supported, only RTP/AVP is")
+    number, encoding, clock_rate = _choose_encoding(kind, header[3].split(), section)
     bitrate, control = _find(rf"b=TIAS: *{_NUMBER}", section), _find(r"a=control: *(\S+)", section)
     address = None if session is None else _parse_address(f"{section}\n{session}", int(header[1]))
     media = MediaDescription(
         encoding=encoding,
         payload_type=int(number),
         clock_rate=clock_rate,
-        parameters=_parse_parameters(parameters[1], encoding) if parameters else {},
-        size=(int(size[1]), int(size[2])) if size else None,
-        fps=Fraction(fps[1]) or None if fps else None,
+        parameters=_parse_parameters(_by_payload_type("fmtp", section).get(number, ""), encoding),
+        size=_parse_size(_by_payload_type("framesize", section).get(number, "")),
+        fps=_parse_fps(section),
         bitrate=int(bitrate[1]) or None if bitrate else None,
         address=address,
         repair=address and _parse_repair(section, address),
@@ -102,12 +105,13 @@ def _parse_media(kind: str, section: str, session: str | None) -> MediaDescripti
 
 def _choose_encoding(kind: str, payload_types: list[str], section: str) -> tuple[str, str, int]:
     known, offered = [name for name, payload_format in ENCODINGS.items() if payload_format.kind == kind], []
+    rtpmaps = _by_payload_type("rtpmap", section)
     for number in dict.fromkeys(payload_types):
-        rtpmap = _find(rf"a=rtpmap:{number} +([^/\s]+)/([1-9][0-9]{{3,5}})(?:/[0-9]+)?", section)
+        rtpmap = re.fullmatch(r"([^/\s]+)/([1-9][0-9]{3,5})(?:/[0-9]+)?", rtpmaps.get(number, ""))
         if rtpmap and rtpmap[1].upper() in known and int(number) < 128:
             return number, rtpmap[1].upper(), int(rtpmap[2])
         offered.append(rtpmap[1] if rtpmap else f"payload type {number}")
-    raise ValueError(f"its {kind} is {offered[0]}, and only {', '.join(known)} are supported")
+    raise ValueError(f"its {kind} is {offered[0]:.40}, and only {', '.join(known)} are supported")
 
 
 def _parse_parameters(text: str, encoding: str) -> dict[str, str]:
@@ -116,26 +120,46 @@ def _parse_parameters(text: str, encoding: str) -> dict[str, str]:
     return {(name if encoding.startswith("H263") else name.lower()).strip(): value.strip() for name, _, value in pairs}
 
 
+def _parse_size(text: str) -> tuple[int, int] | None:
+    """Size and rate are only hints, so one that no stream can have is passed over."""
+    size = re.fullmatch(f"{_NUMBER}-{_NUMBER}", text)
+    return (int(size[1]), int(size[2])) if size and all(0 < int(n) <= _LONGEST_SIDE for n in size.groups()) else None
+
+
+def _parse_fps(section: str) -> Fraction | None:
+    found = _find(r"a=framerate: *([0-9]{1,3}(?:\.[0-9]{1,20})?)", section)
+    return fps if found and 1 <= (fps := Fraction(found[1])) <= _MOST_FPS else None
+
+
 def _parse_address(sections: str, port: int) -> StreamAddress:
     connection = _find(rf"c=IN +(IP[46]) +([^/\s]+)(?:/{_NUMBER})?(?:/[0-9]+)?", sections)
     if connection is None:
         raise ValueError("it has no valid c= line, which gives the stream's address")
     group = _parse_host(connection[2])
     ttl = int(connection[3] or DEFAULT_TTL) if group.version == 4 else DEFAULT_TTL
+    if ttl > 255:
+        raise ValueError(f"its TTL {ttl} is over 255")
     source = _find(r"a=source-filter: *incl +IN +\S+ +\S+ +(\S+).*", sections)
-    return StreamAddress(group, _check_port(port), ttl, _parse_host(source[1]) if source else None)
+    return StreamAddress(group, _check_port(port), ttl, _parse_kin(source[1], group) if source else None)
 
 
 def _parse_repair(section: str, media: StreamAddress) -> StreamAddress | None:
     found = _find(rf"a=x-govem-repair:{repair.VERSION} +(\S+) +{_NUMBER}", section)
-    return replace(media, group=_parse_host(found[1]), port=_check_port(int(found[2]))) if found else None
+    return replace(media, group=_parse_kin(found[1], media.group), port=_check_port(int(found[2]))) if found else None
 
 
 def _parse_host(text: str) -> IpAddress:
+    """A zone, as in fe80::1%eth0, means something only on the machine that wrote it."""
     try:
-        return ip_address(text)
+        return ip_address(text.partition("%")[0])
     except ValueError:
-        raise ValueError(f"its address {text} is no IP address") from None
+        raise ValueError(f"its address {text:.60} is no IP address") from None
+
+
+def _parse_kin(text: str, group: IpAddress) -> IpAddress:
+    if (host := _parse_host(text)).version != group.version:
+        raise ValueError(f"its addresses {group} and {host} mix IPv4 and IPv6")
+    return host
 
 
 def _check_port(port: int) -> int:

@@ -10,6 +10,8 @@ _SLICE, _IDR_SLICE, _SPS, _PPS, _DELIMITER, _STAP_A, _FU_A = 1, 5, 7, 8, 9, 24, 
 _TYPE, _NRI = 0x1F, 0x60
 _FU_START, _FU_END = 0x80, 0x40
 _START_CODE = b"\0\0\0\1"
+_MOST_PARAMETER_BYTES = 4096
+"""They go into SDP, and into the 16-bit lengths of MP4. Real ones take a few dozen bytes."""
 
 
 class H264Format(VideoFormat):
@@ -20,7 +22,7 @@ class H264Format(VideoFormat):
         super().__init__(parameters)
         mode = parameters.get("packetization-mode", "0")
         if mode not in ("0", "1"):
-            raise ValueError(f"packetization-mode={mode} is not supported, only 0 and 1 are")
+            raise ValueError(f"packetization-mode={mode:.40} is not supported, only 0 and 1 are")
         try:
             # Some senders leave out base64's padding, and surplus padding does no harm.
             units = [b64decode(text + "==") for text in parameters.get("sprop-parameter-sets", "").split(",")]
@@ -37,6 +39,8 @@ class H264Format(VideoFormat):
         sets = [unit for unit in split_units(keyframe) if unit[0] & _TYPE in (_SPS, _PPS)]
         if not sets or sets[0][0] & _TYPE != _SPS:
             raise ValueError("the keyframe carries no sequence parameter set")
+        if sum(map(len, sets)) > _MOST_PARAMETER_BYTES:
+            raise ValueError(f"the keyframe's parameter sets are over {_MOST_PARAMETER_BYTES} bytes")
         return {
             "packetization-mode": "1",
             "profile-level-id": sets[0][1:4].hex(),
@@ -74,8 +78,12 @@ class H264Format(VideoFormat):
 
 
 def split_units(picture: bytes) -> list[bytes]:
-    """The NAL units of an Annex B byte stream. None ends in a zero byte, so such bytes are the next start code's."""
-    return [unit for piece in picture.split(_START_CODE[1:]) if (unit := piece.rstrip(b"\0"))]
+    """The NAL units of an Annex B byte stream, less those of RTP's own types, which would pass for packets.
+
+    None ends in a zero byte, so such bytes are the next start code's.
+    """
+    units = (piece.rstrip(b"\0") for piece in picture.split(_START_CODE[1:]))
+    return [unit for unit in units if unit and 0 < unit[0] & _TYPE < _STAP_A]
 
 
 def sequence_and_picture_sets(units: list[bytes]) -> tuple[list[bytes], list[bytes]]:

@@ -30,6 +30,7 @@ REASONS = {
     551: "Option Not Supported",
 }
 _FRAME = struct.Struct("!cBH")
+_NOT_BLANK = re.compile(rb"[^\r\n]")
 _END_OF_HEAD = re.compile(rb"\r?\n\r?\n")
 _REQUEST_LINE = re.compile(r"([A-Z_]{1,20}) (\S+) RTSP/([0-9]\.[0-9])")
 _STATUS_LINE = re.compile(r"RTSP/1\.0 ([0-9]{3})(?: .*)?")
@@ -100,13 +101,13 @@ class Parser:
 
     def _next(self) -> Message | None:
         if self._head is None:
-            while self._buffer[:1] in (b"\r", b"\n"):
-                del self._buffer[0]
+            start = _NOT_BLANK.search(self._buffer)
+            del self._buffer[: start.start() if start else None]
             if self._buffer.startswith(b"$"):
                 end = _FRAME.size + int.from_bytes(self._buffer[2:4])
                 frame = self._take(end)
                 return None if frame is None else Interleaved(frame[1], frame[_FRAME.size :])
-            if (found := _END_OF_HEAD.search(bytes(self._buffer[:MAX_HEAD_BYTES]))) is None:
+            if (found := _END_OF_HEAD.search(self._buffer, 0, MAX_HEAD_BYTES)) is None:
                 if len(self._buffer) >= MAX_HEAD_BYTES:
                     raise RtspError(413, f"the headers are over {MAX_HEAD_BYTES} bytes")
                 return None

@@ -53,7 +53,7 @@ class ServerUrl(NamedTuple):
     def parse(cls, text: str, *, channel: str | None = None, key: str | None = None) -> Self:
         """`channel` is for a URL that names none."""
         try:
-            parts = urlsplit(text)
+            parts = urlsplit(text.encode().decode())  # A command line may hold bytes that are no text.
             host, port = parts.hostname, parts.port or (322 if parts.scheme == "rtsps" else 554)
         except ValueError:
             host = None

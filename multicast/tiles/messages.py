@@ -25,6 +25,8 @@ OVERVIEW = 0xFFFF
 """In a parcel, the number that marks the overview's picture."""
 
 _ENTRY = struct.Struct("!H?I")
+_LONGEST_JSON = 16_384
+"""A demand for all tiles and their keyframes takes half of it."""
 
 
 def timestamp_of(unix_time: float) -> int:
@@ -107,13 +109,8 @@ class Announcement(NamedTuple):
     @classmethod
     def parse(cls, data: bytes) -> Self:
         with _fields(data) as fields:
-            address = None
-            if fields["groups"]:
-                group, port, source = fields["groups"]
-                address = StreamAddress(ip_address(group), int(port), source=ip_address(source))
-                if not ((address.group + MAX_TILES).is_multicast and address.group.is_multicast and 0 < port < 2**16):
-                    raise ValueError("the groups are no multicast addresses")
-            return cls(_layout(fields["layout"]), _point(fields["focus"]), address)
+            groups = _groups(*fields["groups"]) if fields["groups"] else None
+            return cls(_layout(fields["layout"]), _point(fields["focus"]), groups)
 
 
 class Parcel(NamedTuple):
@@ -155,6 +152,8 @@ def _to_json(**fields: object) -> bytes:
 @contextmanager
 def _fields(data: bytes) -> Iterator[Any]:
     """Whatever is missing or of the wrong type within becomes a ValueError."""
+    if len(data) > _LONGEST_JSON:
+        raise ValueError(f"the message is over {_LONGEST_JSON} bytes")
     try:
         fields = json.loads(data)
         if fields["version"] != VERSION:
@@ -167,6 +166,15 @@ def _fields(data: bytes) -> Iterator[Any]:
 def _layout(fields: Any) -> Layout:
     overview, *sizes = ((int(width), int(height)) for width, height in (fields["overview"], *fields["tile_sizes"]))
     return Layout(overview, tuple(sizes), fields["mode"])
+
+
+def _groups(group: Any, port: Any, source: Any) -> StreamAddress:
+    first, sender = ip_address(group), ip_address(source)
+    if not (first.is_multicast and (first + MAX_TILES).is_multicast and first.version == sender.version):
+        raise ValueError("the groups are no multicast addresses that their source can send to")
+    if type(port) is not int or not 0 < port < 2**16:
+        raise ValueError("there is no such port")
+    return StreamAddress(first, port, source=sender)
 
 
 def _finite(value: Any) -> float:

@@ -1,3 +1,4 @@
+import os
 import subprocess
 from functools import cache
 from pathlib import Path
@@ -17,7 +18,7 @@ def build(tmp_path_factory):
     def build(*words):
         output = tmp_path_factory.mktemp("build") / "program"
         command = ["gcc", "-Wall", "-Wextra", "-Werror", "-o", output, "-Wl,--as-needed", *words, "-ldl"]
-        subprocess.run(command, cwd=PROGRAMS, check=True)
+        subprocess.run([*command, *os.environ.get("CFLAGS", "").split()], cwd=PROGRAMS, check=True)
         return str(output)
 
     return build

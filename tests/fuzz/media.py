@@ -1,0 +1,56 @@
+"""Tiny streams for seeds: the shorter a seed, the more often a change hits one of its headers."""
+
+import random
+from functools import cache
+
+from grencoder import EncoderSettings
+from grencoder.sound import AacConfig, silent_frame
+from multicast.outlet import Outlet
+from multicast.sdp import MediaDescription
+from multicast.stream import Stream
+from multicast.wire import Wire
+from tests.footage import encode_with_ffmpeg, scene
+
+SIZE = 32, 32
+FPS = 5
+
+_ENCODERS = {"h264": "libx264", "h263p": "h263p"}
+_OPTIONS = {
+    "h264": {"x264-params": "keyint=3:bframes=0:qp=45:slices=2", "preset": "ultrafast"},
+    "h263p": {"g": "3", "qmin": "31", "structured_slices": "1"},
+}
+_SOUND = AacConfig(24_000, 1)
+
+
+@cache
+def track(codec):
+    """The description of "h264", "h263p" or "aac", and a second of its samples as (data, keyframe)."""
+    if codec == "aac":
+        return MediaDescription.of_sound(_SOUND, 24_000), [(silent_frame(_SOUND), True)] * FPS
+    pictures = encode_with_ffmpeg(scene(FPS, SIZE), _ENCODERS[codec], **_OPTIONS[codec])
+    samples = [(_without_credits(picture.data), picture.keyframe) for picture in pictures]
+    settings = EncoderSettings(width=SIZE[0], height=SIZE[1], codec=codec, fps=FPS)
+    return MediaDescription.of_video(settings, samples[0][0]), samples
+
+
+def datagrams(codec, redundancy=0.0):
+    """All that a sender of the track emits, as (is_rtcp, datagram)."""
+    (media, samples), sent = track(codec), []
+    stream = Stream(media, origin=2**32 - 20_000)
+    stream.repair.redundancy = redundancy
+    wire = Wire(*(lambda data, is_rtcp=is_rtcp: sent.append((is_rtcp, data)) for is_rtcp in (False, True, False)))
+    outlet = Outlet(stream, wire, 0.0, epoch=0.0, rng=random.Random(1))
+    outlet.start(0.0)
+    outlet.tick(0.0)
+    for number in range(2 * FPS):
+        if number < len(samples):
+            data, keyframe = samples[number]
+            stream.send(data, number / FPS, keyframe, number / FPS)
+        stream.poll(number / FPS)
+    outlet.say_goodbye(2.0)
+    return sent
+
+
+def _without_credits(picture):
+    """x264 tells its options in an SEI unit of 600 bytes."""
+    return b"\0\0\1".join(unit for unit in picture.split(b"\0\0\1") if b"x264" not in unit)

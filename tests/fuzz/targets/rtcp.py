@@ -1,0 +1,63 @@
+"""Compound RTCP packets, and what a sender makes of those from its observers."""
+
+import random
+
+from multicast import rtcp
+from multicast.outlet import Outlet
+from multicast.rtp import PacketError, RtpPacket
+from multicast.sdp import MediaDescription
+from multicast.stream import Stream
+from multicast.wire import Wire
+from tests.fuzz.budget import Budget
+from tests.fuzz.inputs import join, split
+
+BUDGET = Budget()
+
+
+def seeds():
+    outlet = _sender()
+    source, last = outlet.ssrc, outlet.sequence - 1
+    report = rtcp.ReceiverReport(ssrc=7, blocks=(rtcp.ReportBlock(source, 25, 3, last, 90, 0x7E81_0000, 100),))
+    others = [
+        rtcp.SourceDescription(ssrc=7, cname="observer"),
+        rtcp.Nack(ssrc=7, media_ssrc=source, sequences=(last - 2, last, last + 40)),
+        rtcp.PictureLoss(ssrc=7, media_ssrc=source),
+        rtcp.SenderReport(ssrc=7, ntp_timestamp=2**63, rtp_timestamp=5, packet_count=1, octet_count=9),
+        rtcp.GroupSize(ssrc=7, ntp_timestamp=2**63, average_size=100, receivers=12),
+        rtcp.Goodbye(ssrcs=(7,)),
+    ]
+    datagrams = [rtcp.serialize_compound([report, other]) for other in others]
+    return [*datagrams, join(datagrams)]
+
+
+def check(data):
+    outlet = _sender(group=len(data) % 2 == 1)
+    for now, datagram in enumerate(split(data), 1):
+        _check_round_trip(datagram)
+        outlet.receive_rtcp(datagram, f"10.0.0.{len(datagram) % 3}", now)
+        outlet.tick(now)
+
+
+def _check_round_trip(datagram):
+    try:
+        packets = rtcp.parse_compound(datagram)
+    except PacketError:
+        return
+    for packet in packets:
+        if isinstance(packet, rtcp.Nack):  # It names a set.
+            (again,) = rtcp.parse_compound(packet.serialize())
+            assert set(again.sequences) == set(packet.sequences)
+        elif "\N{REPLACEMENT CHARACTER}" not in getattr(packet, "cname", ""):
+            assert rtcp.parse_compound(packet.serialize()) == [packet]
+
+
+def _sender(group=False):
+    """One that has sent a few packets. All that it writes must parse."""
+    stream = Stream(MediaDescription(encoding="H264", bitrate=400_000), origin=0)
+    wire = Wire(RtpPacket.parse, rtcp.parse_compound, RtpPacket.parse)
+    outlet = Outlet(stream, wire, 0.0, epoch=0.0, rng=random.Random(1), group=group)
+    outlet.start(0.0)
+    for number in range(3):
+        stream.send(b"\0\0\1\x65slice", number / 10, number == 0, number / 10)
+        stream.poll(number / 10)
+    return outlet
