@@ -1,7 +1,8 @@
 """Bitstreams to observers. docs/api.md describes these names; the modules below are internal."""
 
-from multicast.client.publishers import Publisher, RtspPublisher
+from multicast.client.publisher import Publisher
 from multicast.client.receiver import Receiver
+from multicast.client.rtsp_publisher import RtspPublisher
 from multicast.client.sources import open_receiver
 from multicast.receiver import ReceivedPicture
 from multicast.server.settings import ServerSettings

@@ -12,18 +12,17 @@ from dataclasses import dataclass, field
 
 from multicast.jitter import BufferedPicture, JitterBuffer
 from multicast.playout import StallMeter
+from multicast.probation import Arrival, Probation
 from multicast.repair import parity as repair
 from multicast.repair.decoder import RepairDecoder
 from multicast.reporter import Reporter
 from multicast.rtcp import Goodbye, GroupSize, SenderReport, parse_compound
-from multicast.rtp import PacketError, RtpPacket, unwrap
+from multicast.rtp import PacketError, RtpPacket
 from multicast.sdp import MediaDescription
 from multicast.stats import ReceiverStats
 
 TAKEOVER_SILENCE = 2.0
 
-_PROBATION_PACKETS = 256
-_NEIGHBOURHOOD = 16
 _MAX_RUNS = 4
 _KEPT_REPORTS = 8
 _STRAGGLER_WAIT = 0.2
@@ -72,7 +71,7 @@ class RtpReceiver:
         self._rng = rng or random.SystemRandom()
         self._reports: dict[int, tuple[SenderReport, float]] = {}
         self._runs: deque[_Run] = deque(maxlen=_MAX_RUNS)
-        self._probation: deque[tuple[RtpPacket, float]] = deque(maxlen=_PROBATION_PACKETS)
+        self._probation = Probation()
         self._stalls = StallMeter()
         self._first_played_at: float | None = None
         self._latest_time = -math.inf
@@ -197,16 +196,13 @@ class RtpReceiver:
 
     def _put_on_probation(self, packet: RtpPacket, now: float) -> None:
         self.stats.ignored += 1
-        self._probation.append((packet, now))
+        self._probation.add(packet, now)
         if self._runs and self._runs[-1].left_at > now and now - self._runs[-1].buffer.heard_at < TAKEOVER_SILENCE:
             return
-        kin = [(other, at) for other, at in self._probation if other.ssrc == packet.ssrc]
-        kin = [(other, at) for other, at in kin if _distance(other, packet) < _PROBATION_PACKETS]
-        kin = [(other, at) for other, at in kin if now - at < 2 * TAKEOVER_SILENCE]
-        if any(0 < _distance(other, packet) <= _NEIGHBOURHOOD for other, _ in kin):
-            self._start_run(kin)
+        if arrivals := self._probation.release():
+            self._start_run(arrivals)
 
-    def _start_run(self, arrivals: list[tuple[RtpPacket, float]]) -> None:
+    def _start_run(self, arrivals: list[Arrival]) -> None:
         run = self._new_run(*arrivals[0])
         for packet, at in arrivals:
             if run.buffer.continues(packet, at):
@@ -214,7 +210,6 @@ class RtpReceiver:
                 self.stats.ignored -= 1
         self.stats.restarts += bool(self._runs)
         self._runs.append(run)
-        self._probation.clear()
 
     def _assemble(self, run: _Run, buffered: BufferedPicture) -> ReceivedPicture | None:
         data = self._format.depacketize(buffered.payloads)
@@ -249,7 +244,3 @@ class RtpReceiver:
         if self._first_played_at is None:
             self._first_played_at = played_at
         return max(played_at - self._first_played_at, self._latest_time + _GAP_BETWEEN_RUNS)
-
-
-def _distance(one: RtpPacket, other: RtpPacket) -> int:
-    return abs(unwrap(one.sequence, other.sequence, 16) - other.sequence)

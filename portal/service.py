@@ -10,7 +10,7 @@ from typing import Self, TypeVar
 from grencoder import GovemError
 from multicast import ServerSettings
 from multicast.addresses import host_and_port
-from multicast.client.publishers import LocalPublisher
+from multicast.client.local_publisher import LocalPublisher
 from multicast.interfaces import list_interfaces
 from multicast.reactor import call_in_reactor, reactor
 from multicast.rtsp.urls import NAME_RULE, is_channel_name

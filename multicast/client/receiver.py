@@ -43,6 +43,11 @@ class Receiver(ABC):
         call_in_reactor(self._close)
 
     @property
+    def bitstream(self) -> str:
+        """Of the video: "h263" or "h264"."""
+        return self.media.payload_format().bitstream
+
+    @property
     def stats(self) -> ReceiverStats:
         """Of the video."""
         return replace(self._tracks[0].stats)

@@ -42,7 +42,7 @@ class DelayLine:
             item = self._held.popleft()[1]
             if isinstance(item, Sample):
                 self._bytes -= len(item.data)
-                item = item._replace(time=item.time + self.seconds)
+                item = item._replace(time=item.time + self.seconds) if self.seconds else item
             yield item
 
     def change(self, seconds: float, now: float) -> None:

@@ -1,14 +1,18 @@
-"""Puts a stream on a multicast group from the pool, and its repair stream on another."""
+"""Puts each of a channel's streams on a multicast group from the pool, and its repair stream on another."""
 
 import itertools
 import logging
+import time
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 
+from grencoder import GovemError
 from multicast import udp
 from multicast.addresses import StreamAddress, candidate_addresses
 from multicast.interfaces import find_interface
 from multicast.rtcp import SenderReport, parse_compound
 from multicast.rtp import PacketError
+from multicast.sdp import SessionDescription
 from multicast.server.relay import Relay
 from multicast.server.settings import ServerSettings
 from multicast.sockets import SendingSockets, sending_sockets
@@ -35,6 +39,53 @@ class Pool:
         self._taken.add(place)
         stack.callback(self._taken.remove, place)
         return sockets
+
+
+class Groups:
+    """A relay's. Once the pool has failed it, it takes no more."""
+
+    def __init__(self, pool: Pool, relay: Relay) -> None:
+        self._pool: Pool | None = pool
+        self._relay = relay
+        self._groups: dict[int, Group] = {}
+        self._resources = ExitStack()
+        self._opened_at = int(time.time())
+        for track in range(len(relay.session.media)):
+            self.get(track)
+
+    def get(self, track: int) -> "Group | None":
+        """It opens when it is first asked for."""
+        if track not in self._groups and self._pool is not None:
+            try:
+                with ExitStack() as stack:
+                    self._groups[track] = Group(stack, self._pool, self._relay, track, time.monotonic())
+                    self._resources.push(stack.pop_all())
+            except GovemError as error:
+                log.warning('channel "%s" goes without multicast: %s', self._relay.session.name, error)
+                self._pool = None
+        return self._groups.get(track)
+
+    def take_sockets(self, stack: ExitStack) -> SendingSockets | None:
+        """A further group and port, until `stack` closes."""
+        with suppress(GovemError):
+            return self._pool.take(stack, self._relay.session.name) if self._pool else None
+        return None
+
+    def session(self) -> SessionDescription | None:
+        """The relay's description with the addresses, if all its streams have one."""
+        session = self._relay.session
+        if len(self._groups) < len(session.media):
+            return None
+        groups = (self._groups[track] for track in range(len(session.media)))
+        media = tuple(
+            replace(one, address=group.address, repair=group.repair)
+            for one, group in zip(session.media, groups, strict=True)
+        )
+        origin = self._groups[0].address.source
+        return replace(session, media=media, origin=origin, session_id=self._opened_at, adapt=None)
+
+    def close(self) -> None:
+        self._resources.close()
 
 
 class Group:

@@ -1,6 +1,5 @@
 """A publisher's RTP, which comes in order, back into samples on the server's clock. Free of I/O."""
 
-import math
 from dataclasses import replace
 
 from grencoder.containers import examine_keyframe
@@ -76,11 +75,12 @@ class Ingest:
         return self._release()
 
     def receive_aside(self, chunk: bytes) -> list[Sample]:
-        """Its time is Unix time by the publisher's clock, as in its reports."""
-        sample = self._asides.feed(chunk)
-        if sample is None or self.session is None or self._clock_offset is None:
+        """Its time is Unix time by the publisher's clock, as in its reports. One far from the pictures' is dropped."""
+        sample, anchor = self._asides.feed(chunk), self._tracks[0].anchor
+        if sample is None or anchor is None or self.session is None or self._clock_offset is None:
             return []
-        return [sample._replace(time=sample.time + self._clock_offset)]
+        time = sample.time + self._clock_offset
+        return [sample._replace(time=time)] if abs(time - anchor[1]) < _MOST_SKEW else []
 
     def _finish(self, number: int, timestamp: int, now: float) -> None:
         track = self._tracks[number]
@@ -106,8 +106,7 @@ class Ingest:
             parameters = H264Format.parameters_of(keyframe) if is_h264 else track.media.parameters
         except ValueError as error:
             raise PacketError(str(error)) from None
-        fps = track.media.fps if 1 <= (track.media.fps or math.inf) <= 240 else None
-        track.media = replace(track.media, parameters=parameters, size=shape.size, fps=fps)
+        track.media = replace(track.media, parameters=parameters, size=shape.size)
         track.format, track.is_known = track.media.payload_format(), True
 
     def _release(self) -> list[Sample]:

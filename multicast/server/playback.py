@@ -83,7 +83,7 @@ class Playback:
         for transport in parse_transports(request.headers.get("transport", "")):
             if transport.kind != "multicast":
                 return self._setup_unicast(track, transport, request, now)
-            if group := self._channel.group(track):
+            if self._channel.groups and (group := self._channel.groups.get(track)):
                 self._feeds[track], address = _Feed(request.url, "multicast", group.outlet), group.address
                 place = f"destination={address.group};port={address.port}-{address.rtcp_port}"
                 return f"RTP/AVP;multicast;{place};ttl={address.ttl};source={address.source}"

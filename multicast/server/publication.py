@@ -34,8 +34,6 @@ class Publication:
         """By interleaved channel: the track, and whether it is RTCP."""
         self._sequence = 0
         self._heard_at = -math.inf
-        if not channel.claim(self):
-            raise RtspError(403, "the channel has a publisher already")
 
     def setup(self, request: Request, now: float) -> str:
         """A stream that we cannot carry is set up too, or its publisher would give up. Its packets are dropped."""

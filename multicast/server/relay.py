@@ -16,7 +16,9 @@ from multicast.stream import Stream
 from multicast.wire import Wire
 
 _TICK = 0.1
-_STEERING_TICK = 0.15
+_STEERING_TICK, _SLOWEST_STEERING = 0.15, 0.75
+_OUTLETS_A_SECOND = 1000
+"""Steering looks at them all. A crowd's quartile moves slowly, so it is steered less often."""
 _GOODBYE_DELAY = 0.1
 """Players stop reading at a BYE, which comes by another port and must not overtake the last picture."""
 _KEYFRAME_GAP = 1.0
@@ -83,7 +85,7 @@ class Relay:
                 (outlet.say_goodbye if self.has_ended else outlet.tick)(now)
         if now < self._steer_at:
             return []
-        self._steer_at = now + _STEERING_TICK
+        self._steer_at = now + min(max(len(self._outlets) / _OUTLETS_A_SECOND, _STEERING_TICK), _SLOWEST_STEERING)
         return self._steer(now)
 
     def end(self, now: float) -> None:

@@ -131,7 +131,7 @@ class Responder:
             case "DESCRIBE", _:
                 return self._describe(request)
             case "ANNOUNCE", None:
-                self._announce(request)
+                self._announce(request, now)
             case "SETUP", _:
                 return Response(headers={"Transport": self._setup(request, now)})
             case "PLAY", Playback() as session:
@@ -154,7 +154,7 @@ class Responder:
         headers = {"Content-Type": "application/sdp", "Content-Base": request.url.rstrip("/") + "/"}
         return Response(headers=headers, body=session.serialize().encode())
 
-    def _announce(self, request: Request) -> None:
+    def _announce(self, request: Request, now: float) -> None:
         access = self._authorise("publish", request)
         try:
             announced = parse_sdp(request.body.decode(errors="replace"), addressed=False)
@@ -165,7 +165,10 @@ class Responder:
         if (channel := self._registry.open(access.channel)) is None:
             raise RtspError(503, "the server has all the channels that it takes")
         url = request.url.partition("?")[0]
-        self._session = Publication(self._session_id, access, channel, self._link, url, announced)
+        publication = Publication(self._session_id, access, channel, self._link, url, announced)
+        if not channel.podium.claim(publication, now):
+            raise RtspError(403, "the channel has a publisher already")
+        self._session = publication
 
     def _setup(self, request: Request, now: float) -> str:
         if self._session is None:

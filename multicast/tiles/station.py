@@ -63,15 +63,15 @@ class Station:
 
     def _prepare(self) -> None:
         """What is encoded before the first picture leaves a delay must have its tiles too."""
-        self._channel.tell(TOPIC, Demand(everything=self._channel.lag > 0).serialize())
+        self._channel.podium.tell(TOPIC, Demand(everything=self._channel.lag > 0).serialize())
 
     def _ask(self) -> None:
         if self.hub and (demand := self.hub.demand(time.monotonic(), delayed=self._channel.lag > 0)):
-            self._channel.tell(TOPIC, demand.serialize())
+            self._channel.podium.tell(TOPIC, demand.serialize())
 
     def _groups(self) -> GroupSender | None:
-        if not self._authoriser.may_multicast(self._channel.name):
+        if self._channel.groups is None or not self._authoriser.may_multicast(self._channel.name):
             return None
-        if self._sender is None and (sockets := self._channel.take_sockets(self._resources)):
+        if self._sender is None and (sockets := self._channel.groups.take_sockets(self._resources)):
             self._sender = GroupSender(sockets)
         return self._sender

@@ -94,4 +94,4 @@ class Station:
             return self._shut()
         self._hub = self._hub or Hub()
         if order := self._hub.poll(time.monotonic(), delayed=self._channel.lag > _LONGEST_WAIT):
-            self._channel.tell(TOPIC, order)
+            self._channel.podium.tell(TOPIC, order)

@@ -42,7 +42,7 @@ def get_stats(call: Call, name: str) -> Stats:
     channel, monitor = portal.on_air(name), portal.tap(name, Monitor)
     return Stats(
         state=portal.state(portal.channels[name]),
-        publisher=channel.publisher.access.address if channel and channel.publisher else None,
+        publisher=publisher.access.address if channel and (publisher := channel.podium.publisher) else None,
         faults=[tap.fault for tap in (portal.tap(name, Recorder), portal.tap(name, Pusher)) if tap and tap.fault],
         history=list(monitor.history) if monitor else [],
     )

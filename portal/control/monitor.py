@@ -51,11 +51,8 @@ class Monitor:
     def state(self) -> State:
         if time.monotonic() - self._written_at < _SILENCE:
             return "live"
-        return (
-            "starting"
-            if self._channel.relay is None or (self._channel.publisher and self._channel.lag)
-            else "reconnecting"
-        )
+        is_held_back = self._channel.podium.publisher and self._channel.lag
+        return "starting" if self._channel.relay is None or is_held_back else "reconnecting"
 
     def start(self, session: SessionDescription) -> None:
         self._bitstream = session.media[0].payload_format().bitstream

@@ -140,7 +140,7 @@ class Portal:
     def turn_out_barred(self) -> None:
         """Sessions would find out within a second. This has them gone before the change is acknowledged."""
         for channel in self._registry or ():
-            for session in (channel.publisher, *channel.observers.values()):
+            for session in (channel.podium.publisher, *channel.observers.values()):
                 if session and not self.gate.allows(session.access):
                     session.disconnect()
 
@@ -159,7 +159,7 @@ class Portal:
         channel.set_lag(settings.delay)
         if shelf is None:
             return
-        channel.insist(Control(roi_strength=settings.roi_strength, importance=True))
+        channel.podium.insist(Control(roi_strength=settings.roi_strength, importance=True))
         recorder, quota = self.tap(channel.name, Recorder), settings.quota_mb * MEGABYTE
         if recorder and settings.record:
             recorder.quota = quota

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from grencoder import Clip, Frame, GovemError, create_encoder, open_clip
 from multicast import ReceivedPicture, ReceiverStats, open_receiver
-from multicast.client.publishers import LocalPublisher
+from multicast.client.local_publisher import LocalPublisher
 from multicast.lab.network import INTERFACE
 from multicast.messages import Sample
 from multicast.reactor import call_in_reactor, epoch

@@ -8,7 +8,7 @@ import time
 from itertools import pairwise
 
 from multicast import ServerSettings
-from multicast.client.publishers import LocalPublisher
+from multicast.client.local_publisher import LocalPublisher
 from multicast.messages import Sample
 from multicast.payloads import FORMATS
 from multicast.rtp import RtpPacket

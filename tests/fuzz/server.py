@@ -56,7 +56,7 @@ def connection():
     with patch.object(Alarm, "ring", lambda self: None):
         with closing(Peer(registry)) as peer:
             yield registry, peer
-        assert not any(channel.observers or channel.publisher for channel in registry)
+        assert not any(channel.observers or channel.podium.publisher for channel in registry)
 
 
 def request(method, url=URL, body=b"", **headers):

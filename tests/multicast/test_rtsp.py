@@ -150,7 +150,7 @@ def test_a_server_with_no_key_takes_no_publisher(query):
 def test_a_live_publisher_is_not_displaced_and_the_next_one_continues_the_same_stream(live):
     observer = Client(live).play()
     assert Client(live).ask("ANNOUNCE", URL + "?key=secret", BARE_SDP).status == 403
-    live.get("live").publisher.disconnect()
+    live.get("live").podium.publisher.disconnect()
     Client(live).record().publish(pictures("h264")[:20])
     drain(live)
     packets = observer.packets
@@ -174,7 +174,7 @@ def test_controls_reach_only_a_publisher_that_takes_them():
     for extra, count in ((b"", 0), (b"a=x-govem-adapt:queue\r\n", 1)):
         publisher = Client(registry := new_registry()).record(BARE_SDP.replace(b"m=", extra + b"m="))
         publisher.publish(pictures("h264")[:1])
-        registry.get("live").ask(Control(roi_strength=2.5))
+        registry.get("live").podium.ask(Control(roi_strength=2.5))
         asked = [Control.parse(one.body) for one in publisher.messages if isinstance(one, Request)]
         assert asked == [Control(roi_strength=2.5)] * count
 

@@ -1,20 +1,17 @@
-"""Where a broadcast's samples go: to a server in this process, or to one elsewhere."""
+"""Publishes to a server elsewhere."""
 
 import logging
 import math
 import random
 import time
-from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Self
 
 from grencoder import GovemError
 from multicast.asides import ASIDE, Aside, ChunkReader, to_chunks
 from multicast.client.connection import RETRY_SECONDS, RefusedError, RtspClient, connect, sleep
+from multicast.client.publisher import Publisher
 from multicast.messages import Control, Sample
 from multicast.outlet import Outlet
 from multicast.pacer import Pacer
@@ -23,8 +20,6 @@ from multicast.rtp import PacketError
 from multicast.rtsp.messages import Request, interleave
 from multicast.rtsp.urls import ServerUrl, track_url
 from multicast.sdp import SessionDescription
-from multicast.server.access import Access
-from multicast.server.server import Server
 from multicast.stream import Stream
 from multicast.wire import Wire
 
@@ -36,70 +31,6 @@ _BACKLOG_SECONDS = 2.0
 _ASIDE_BITRATE = 4_000_000
 _KEEPALIVE_SECONDS = 2.0
 _SILENCE = 10.0
-
-
-class Publisher(ABC):
-    def __init__(self) -> None:
-        self.listeners: dict[str, Callable[[bytes], object]] = {}
-        """By topic: who gets the server's asides, on the reactor's thread."""
-        self._controls: deque[Control] = deque(maxlen=256)
-        self._failure: GovemError | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    @abstractmethod
-    def start(self, session: SessionDescription) -> None: ...
-
-    @abstractmethod
-    def close(self) -> None: ...
-
-    def send(self, samples: list[Sample]) -> None:
-        """It never waits for the network. Raises GovemError once the server has sent us away for good."""
-        if self._failure:
-            raise self._failure
-        call_in_reactor(self._send, samples)
-
-    def controls(self) -> list[Control]:
-        """What the server has asked for since the last call."""
-        return [self._controls.popleft() for _ in range(len(self._controls))]
-
-    def control(self, control: Control) -> None:
-        self._controls.append(control)
-
-    def hear(self, aside: Aside) -> None:
-        if aside.topic in self.listeners:
-            self.listeners[aside.topic](aside.data)
-
-    @abstractmethod
-    def _send(self, samples: list[Sample]) -> None: ...
-
-
-class LocalPublisher(Publisher):
-    """Closing it ends the channel: what is queued is sent, and then a goodbye."""
-
-    def __init__(self, server: Server, channel: str) -> None:
-        super().__init__()
-        self.access = Access("publish", channel, None, "local")
-        self.channel = call_in_reactor(server.channels.open, channel)
-        if self.channel is None or not call_in_reactor(self.channel.claim, self):
-            raise GovemError(f'the server cannot take the channel "{channel}": it has it already, or has too many')
-
-    def start(self, session: SessionDescription) -> None:
-        call_in_reactor(self.channel.start, session)
-
-    def close(self) -> None:
-        call_in_reactor(self.channel.end)
-
-    def disconnect(self) -> None:
-        self._failure = GovemError("the server has stopped the channel: start the broadcast again")
-
-    def _send(self, samples: list[Sample]) -> None:
-        for sample in samples:
-            self.channel.write(sample)
 
 
 class RtspPublisher(Publisher):
@@ -153,6 +84,8 @@ class RtspPublisher(Publisher):
                 transport = f"RTP/AVP/TCP;unicast;interleaved={2 * track}-{2 * track + 1};mode=record"
                 await client.request("SETUP", track_url(self.url.url, f"trackID={track}"), Transport=transport)
             await client.request("RECORD")
+            if self._closed:
+                raise GovemError("the publisher is closed: make a new one")
         except GovemError:
             client.transport.abortConnection()
             raise
@@ -178,7 +111,7 @@ class RtspPublisher(Publisher):
             outlet.tick(now)
 
     async def _keep_up(self) -> None:
-        while self._client is not None and not self._closed and self._failure is None:
+        while self._client is not None and self._failure is None:
             if not self._client.is_open:
                 log.warning("lost %s; the broadcast goes on, and resumes when the server is back", self.url)
                 await self._come_back()
@@ -228,7 +161,7 @@ class RtspPublisher(Publisher):
         return min((stream.pacer.deadline for stream in self._streams), default=math.inf)
 
     async def _close(self) -> None:
-        client, self._closed = self._client, True
+        client, self._client, self._closed = self._client, None, True
         if client is not None and client.is_open:
             await sleep(0.05)  # For the last packets.
             client.send("TEARDOWN")

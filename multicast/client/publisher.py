@@ -1,0 +1,53 @@
+"""Where a broadcast's samples go: what a server in this process and one elsewhere have in common."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
+from typing import Self
+
+from grencoder import GovemError
+from multicast.asides import Aside
+from multicast.messages import Control, Sample
+from multicast.reactor import call_in_reactor
+from multicast.sdp import SessionDescription
+
+
+class Publisher(ABC):
+    def __init__(self) -> None:
+        self.listeners: dict[str, Callable[[bytes], object]] = {}
+        """By topic: who gets the server's asides, on the reactor's thread."""
+        self._controls: deque[Control] = deque(maxlen=256)
+        self._failure: GovemError | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def start(self, session: SessionDescription) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None:
+        """It may be called before `start`, and more than once."""
+
+    def send(self, samples: list[Sample]) -> None:
+        """It never waits for the network. Raises GovemError once the server has sent us away for good."""
+        if self._failure:
+            raise self._failure
+        call_in_reactor(self._send, samples)
+
+    def controls(self) -> list[Control]:
+        """What the server has asked for since the last call."""
+        return [self._controls.popleft() for _ in range(len(self._controls))]
+
+    def control(self, control: Control) -> None:
+        self._controls.append(control)
+
+    def hear(self, aside: Aside) -> None:
+        if aside.topic in self.listeners:
+            self.listeners[aside.topic](aside.data)
+
+    @abstractmethod
+    def _send(self, samples: list[Sample]) -> None: ...
