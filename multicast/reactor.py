@@ -25,11 +25,15 @@ class Alarm:
     def __init__(self, poll: Callable[[float], float]) -> None:
         self._poll = poll
         self._timer: Any = None
+        self._deadline: float | None = None
 
     def ring(self) -> None:
         deadline = self._poll(time.monotonic())
+        if deadline == self._deadline and self._timer.active():
+            return
         self.cancel()
         if deadline < math.inf:
+            self._deadline = deadline
             self._timer = reactor.callLater(max(0.0, deadline - time.monotonic()), self.ring)
 
     def cancel(self) -> None:

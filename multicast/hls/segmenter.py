@@ -20,6 +20,8 @@ from multicast.sdp import MediaDescription
 
 _PART_SECONDS = 0.5
 _LONGEST_TARGET = 10
+_LONGEST_PROMISE = 60
+"""Ten targets are kept in memory, whatever interval of keyframes a publisher announces."""
 _KEPT_TARGETS = 10
 _SOUND_PATIENCE = 1.0
 _MOST_REORDERED = 32
@@ -61,7 +63,7 @@ class Segmenter:
         self.segments: deque[Segment] = deque()
         self.next_part = 0
         self.part_target = max(_PART_SECONDS, 1.25 / float(video.fps or 30))
-        self._keyframe_interval = keyframe_interval
+        self._keyframe_interval = keyframe_interval and min(keyframe_interval, _LONGEST_PROMISE)
         self._first_number = first_number
         self._sound = _SoundTrack(sound) if sound else None
         self._period = round(CLOCK_RATE / (video.fps or 30))

@@ -34,6 +34,8 @@ class RepairEncoder:
     def add(self, index: int, record: Record, queued_at: float, now: float) -> None:
         """Take each packet as it leaves."""
         if not self._records:
+            if not self.redundancy:
+                return
             self._first, self._opened_at = index, queued_at
         self._records.append(record.serialize())
         if len(self._records) == _MOST_PACKETS:
