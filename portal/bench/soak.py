@@ -5,14 +5,15 @@ through, and one that the game and its broadcaster do.
 """
 
 import json
+import math
 import os
 import signal
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from datetime import datetime
-from itertools import cycle, islice
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,15 @@ from multicast.lab.profiles import Conditions, steady
 from portal.bench.memory import megabytes
 from portal.bench.process import failure, python_calling
 from portal.bench.soak_observers import WAYS
-from portal.bench.soak_record import Kill, Reading, Record
+from portal.bench.soak_record import Kill, Reading, Record, waits_after
 from portal.bench.soak_site import Site
 from portal.bench.table import Table
 from portal.cli.progress import show_progress
 
-_ROUND_SECONDS = 30
+_STRETCHES = ((0.2, ("broadcaster", "game", "server")), (0.6, ("broadcaster", "game")), (1.0, ("server",)))
+"""Up to which share of the time, and who is killed."""
+_ROUND_SECONDS, _LONGEST_ROUND = 30, 120
+"""A round is drawn out while someone is not back."""
 _READING_SECONDS = 2.0
 _STARTING_SECONDS = 300
 """Kernels may have to be compiled."""
@@ -35,7 +39,6 @@ _EVERY_WAY = "visit:" + ",".join((*WAYS, "hls"))
 
 
 def run(minutes: float) -> list[Table]:
-    victims = schedule(round(60 * minutes / _ROUND_SECONDS))
     with tempfile.TemporaryDirectory(prefix="govem-") as folder, Network() as network:
         lossy, near = network.add_host(_LOSSY), network.add_host()
         with closing(Site(network, Path(folder), 60 * minutes + 2 * _STARTING_SECONDS)) as site:
@@ -45,16 +48,17 @@ def run(minutes: float) -> list[Table]:
             soak.start_observers("far visitors", lossy, _EVERY_WAY, _EVERY_WAY)
             soak.start_observers("near visitors", near, *[_EVERY_WAY] * 3, "visit:pages", "visit:rude")
             soak.wait_for(lambda: {event.get("stayer") for event in soak.events()} >= set(WAYS), "the observers")
-            for victim in show_progress(victims, len(victims), "Soaking"):
+            for victim in show_progress(_victims(60 * minutes), round(60 * minutes / _ROUND_SECONDS), "Soaking"):
                 soak.play_round(victim)
             return soak.record().tables()
 
 
-def schedule(rounds: int) -> list[str]:
-    """Who is killed in each round."""
-    each = 2 * rounds // 5
-    in_turn = islice(cycle(("broadcaster", "game", "server")), rounds - 2 * each)
-    return [*in_turn, *islice(cycle(("broadcaster", "game")), each), *["server"] * each]
+def _victims(seconds: float) -> Iterator[str]:
+    started_at = time.monotonic()
+    for share, names in _STRETCHES:
+        turns = cycle(names)
+        while time.monotonic() - started_at < share * seconds:
+            yield next(turns)
 
 
 class _Soak:
@@ -82,17 +86,16 @@ class _Soak:
         if victim == "broadcaster":
             victim += ", leaving its game" if self._site.leaves_game else ", with its game"
         os.kill(pid, signal.SIGKILL)
-        killed_at = time.time()
-        while time.time() - killed_at < _ROUND_SECONDS:
+        killed_at, waits = time.time(), {"publisher": math.inf}
+        while math.inf in waits.values() and time.time() - killed_at < _LONGEST_ROUND:
             self._supervise(_READING_SECONDS)
-            for name, pid in (self._site.pids() | self._observers).items():
-                with suppress(OSError, KeyError):  # It has just ended.
-                    counts = (len(os.listdir(f"/proc/{pid}/{what}")) for what in ("fd", "task"))
-                    self._readings.append(Reading(name, pid, time.time(), megabytes(pid, "VmRSS"), *counts))
-        self._kills.append(Kill(victim, killed_at, time.time(), *self._site.census()))
+            self._take_readings()
+            if time.time() - killed_at >= _ROUND_SECONDS:
+                waits = waits_after(killed_at, self.published(), self.events())
+        self._kills.append(Kill(victim, killed_at, time.time(), waits, *self._site.census()))
 
     def record(self) -> Record:
-        return Record(self._kills, self._readings, self.published(), self.events(), self._logs())
+        return Record(self._kills, self._readings, self.events(), self._logs())
 
     def published(self) -> list[float]:
         """When the server took a publisher on."""
@@ -101,6 +104,12 @@ class _Soak:
 
     def events(self) -> list[dict[str, Any]]:
         return [event for name in self._observers for event in _read_lines(self._folder / f"{name}.jsonl")]
+
+    def _take_readings(self) -> None:
+        for name, pid in (self._site.pids() | self._observers).items():
+            with suppress(OSError, KeyError):  # It has just ended.
+                counts = (len(os.listdir(f"/proc/{pid}/{what}")) for what in ("fd", "task"))
+                self._readings.append(Reading(name, pid, time.time(), megabytes(pid, "VmRSS"), *counts))
 
     def _supervise(self, seconds: float) -> None:
         until = time.monotonic() + seconds

@@ -34,6 +34,7 @@ _LONGEST_STAY = 2.0
 _DROP_INS = 5
 _PAGES = ("", f"watch/{CHANNEL}", f"thumbnails/{CHANNEL}.webp", f"sdp/{CHANNEL}.sdp", "api/v1/channels", "metrics")
 
+_OPENER = build_opener(ProxyHandler({}))
 _printing = threading.Lock()
 
 
@@ -51,7 +52,18 @@ def _stay(way: str, server: str) -> None:
         _print(stayer=way, captured_at=captured_at, at=time.time())
         return True
 
-    _watch(way, server, note)
+    while True:  # It ends only after an outage so long that the server or the viewer gives the broadcast up.
+        _wait_for_channel(server)
+        with suppress(GovemError):
+            _watch(way, server, note)
+        _print(ended=way, at=time.time())
+
+
+def _wait_for_channel(server: str) -> None:
+    while True:
+        with suppress(OSError, HTTPException):
+            return _fetch(server, f"sdp/{CHANNEL}.sdp")
+        time.sleep(0.5)
 
 
 def _keep_visiting(ways: list[str], seed: int, server: str) -> None:
@@ -109,12 +121,15 @@ def _fetch_hls(server: str, seconds: float) -> bool:
 
 
 def _browse(server: str, seconds: float) -> bool:
-    opener = build_opener(ProxyHandler({}))
     for page in _PAGES:
-        with opener.open(f"http://{server}:{HTTP_PORT}/{page}", timeout=_PATIENCE) as response:
-            response.read()
+        _fetch(server, page)
         time.sleep(seconds / len(_PAGES))
     return True
+
+
+def _fetch(server: str, page: str) -> None:
+    with _OPENER.open(f"http://{server}:{HTTP_PORT}/{page}", timeout=_PATIENCE) as response:
+        response.read()
 
 
 def _vanish(server: str, seconds: float) -> bool:

@@ -21,6 +21,8 @@ class Kill(NamedTuple):
     victim: str
     at: float
     round_ends_at: float
+    waits: dict[str, float]
+    """The seconds until the publisher and each observer were back, or infinity."""
     games: int
     rings: int
 
@@ -38,8 +40,6 @@ class Reading(NamedTuple):
 class Record:
     kills: list[Kill]
     readings: list[Reading]
-    published: list[float]
-    """When the server took a publisher on."""
     events: list[dict[str, Any]]
     """As the observers printed them."""
     log: str
@@ -51,7 +51,7 @@ class Record:
         title = "Seconds from SIGKILL until the publisher is back, and an observer has a good picture: median, worst"
         table = Table("recovery", title, {"killed": "", "kills": "d", **dict.fromkeys(("publisher", *WAYS), "")})
         for victim in sorted({kill.victim for kill in self.kills}):
-            waits = [self._waits(kill) for kill in self.kills if kill.victim == victim]
+            waits = [kill.waits for kill in self.kills if kill.victim == victim]
             by_whom = {who: [one[who] for one in waits] for who in waits[0]}
             cells = {who: f"{median(some):.1f}, {max(some):.1f}" for who, some in by_whom.items()}
             table.add(killed=victim, kills=len(waits), **cells)
@@ -84,7 +84,7 @@ class Record:
     def visits(self) -> Table:
         title = "Observers who came and went; a calm visit lay wholly between a recovery and the next kill"
         table = Table("visits", title, {"way": "", "served": "d", "calm": "d", "calm_but_failed": "d"})
-        calms = [(kill.at + self._waits(kill)["publisher"] + _QUIET_SECONDS, kill.round_ends_at) for kill in self.kills]
+        calms = [(kill.at + kill.waits["publisher"] + _QUIET_SECONDS, kill.round_ends_at) for kill in self.kills]
         for way in sorted({event["visitor"] for event in self.events if "visitor" in event}):
             visits = [event for event in self.events if event.get("visitor") == way]
             calm = [one for one in visits if any(start < one["started_at"] and one["at"] < end for start, end in calms)]
@@ -97,26 +97,28 @@ class Record:
         return table
 
     def faults(self) -> Table:
-        columns = dict.fromkeys(("rounds", "not_recovered", "stray_games", "stray_rings", "tracebacks"), "d")
-        table = Table("faults", "Rounds that ended with a fault, and errors in any process's log", columns)
+        names = "rounds", "not_recovered", "stray_games", "stray_rings", "observers_ended", "tracebacks"
+        table = Table("faults", "Rounds that ended with a fault, and other faults", dict.fromkeys(names, "d"))
         table.add(
             rounds=len(self.kills),
-            not_recovered=sum(math.inf in self._waits(kill).values() for kill in self.kills),
+            not_recovered=sum(math.inf in kill.waits.values() for kill in self.kills),
             stray_games=sum(kill.games != 1 for kill in self.kills),
             stray_rings=sum(kill.rings != 1 for kill in self.kills),
             tracebacks=self.log.count("Traceback"),
+            observers_ended=sum("ended" in event for event in self.events),
             log=self.log,
         )
         return table
 
-    def _waits(self, kill: Kill) -> dict[str, float]:
-        """Infinite for who is not back within the round. A picture counts if the new publisher sent it."""
-        published_at = min((at for at in self.published if kill.at < at < kill.round_ends_at), default=math.inf)
-        back_at = dict.fromkeys(WAYS, math.inf)
-        for event in self.events:
-            if "stayer" in event and published_at < event["captured_at"] and event["at"] < kill.round_ends_at:
-                back_at[event["stayer"]] = min(back_at[event["stayer"]], event["at"])
-        return {who: at - kill.at for who, at in ({"publisher": published_at} | back_at).items()}
+
+def waits_after(killed_at: float, published: list[float], events: list[dict[str, Any]]) -> dict[str, float]:
+    """`published` is when the server took publishers on. A picture counts only if it was captured after that."""
+    published_at = min((at for at in published if at > killed_at), default=math.inf)
+    back_at = dict.fromkeys(WAYS, math.inf)
+    for event in events:
+        if "stayer" in event and event["captured_at"] > published_at:
+            back_at[event["stayer"]] = min(back_at[event["stayer"]], event["at"])
+    return {who: at - killed_at for who, at in ({"publisher": published_at} | back_at).items()}
 
 
 def _change(values: list[float], spec: str) -> str:
