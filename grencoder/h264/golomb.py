@@ -1,5 +1,6 @@
 """Exp-Golomb codes (9.1), for kernels and for headers."""
 
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -32,6 +33,7 @@ class Syntax(BitString):
         return self.ue(_code_number(value))
 
 
+@cache
 def vector_bits() -> np.ndarray:
     """Tabulate the length of se(v), by the magnitude of v."""
     return (2 * np.frexp(np.arange(2 * LONGEST_VECTOR + 1))[1] + 1).astype(np.int8)

@@ -26,15 +26,40 @@ def pin(state: State) -> State:
 def repin(pinned: Any, state: Any) -> None:
     """Make it stand for another tuple of the same type, also in the tuples that hold it."""
     vars(pinned).update(state._asdict())
-    _lay_out(state, pinned._memory)
+    pinned._layout.write(state, pinned._memory)
 
 
 class _Pinned:
     def __init__(self, state: Any) -> None:
-        self._numba_type_ = _AddressType(numba.typeof(state))
-        self._memory = np.zeros(_lay_out(state, np.zeros(0, np.uint8)), np.uint8)
+        if (outline := _outline(state)) not in _layouts:
+            _layouts[outline] = _Layout(state)
+        self._layout = _layouts[outline]
+        self._numba_type_ = self._layout.address_type
+        self._memory = np.zeros(self._layout.size, np.uint8)
         self._address = self._memory.ctypes.data
         repin(self, state)
+
+
+class _Layout:
+    """Numba takes milliseconds to find a large tuple's type, which a hundred new tiles cannot each wait for."""
+
+    def __init__(self, example: Any) -> None:
+        kind, nowhere = numba.typeof(example), np.zeros(0, np.uint8)
+        self.address_type = _AddressType(kind)
+        self.write = _lay_out.compile((kind, numba.typeof(nowhere)))  # type: ignore[attr-defined]
+        self.size = self.write(example, nowhere)
+
+
+_layouts: dict[object, _Layout] = {}
+
+
+def _outline(value: Any) -> object:
+    """All that a value's type in Numba depends on."""
+    if isinstance(value, tuple):
+        return type(value), *map(_outline, value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.writeable
+    return value._layout if isinstance(value, _Pinned) else type(value)
 
 
 @entry

@@ -111,7 +111,7 @@ def test_a_part_is_upsampled_as_the_whole_is():
     assert psnr([whole], [fit_frame(overview, (328, 200))]) > 42
 
 
-@pytest.mark.parametrize("area", [Rect(64, 64, 64, 64), Rect(300, 180, 28, 20)])
+@pytest.mark.parametrize("area", [Rect(64, 64, 64, 64), Rect(304, 176, 24, 24), Rect(312, 184, 16, 16)])
 def test_ffmpeg_decodes_an_instant_tile_as_the_encoder_meant_it(area):
     codec = TileCodec(SETTINGS, area.size, Warper(328, 200).warp)
     for frame, overview in MOMENTS[:2]:
