@@ -13,7 +13,10 @@ from av.container import OutputContainer
 from grencoder.encoder import CodedPicture
 from grencoder.errors import GovemError
 from grencoder.outputs import Output, uninterrupted, writing
+from grencoder.settings import SIZE_LIMITS
 from grencoder.sound import ADTS_HEADER_SIZE, AacConfig
+
+_DECODER_PADDING = 64
 
 
 class _Muxer(NamedTuple):
@@ -45,11 +48,18 @@ class StreamShape(NamedTuple):
     reorder_depth: int
 
 
+def new_decoder(bitstream: str) -> av.VideoCodecContext:
+    """It refuses a picture larger than any that govem carries: a header of a few bytes could fill the memory."""
+    decoder, (_, widest, tallest) = av.CodecContext.create(bitstream, "r"), SIZE_LIMITS["h264"]
+    assert isinstance(decoder, av.VideoCodecContext)
+    decoder.thread_count = 1  # Frame threads add delay, and slice threads turn concealment off.
+    decoder.options = {"max_pixels": str((widest + _DECODER_PADDING) * (tallest + _DECODER_PADDING))}
+    return decoder
+
+
 def examine_keyframe(bitstream: str, keyframe: bytes) -> StreamShape | None:
     """Learn size and reordering by decoding a keyframe. None if it does not decode."""
-    decoder = av.CodecContext.create(bitstream, "r")
-    assert isinstance(decoder, av.VideoCodecContext)
-    decoder.thread_count = 1
+    decoder = new_decoder(bitstream)
     try:
         (picture,) = decoder.decode(_packet(keyframe, True)) + decoder.decode(None)
     except (av.FFmpegError, ValueError):

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from grencoder import GovemError, StreamWriter
+from grencoder.containers import examine_keyframe
+from grencoder.h264.golomb import Syntax
 from tests.footage import decode, decode_file, encode_with_ffmpeg, psnr, scene
 
 FRAMES = scene(24, (64, 48))
@@ -124,3 +126,11 @@ def test_a_link_is_written_through(tmp_path):
     (tmp_path / "link.mkv").symlink_to("real")
     assert write(tmp_path / "link.mkv", STREAMS["h264"]).is_symlink()
     assert len(decode_file(tmp_path / "real")) == 24
+
+
+@pytest.mark.parametrize(("columns", "rows", "size"), [(256, 144, (4096, 2304)), (512, 512, None)])
+def test_a_keyframe_is_not_decoded_if_it_claims_a_size_beyond_the_limit(columns, rows, size):
+    _, sps, *rest = STREAMS["h264"][0].data.split(b"\0\0\1")
+    claim = Syntax().ue(0).ue(0).ue(2).ue(1).flags(0).ue(columns - 1).ue(rows - 1).flags(1, 1, 0, 0, 1)
+    shape = examine_keyframe("h264", b"\0\0\1".join([b"", b"\x67\x42" + sps[2:4] + bytes(claim), *rest]))
+    assert (shape and shape.size) == size
