@@ -64,7 +64,7 @@ class Picture:
 
     def to_frame(self, size: tuple[int, int] | None, camera: Camera | None) -> Frame:
         """The frame shares no memory with the shim."""
-        return frame_from_rgb(self.pixels.copy(), size, depth=self.depth, camera=camera, hud=self.hud)
+        return frame_from_rgb(self.pixels, size, depth=self.depth, camera=camera, hud=self.hud)
 
 
 def _damaged(plane: Plane) -> GovemError:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gles_wrapper.guesses import Matrix
-from grencoder.frame import FAR
+from grencoder.frame import FAR, window_matrix
 
 _SAMPLES = 1000
 _MOST_DIFFERENCE = 32
@@ -33,8 +33,7 @@ class Trial:
         self._points = np.array([columns, rows, depth[rows, columns], np.ones(len(rows))], np.float32)
         self._values = now.values[rows, columns].astype(np.float32)
         self._plain = np.abs(self._values - before.values[rows, columns])
-        self._to_window = np.diag([width / 2, -height / 2, FAR / 2, 1])
-        self._to_window[:3, 3] = (width - 1) / 2, (height - 1) / 2, FAR / 2
+        self._to_window = window_matrix(width, height)
         self.plain_error = float(_mean(self._plain))
 
     def errors(self, befores: Matrix, nows: Matrix) -> NDArray[np.float32]:
