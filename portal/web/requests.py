@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from ipaddress import ip_address
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import urlencode, urlsplit
 
 from werkzeug.exceptions import Forbidden, TooManyRequests
@@ -61,9 +61,9 @@ def authorise(server: Server, request: Request, channel: str) -> str:
     return "?" + urlencode({"token": access.secret}) if access.secret else ""
 
 
-def admit(server: Server, request: Request, channel: str) -> Access:
+def admit(server: Server, request: Request, channel: str, half: Literal["tiles"] | None = None) -> Access:
     """For an observer who is allowed to watch, and is not in the audience yet."""
-    access = access_to(request, channel)
+    access = access_to(request, channel)._replace(half=half)
     if objection := server.channels.authoriser.objection(access):
         raise TooManyRequests(f"{objection.capitalize()}.", retry_after=10)
     return access

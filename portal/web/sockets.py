@@ -8,7 +8,7 @@ import secrets
 import socket
 import time
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from autobahn.twisted.resource import WebSocketResource
 from autobahn.twisted.websocket import WebSocketServerFactory, WebSocketServerProtocol
@@ -42,7 +42,9 @@ class Session(Protocol):
 Opener = Callable[["ObserverSocket", Channel], Session]
 
 
-def upgrade(server: Server, request: Request, name: str, topic: str, open_session: Opener) -> Any:
+def upgrade(
+    server: Server, request: Request, name: str, topic: str, open_session: Opener, half: Literal["tiles"] | None = None
+) -> Any:
     """Refuse in HTTP, or return the resource that takes the connection over. The publisher must offer `topic`."""
     authorise(server, request, name)
     if not is_from_our_page(request):
@@ -52,7 +54,7 @@ def upgrade(server: Server, request: Request, name: str, topic: str, open_sessio
         raise NotFound(f"The channel is not on air with {topic}.")
     if (request.getHeader("upgrade") or "").lower() != "websocket":
         raise BadRequest("This address takes a WebSocket.")
-    access = admit(server, request, name)
+    access = admit(server, request, name, half)
     factory: Any = WebSocketServerFactory(server="govem", reactor=reactor)
     factory.protocol = lambda: ObserverSocket(server, channel, access, open_session)
     factory.setProtocolOptions(

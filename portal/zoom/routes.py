@@ -28,7 +28,7 @@ def add_routes(app: Klein, server: Server) -> None:
         def open_session(socket: "ObserverSocket", channel: Channel) -> _Session:
             return _Session(channel, Watcher(socket, wants_overview=overview, wants_groups=groups))
 
-        return upgrade(server, request, name, TOPIC, open_session)
+        return upgrade(server, request, name, TOPIC, open_session, None if overview else "tiles")
 
 
 def page_links(request: Request, channel: Channel | None, query: str) -> dict[str, str] | None:
