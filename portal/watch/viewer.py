@@ -31,7 +31,7 @@ class ViewerStats:
     frames: int = 0
     """Pictures that were decoded."""
     seconds: float = 0.0
-    """From the first picture to the latest, by the observer's clock."""
+    """From the first picture to the latest: by the observer's clock, or the stream's while a newcomer catches up."""
     bytes: int = 0
     width: int | None = None
     height: int | None = None
@@ -121,7 +121,7 @@ class Viewer:
 
     def _play(self, picture: ReceivedPicture, now: float) -> None:
         self._first_at = self._first_at or now
-        self.stats.seconds = now - self._first_at
+        self.stats.seconds = max(now - self._first_at, picture.time)
         self.stats.bytes += len(picture.data)
         self._on_picture(picture)
         self._show(self._decoder.decode(picture.data))

@@ -1,0 +1,46 @@
+from types import SimpleNamespace
+
+import av
+import pytest
+
+from grencoder import EncoderSettings, create_encoder
+from multicast import ReceivedPicture, ReceiverStats
+from portal import Viewer
+from portal.watch.decoder import Decoder
+from tests.footage import scene
+
+
+class Hurried:
+    """A receiver that hands over its pictures all at once, as to a newcomer who catches up."""
+
+    bitstream, sound, delay, has_ended, stats = "h264", None, 0, False, ReceiverStats()
+    media = SimpleNamespace(payload_format=lambda: SimpleNamespace(bitstream="h264"))
+
+    def __init__(self, pictures):
+        self._pictures = iter(pictures)
+
+    def poll(self, timeout):
+        if (one := next(self._pictures, None)) is None:
+            self.has_ended = True
+            return None
+        return ReceivedPicture(
+            data=one.data, time=60.0 * one.index, keyframe=one.keyframe, intact=True, captured_at=None
+        )
+
+
+def test_catching_up_does_not_count_as_a_higher_frame_rate():
+    encoder = create_encoder(EncoderSettings(width=176, height=144, codec="x264"))
+    pictures = [picture for frame in scene(3) for picture in encoder.encode(frame)]
+    stats = Viewer(Hurried(pictures)).run()
+    assert (stats.frames, stats.fps) == (3, pytest.approx(1 / 60))
+
+
+@pytest.mark.parametrize(("height", "frames"), [(2304, 1), (2560, 0)])
+def test_no_picture_is_decoded_that_is_larger_than_we_carry(height, frames):
+    encoder = av.CodecContext.create("libx264", "w")
+    encoder.width, encoder.height, encoder.pix_fmt, encoder.options = 4096, height, "gray", {"preset": "ultrafast"}
+    blank = av.VideoFrame(4096, height, "gray")
+    blank.planes[0].update(bytes(blank.planes[0].buffer_size))
+    (packet,) = encoder.encode(blank) + encoder.encode(None)
+    decoder = Decoder("h264")
+    assert len(decoder.decode(bytes(packet)) + decoder.flush()) == frames
