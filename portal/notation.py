@@ -10,6 +10,7 @@ from grencoder.scaling import Size
 from grencoder.settings import BASELINE_H263_SIZES, CODECS
 
 _NAMED_SIZES = dict(zip(("sqcif", "qcif", "cif", "4cif", "16cif"), BASELINE_H263_SIZES, strict=True))
+_NAMED_SIZES |= {"360p": (640, 360), "720p": (1280, 720), "1080p": (1920, 1080)}
 _NUMBER = r"\d{1,12}(?:\.\d{0,12})?|\.\d{1,12}"
 
 
@@ -21,9 +22,10 @@ class RenditionChoice(NamedTuple):
 
 def parse_rate(text: str) -> int:
     match = re.fullmatch(rf"({_NUMBER}) ?([km]?)(?:bps|bit/s|b/s|bit)?", text.strip().lower())
-    if match and (rate := round(Fraction(match[1]) * {"": 1, "k": 1000, "m": 1_000_000}[match[2]])):
+    # A bare 384 was surely meant as 384k.
+    if match and (rate := round(Fraction(match[1]) * {"": 1, "k": 1000, "m": 1_000_000}[match[2]])) >= 1000:
         return rate
-    raise GovemError(f"{text!r} is not a rate in bits per second, such as 384k or 1.5M")
+    raise GovemError(f"{text!r} is not a rate such as 384k or 1.5M")
 
 
 def parse_size(text: str) -> Size:
@@ -32,7 +34,7 @@ def parse_size(text: str) -> Size:
         return int(match[1]), int(match[2])
     if word in _NAMED_SIZES:
         return _NAMED_SIZES[word]
-    raise GovemError(f"{text!r} is not a size such as 352x288, qcif or cif")
+    raise GovemError(f"{text!r} is not a size such as 352x288, qcif, cif or 720p")
 
 
 def parse_fps(text: str) -> Fraction:

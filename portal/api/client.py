@@ -1,6 +1,7 @@
 """Calls operations for a command: on a server elsewhere, on the one that runs here, or on a data folder at rest."""
 
 import json
+import logging
 import os
 import socket
 import time
@@ -18,6 +19,8 @@ from portal.api import OPERATIONS, PREFIX, Call, Operation
 from portal.control import Portal
 from portal.store.audit import console_actor
 from portal.store.folder import DataFolder, FolderInUseError
+
+log = logging.getLogger(__name__)
 
 _PATIENCE = 20
 
@@ -82,6 +85,8 @@ class Client:
         return answer
 
     def _at_rest(self, operation: Operation, fields: dict[str, str], query: dict[str, str], data: bytes) -> Any:
+        if not self._folder.database.exists():
+            log.info("no server has used %s, so it starts empty; --data names another folder", self._folder.path)
         with Portal(self._folder) as portal:
             call = Call(portal, console_actor(os.getuid()), portal.home)
             try:

@@ -48,6 +48,8 @@ def command(
     """
     if capturing.has_game == bool(clip):
         raise click.UsageError("give either a game, as in `govem run -- glxgears`, or --clip CLIP")
+    if capturing.game and Path(name := capturing.game[0]).suffix.lower() in (".mkv", ".mp4", ".3gp", ".mov", ".webm"):
+        raise click.UsageError(f"{name} is a recording: give it with --clip")
     if publishing.audio == ("game" if clip else "clip"):
         raise click.UsageError("--audio clip goes with --clip, and --audio game with a game")
     if loop and clip is None:

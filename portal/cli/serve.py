@@ -4,6 +4,7 @@ import gc
 import threading
 from contextlib import suppress
 from dataclasses import fields
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -72,6 +73,8 @@ def _serve(config: Config) -> None:
         setup = f"Make the first admin at this link, which works once:\n  {home.url}/setup?token={token}"
         click.echo(f"Serving {service.page_url()} and {service.rtsp_url()}.")
         click.echo(setup if token else f"Manage it at {home.url}/admin.")
+        if ip_address(service.host).is_loopback and not frontage.public_url:
+            click.echo("Only this machine can reach it. For others add --bind 0.0.0.0.")
         while not stopped.wait(0.2):
             pass
 

@@ -4,7 +4,7 @@ import json
 
 from klein import Klein
 from twisted.python.failure import Failure
-from werkzeug.exceptions import HTTPException
+from werkzeug.exceptions import HTTPException, NotFound
 
 from grencoder import GovemError
 from portal.api import PREFIX
@@ -12,6 +12,8 @@ from portal.api.operation import as_http_error
 from portal.web.api import JSON
 from portal.web.rendering import page
 from portal.web.requests import Request, answer, header
+
+_NO_ROUTE = "there is nothing at this address: check it"
 
 
 def add_handlers(app: Klein) -> None:
@@ -22,7 +24,7 @@ def add_handlers(app: Klein) -> None:
         request.setResponseCode(error.code)
         for name, value in error.get_response({}).headers:
             request.setHeader(name, value)
-        message = error.description or error.name
+        message = _NO_ROUTE if error.description == NotFound.description else error.description or error.name
         if request.path.startswith(PREFIX.encode()):
             if error.code == 401:
                 request.setHeader("WWW-Authenticate", 'Bearer realm="govem"')

@@ -29,6 +29,7 @@ def parse(line):
         (SIZE, "1280X720", (1280, 720)),
         (SIZE, "QCIF", (176, 144)),
         (SIZE, "cif", (352, 288)),
+        (SIZE, "720p", (1280, 720)),
         (FPS, "30", 30),
         (FPS, "12.5", Fraction(25, 2)),
         (FPS, "29.97", Fraction(30000, 1001)),
@@ -44,6 +45,11 @@ def test_values_as_people_write_them(kind, text, value):
 def test_other_text_is_refused_with_an_example(kind, text):
     with pytest.raises(click.BadParameter, match="such as"):
         kind.convert(text, None, None)
+
+
+def test_a_rate_that_has_lost_its_unit_is_refused():
+    with pytest.raises(click.BadParameter, match="such as 384k"):
+        RATE.convert("384", None, None)
 
 
 def test_no_option_means_the_defaults_of_the_api():
