@@ -22,7 +22,7 @@ class Cursor:
         self.stream = self._wanted = stream
         self.wire = wire
         self.is_running = False
-        self.offset = self.packets_sent = self.bytes_sent = self.repair_bytes_sent = 0
+        self.offset = self.packets_sent = self.bytes_sent = 0
         # RFC 3550 section 5.1 starts these at random. The odd SSRC next to ours is the repair stream's.
         self.ssrc = rng.getrandbits(31) << 1
         self._first_sequence = rng.getrandbits(16)
@@ -83,8 +83,7 @@ class Cursor:
             self._repair_sequence = self._repair_sequence + 1 & 0xFFFF
             timestamp = self.stream.timestamp(now)
             header = HEADER.pack(VERSION << 6, repair.PAYLOAD_TYPE, self._repair_sequence, timestamp, self.ssrc | 1)
-            self.wire.repair(datagram := header + parity.serialize(self.offset))
-            self.repair_bytes_sent += len(datagram)
+            self.wire.repair(header + parity.serialize(self.offset))
 
     def find(self, sequence: int) -> Packet | None:
         """The packet that was sent with this number, if that was since the last skip and the log still has it."""

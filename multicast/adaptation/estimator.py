@@ -6,6 +6,7 @@ further the longer the queue. Without one the rate grows, slowly near the last c
 
 import math
 from collections import deque
+from operator import itemgetter
 
 _BASE_WINDOW = 10.0
 _DELIVERY_WINDOW = 1.2
@@ -81,7 +82,7 @@ class RateEstimator:
         self._delays.append((now, delay))
         while len(self._delays) > 3 and now - self._delays[0][0] > _BASE_WINDOW:
             self._delays.popleft()
-        self.base_delay = min(self.base_delay if frozen else math.inf, *(delay for _, delay in self._delays))
+        self.base_delay = min(self.base_delay if frozen else math.inf, min(map(itemgetter(1), self._delays)))
 
     def _throughput(self, delivered: float, now: float) -> float | None:
         self._delivered += delivered

@@ -27,6 +27,9 @@ def _tables() -> tuple[Symbols, Symbols]:
 
 
 _PRODUCT, _INVERSE = _tables()
+_COLUMNS = np.arange(MAX_SYMBOLS)
+_CAUCHY = _PRODUCT[255 ^ _COLUMNS, _INVERSE[(255 - _COLUMNS[:, None]) ^ _COLUMNS]]
+"""Each column is scaled so that row 0 is all ones. The parity of a single symbol is then that symbol."""
 
 
 def encode(source: Symbols, count: int) -> Symbols:
@@ -48,13 +51,17 @@ def decode(source: Symbols, lost: Sequence[int], parity: dict[int, Symbols]) -> 
 
 
 def _coefficients(rows: Sequence[int], columns: Sequence[int]) -> Symbols:
-    """Each column is scaled so that row 0 is all ones. The parity of a single symbol is then that symbol."""
-    x, y = 255 - np.array(rows, int)[:, None], np.array(columns, int)
-    return _PRODUCT[255 ^ y, _INVERSE[x ^ y]]
+    return _CAUCHY[list(rows)][:, list(columns)]
 
 
 def _combine(coefficients: Symbols, symbols: Symbols) -> Symbols:
-    """A product is the XOR of the doublings that a coefficient's bits pick, and XOR takes eight bytes at a time."""
-    doublings = np.concatenate([_PRODUCT[1 << bit].take(symbols) for bit in range(8)]).view(np.uint64)
-    picks = np.hstack([coefficients >> bit & 1 for bit in range(8)]).astype(bool)
-    return np.array([np.bitwise_xor.reduce(doublings[pick]) for pick in picks]).view(np.uint8)
+    """Each half of a coefficient picks one of a symbol's 16 first multiples, and XOR sums eight bytes at a time."""
+    multiples = np.zeros((16, len(symbols), symbols.shape[1] // 8), np.uint64)
+    for power in (1, 2, 4, 8):
+        multiples[power : 2 * power] = multiples[:power] ^ _PRODUCT[power].take(symbols).view(np.uint64)
+    halves = np.concatenate([coefficients & 15, coefficients >> 4]).T.astype(np.intp)
+    sums = np.zeros((halves.shape[1], multiples.shape[2]), np.uint64)
+    for column, picks in enumerate(halves):
+        sums ^= multiples[:, column].take(picks, axis=0)
+    low, high = np.split(sums.view(np.uint8), 2)
+    return low ^ _PRODUCT[16].take(high)

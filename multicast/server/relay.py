@@ -52,6 +52,7 @@ class Relay:
         self._tick_at = self._steer_at = now
         self._forced_at = -math.inf
         self._ends_at = math.inf
+        self._protect(self.paths())
 
     @property
     def deadline(self) -> float:
@@ -144,8 +145,7 @@ class Relay:
     def _steer(self, now: float) -> list[Control]:
         self._bystanders = {key: at for key, at in self._bystanders.items() if now - at < _BYSTANDER_SECONDS}
         controls, audiences = [] if self.is_delayed else self._keyframe_request(now), self.paths()
-        for stream, paths in zip(self.streams, audiences, strict=True):
-            stream.repair.redundancy = redundancy_for(paths) if self._redundancy is None else self._redundancy
+        self._protect(audiences)
         for stream, paths, steering in zip(self.streams, audiences, self.steerings, strict=False):
             if control := steering.update({} if self.is_delayed else paths):
                 stream.pacer.bitrate = steering.bitrate
@@ -153,6 +153,10 @@ class Relay:
         for outlet, ladder in self._ladders.items():
             self._climb(outlet, ladder, now)
         return controls
+
+    def _protect(self, audiences: list[Paths]) -> None:
+        for stream, paths in zip(self.streams, audiences, strict=True):
+            stream.repair.redundancy = redundancy_for(paths) if self._redundancy is None else self._redundancy
 
     def _climb(self, outlet: Outlet, ladder: Ladder, now: float) -> None:
         track = self.streams.index(outlet.wanted)

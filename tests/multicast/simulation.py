@@ -75,7 +75,7 @@ class World:
         self.now, self.rng = 0.0, random.Random(seed)
         self.session = session_of(*bitrates, adapt=adapt)
         self.relay = Relay(self.session, 0.0, epoch=EPOCH, redundancy=redundancy, rng=self.rng)
-        self.bitrates = list(bitrates)
+        self.bitrates, self.repair_bytes = list(bitrates), 0
         self.observers, self.sent, self.forced, self.rates = [], {}, [], []
         self.groups = [self._open_group(track) for track in range(len(bitrates))]
         self._flying, self._order = [], itertools.count()
@@ -135,6 +135,7 @@ class World:
     def _open_group(self, track):
         def send(kind):
             def write(data):
+                self.repair_bytes += len(data) * (kind == "repair")
                 for one in self.observers:
                     if one.tuner and track in one.tuner.renditions(self.now) and (kind != "repair" or one.repair):
                         rtp = lambda data, now, one=one: one.tuner.receive_rtp(track, data, now)  # noqa: E731

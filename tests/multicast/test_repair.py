@@ -114,7 +114,7 @@ def test_a_storm_of_requests_gets_its_share_and_no_more(addresses, share):
         group.receive_rtcp(datagram, f"10.1.0.{world.rng.randrange(addresses)}", world.now)
 
     world.run(20, storm)
-    assert 0.5 * share < group.repair_bytes_sent / group.bytes_sent < 1.35 * share
+    assert 0.5 * share < world.repair_bytes / group.bytes_sent < 1.35 * share
     assert 1 <= len(world.forced) <= (2 if addresses == 1 else 7)
 
 
