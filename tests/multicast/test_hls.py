@@ -98,3 +98,7 @@ def test_requests_wait_for_what_is_next_and_the_token_is_passed_on():
         hls.get("0.m3u8", awaited=(growing.number + 3, None))
     assert hls.get("0.m3u8", "?token=t").count(b"?token=t") == playlist.count(".m4s") + 1
     assert [hls.get(name) for name in ("1.m3u8", "0-0-init.mp4", "../0.m3u8")] == [None] * 3
+
+
+def test_an_absurd_interval_of_keyframes_does_not_become_the_target():
+    assert present(interval=999_999, turns=1)[0].renditions[0].target == 60

@@ -1,0 +1,25 @@
+import time
+from contextlib import closing
+
+import pytest
+
+from multicast import RtspPublisher, ServerSettings
+from multicast.client.local_publisher import LocalPublisher
+from multicast.server.access import PublishingKey
+from multicast.server.server import Server
+from tests.multicast.simulation import session_of
+
+
+@pytest.mark.parametrize("started", [False, True])
+@pytest.mark.parametrize("remote", [False, True])
+def test_closing_twice_or_before_the_start_is_harmless_and_frees_the_channel(remote, started):
+    with Server(ServerSettings(rtsp_port=0), PublishingKey("secret")) as server:
+        url = f"rtsp://127.0.0.1:{server.rtsp_port}"
+        with closing(RtspPublisher(url, key="secret") if remote else LocalPublisher(server, "live")) as publisher:
+            if started:
+                publisher.start(session_of(384_000))
+            publisher.close()
+        give_up_at = time.monotonic() + 20
+        while server.channels.get("live"):
+            assert time.monotonic() < give_up_at
+            time.sleep(0.01)
