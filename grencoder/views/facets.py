@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grencoder.jit import entry, inline, kernel
-from grencoder.views.view import UNKNOWN
+from grencoder.views.view import UNKNOWN, Floats
 
-Floats = NDArray[np.float32]
 Integers = NDArray[np.int32]
 
 TOLERANCE = 0.01

@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 
 from grencoder.errors import GovemError
 from grencoder.jit import entry, inline
-from grencoder.views.view import EDGE_BEND
+from grencoder.views.view import EDGE_BEND, Floats
 
 Plane = NDArray[np.uint8]
-Floats = NDArray[np.float32]
 
 _OVERLAP = 0.3
 _ON_DEPTH_EDGE, _ON_OTHER_EDGE = 0.1, 0.3

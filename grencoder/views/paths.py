@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import KW_ONLY, asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,9 @@ SCALES = (0.990, 0.985, 0.980)
 """The quality that views between two references keep, from the densest set of references to the sparsest."""
 LEVELS = (1.6, 1.25, 1.125, 0.8, 0.625)
 """A reference's size over the view's. For 640x480 these are the paper's, from 1024x768 down to 400x300."""
-MARGIN = 1.2
+FIRST_LEVEL = 2
+"""For when nothing is known of the scene or the link: the largest size whose pixels are no finer than the view's."""
+_MARGIN = 1.2
 """A reference is this much wider than a view, which leaves room to turn the head."""
 
 _MOST_PATHS, _MOST_POINTS, _LONGEST_SECONDS = 8, 256, 600
@@ -36,6 +38,7 @@ class CameraPath:
     eyes: Sequence[Sequence[float]]
     targets: Sequence[Sequence[float]]
     seconds: float
+    _: KW_ONLY
     closed: bool = False
     on_foot: bool = False
     up: Sequence[float] = (0, 0, 1)
@@ -109,7 +112,7 @@ class Course:
 
     def reference(self, path: int, step: int, level: int) -> tuple[Camera, Size]:
         width, height = (2 * round(side * LEVELS[level] / 2) for side in self.size)
-        return widened(self.camera(path, step), MARGIN), (width, height)
+        return widened(self.camera(path, step), _MARGIN), (width, height)
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)

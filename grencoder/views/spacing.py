@@ -15,7 +15,8 @@ from grencoder.views.view import View
 Render = Callable[[Sequence[tuple[Camera, Size]]], list[View]]
 """Draws the world from each camera, all at one moment of the game."""
 
-WIDEST = 10 * STEPS_PER_SECOND
+_WIDEST = 10 * STEPS_PER_SECOND
+_BEYOND = 2
 
 
 class Verdict(NamedTuple):
@@ -37,33 +38,41 @@ def try_view(render: Render, course: Course, path: int, start: int, end: int, po
     camera = course.camera(path, position)
     first, second, truth = render([*(course.reference(path, step, 0) for step in (start, end)), (camera, course.size)])
     share = (position - start) / (end - start)
-    return judge(synthesise(first.as_reference(), second.as_reference(), share, camera, course.size), truth)
+    return judge(synthesise(first, second, share, camera, course.size), truth)
 
 
 def next_station(
-    trial: Trial, accepts: Callable[[Verdict], bool], start: int, last: int, guess: int, most_probes: int = WIDEST
+    trial: Trial, accepts: Callable[[Verdict], bool], start: int, last: int, guess: int, most_probes: int = _WIDEST
 ) -> int:
     """The farthest step, up to `last`, before which all views are accepted; or the very next, if there is none.
 
     The paper walks outwards step by step. We gallop from a guess and bisect, by the view in the middle, which is
-    usually the worst. Then we try the other views, and step back until those are accepted too.
+    usually the worst. Quality does not fall quite evenly, so from a little beyond that we step back until all the
+    views are accepted. Those near the last failure are tried first.
     """
+    suspect = None
 
     def holds(end: int, count: int) -> bool:
-        return all(accepts(trial(start, end, position)) for position in probes(start, end, count))
+        nonlocal suspect
+        positions = probes(start, end, count)
+        for position in sorted(positions, key=lambda one: abs(one - (suspect or positions[0]))):
+            if not accepts(trial(start, end, position)):
+                suspect = position
+                return False
+        return True
 
-    good, bad, stride = start + 1, min(last, start + WIDEST) + 1, 1
+    farthest = min(last, start + _WIDEST)
+    good, bad, stride = start + 1, farthest + 1, 1
     end = start + guess
     while bad - good > 1:
         end = end if good < end < bad else (good + bad) // 2
         good, bad, end = (end, bad, end + stride) if holds(end, 1) else (good, end, end - stride)
         stride *= 2
-    while good > start + 1 and not holds(good, most_probes):
-        good -= 1
-    return good
+    ends = range(min(good + _BEYOND, farthest), start + 1, -1)
+    return next((end for end in ends if holds(end, most_probes)), start + 1)
 
 
-def probes(start: int, end: int, most: int = WIDEST) -> list[float]:
+def probes(start: int, end: int, most: int = _WIDEST) -> list[float]:
     """Positions midway between whole steps, spread evenly, the middle one first."""
     count = min(most, end - start)
     positions = [start + (2 * index + 1) * (end - start) // (2 * count) + 0.5 for index in range(count)]

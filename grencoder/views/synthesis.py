@@ -1,16 +1,16 @@
 """A view from two references: warp both, blend them, and fill what neither shows."""
 
+import math
+
 import numpy as np
-from numpy.typing import NDArray
 
 from grencoder.frame import Camera
-from grencoder.jit import entry, inline
+from grencoder.jit import Block, entry, i32, inline, store, to_pixels
 from grencoder.scaling import Size
 from grencoder.views.jnd import noticeable
-from grencoder.views.view import UNKNOWN, View
-from grencoder.views.warping import SAME_SURFACE, Floats, warp
-
-Pixels = NDArray[np.uint8]
+from grencoder.views.sampling import mix, sample, sample_before
+from grencoder.views.view import UNKNOWN, Floats, Pixels, View
+from grencoder.views.warping import MISS, SAME_SURFACE, Hit, Warp, behind, front, warp
 
 _DIRECTIONS = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1))
 _LONGEST_REACH = 256
@@ -20,45 +20,70 @@ _FARTHER = 0.85
 
 
 def synthesise(first: View, second: View, share: float, camera: Camera, size: Size) -> View:
-    """`share`, from 0 to 1, is the weight of the second reference where both show the same surface.
+    """`share`, from 0 to 1, is how far the camera has come from the first reference to the second.
 
-    Elsewhere the nearer surface wins, unless the share is 1: then the first reference only fills the second's holes.
+    The nearer surface wins, unless the share is 1: then the first reference only fills the second's holes.
+    What neither shows gets a colour, and keeps an unknown nearness.
     """
-    warped = warp(first, camera, size)
-    return merge(warped, warped if second is first else warp(second, camera, size), share)
-
-
-def merge(first: View, second: View, share: float) -> View:
-    """Blend two warps to one camera. Holes get a colour, and keep an unknown nearness."""
-    result = View(np.zeros_like(first.pixels), np.empty_like(first.nearness), first.camera)
-    _blend(first.pixels, first.nearness, second.pixels, second.nearness, float(share), result.pixels, result.nearness)
-    _fill(result.pixels, result.nearness)
-    return result
+    one = warp(first, camera, size)
+    other, share = (one, 1) if second is first else (warp(second, camera, size), share)
+    view = View(np.empty((*one.squares.shape, 3), np.uint8), np.empty_like(one.squares), camera)
+    _blend(one, other, _evened(share), view.pixels.reshape(size[1], -1), view.nearness)
+    _fill(view.pixels, view.nearness)
+    return view
 
 
 def no_reference_quality(reference: View, neighbour: View, camera: Camera, size: Size) -> float:
     """The JND measure with a reference's texture standing in for the truth, which a client does not have.
 
-    The view is synthesised from the neighbour alone, and judged wherever both show the world.
+    The view is synthesised from the neighbour alone, and judged wherever both show the same surface: what the
+    neighbour cannot see, the reference itself supplies in real views.
     """
-    texture, view = warp(reference, camera, size), warp(neighbour, camera, size)
-    shown = (texture.nearness >= 0) & (view.nearness >= 0)
+    texture, view = (synthesise(one, one, 1, camera, size) for one in (reference, neighbour))
+    shown = np.abs(texture.nearness - view.nearness) <= SAME_SURFACE * texture.nearness
     marks = noticeable(texture.luma, view.luma, np.maximum(texture.nearness, 0))
     return 1 - int(np.count_nonzero(marks & shown)) / max(int(np.count_nonzero(shown)), 1)
 
 
+def _evened(share: float) -> float:
+    """Close to one reference the other still gets a say, since their jagged edges average out."""
+    return math.sqrt(share) / (math.sqrt(share) + math.sqrt(1 - share))
+
+
 @entry
-def _blend(
-    first: Pixels, first_near: Floats, second: Pixels, second_near: Floats, share: float, out: Pixels, near: Floats
-) -> None:
-    for y in range(near.shape[0]):
-        for x in range(near.shape[1]):
-            one, other = first_near[y, x], second_near[y, x]
-            near[y, x] = max(one, other)
-            is_shared = abs(one - other) <= SAME_SURFACE * near[y, x] or (share == 1 and other >= 0)
-            weight = share if is_shared else 1.0 if other > one else 0.0
-            for channel in range(3):
-                out[y, x, channel] = int((1 - weight) * first[y, x, channel] + weight * second[y, x, channel] + 0.5)
+def _blend(first: Warp, second: Warp, share: float, rows: Pixels, nearness: Floats) -> None:
+    for y in range(nearness.shape[0]):
+        for x in range(nearness.shape[1]):
+            colour, nearness[y, x] = _shade(first, second, share, x, y)
+            store(rows, y, 3 * x, to_pixels(i32(colour + 0.5)))
+
+
+@inline
+def _shade(first: Warp, second: Warp, share: float, x: int, y: int) -> tuple[Block, float]:
+    """The nearest surface, and at its outline the one behind it, which one reference may see round the other's rim."""
+    other = front(second, x, y)
+    one = front(first, x, y) if share < 1 or other.nearness < 0 else MISS
+    nearness = max(one.nearness, other.nearness)
+    limit = max((1 - SAME_SURFACE) * nearness, 0.0)
+    weight = _weight(one.nearness >= limit, other.nearness >= limit, share)
+    one_back = one if one.nearness < limit else behind(first, x, y, limit)
+    other_back = other if other.nearness < limit else behind(second, x, y, limit)
+    has_one, has_other = 0 <= one_back.nearness < limit, 0 <= other_back.nearness < limit
+    if not (has_one or has_other):
+        return _both(first, one, second, other, weight), nearness
+    background = _both(first, one_back, second, other_back, _weight(has_one, has_other, share))
+    return mix(sample_before(first, one, background), sample_before(second, other, background), weight), nearness
+
+
+@inline
+def _weight(has_one: bool, has_other: bool, share: float) -> float:
+    return share if has_one and has_other else 1.0 if has_other else 0.0
+
+
+@inline
+def _both(first: Warp, one: Hit, second: Warp, other: Hit, weight: float) -> Block:
+    colour = sample(second, other)
+    return mix(sample(first, one), colour, weight) if weight < 1 else colour
 
 
 @entry

@@ -13,6 +13,8 @@ from grencoder.frame import FAR, Camera, Frame
 from grencoder.scaling import Size, to_video_frame
 
 Matrix = NDArray[np.float64]
+Pixels = NDArray[np.uint8]
+Floats = NDArray[np.float32]
 
 UNKNOWN = -1.0
 """The nearness of a pixel that shows nothing of the world."""
@@ -30,8 +32,8 @@ class View:
     Nearness is linear across a plane, as window depth is, but knows no near or far plane. The camera's view is rigid.
     """
 
-    pixels: NDArray[np.uint8]
-    nearness: NDArray[np.float32]
+    pixels: Pixels
+    nearness: Floats
     camera: Camera
 
     @classmethod
@@ -45,15 +47,6 @@ class View:
         if frame.hud is not None:
             nearness[frame.hud] = UNKNOWN
         return cls(to_pixels(to_video_frame(frame)), nearness, camera)
-
-    def as_reference(self) -> "View":
-        """An outline's pixels mix two colours. They go with the nearer surface, lest they haunt the farther."""
-        padded, grown = np.pad(self.nearness, 1, "edge"), self.nearness.copy()
-        for one, other in ((padded[1:-1, :-2], padded[1:-1, 2:]), (padded[:-2, 1:-1], padded[2:, 1:-1])):
-            nearer = np.maximum(one, other)
-            beside = (one + other - 2 * self.nearness > EDGE_BEND * nearer) & (self.nearness >= 0)
-            np.maximum(grown, nearer, out=grown, where=beside)
-        return View(self.pixels, grown, self.camera)
 
     @property
     def size(self) -> Size:
@@ -71,7 +64,7 @@ class View:
         return float(np.median(sample[sample > 0])) if (sample > 0).any() else 1.0
 
 
-def to_pixels(video: av.VideoFrame) -> NDArray[np.uint8]:
+def to_pixels(video: av.VideoFrame) -> Pixels:
     rgb = video.reformat(format="rgb24", interpolation=_SMOOTH_CHROMA, threads=1)
     return np.ascontiguousarray(rgb.to_ndarray())
 

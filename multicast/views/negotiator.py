@@ -2,11 +2,9 @@
 
 import math
 
-from grencoder.views.paths import LEVELS, SCALES
+from grencoder.views.paths import FIRST_LEVEL, LEVELS, SCALES
 
-ALLOWED_QUALITY = 0.95
-BITRATE = 384_000
-
+_ALLOWED_QUALITY, _BITRATE = 0.95, 384_000
 _TIGHT, _AMPLE = 0.85, 0.35
 """Shares of the bandwidth. Between them the scale stays as it is."""
 _SMOOTHING = 0.5
@@ -17,8 +15,8 @@ _REPAYMENT_SECONDS = 5.0
 class Negotiator:
     """It keeps within `bitrate`, or within the link's bandwidth if that is less."""
 
-    def __init__(self, allowed: float = ALLOWED_QUALITY, bitrate: float = BITRATE) -> None:
-        self.scale, self.level = 1, 1
+    def __init__(self, allowed: float = _ALLOWED_QUALITY, bitrate: float = _BITRATE) -> None:
+        self.scale, self.level = 1, FIRST_LEVEL
         self._allowed, self._bitrate = allowed, bitrate
         self._seconds_per_bit = 0.0
         self._paid_at = -math.inf
@@ -31,13 +29,20 @@ class Negotiator:
         bandwidth = min(self._bitrate, 1 / self._seconds_per_bit if self._seconds_per_bit else math.inf)
         self._paid_at = min(max(self._paid_at, now), now + _REPAYMENT_SECONDS) + 8 * size / bandwidth
         load = 8 * size / seconds_apart / bandwidth + (self._paid_at - now) / _REPAYMENT_SECONDS
-        if quality >= self._allowed or (load > _TIGHT and self.scale == len(SCALES) - 1):
-            # The paper goes down a level at a time. We go one more for each time that the errors could double.
-            spare = math.log2(max((1 - self._allowed) / max(1 - quality, 0.001), 1))
-            self.level = min(level + 1 + int(spare), len(LEVELS) - 1)
-        elif level > 0 and load * LEVELS[level - 1] / LEVELS[level] <= _TIGHT:
-            self.level = level - 1
+        self.level = self._next_level(level, quality, load)
         if load > _TIGHT:
             self.scale = min(self.scale + 1, len(SCALES) - 1)
         elif load < _AMPLE:
             self.scale = max(self.scale - 1, 0)
+
+    def _next_level(self, level: int, quality: float, load: float) -> int:
+        """The smallest size that keeps the allowed quality, if the link bears it. The paper goes one size at a time.
+
+        Errors lie along edges, so their share grows at most with the width of a reference's pixel.
+        """
+        needed = LEVELS[level] * (1 - quality)
+        wanted = max((index for index, size in enumerate(LEVELS) if size * (1 - self._allowed) >= needed), default=0)
+        while wanted < level and load * LEVELS[wanted] / LEVELS[level] > _TIGHT:
+            wanted += 1
+        is_overloaded = load > _TIGHT and self.scale == len(SCALES) - 1
+        return max(wanted, min(level + 1, len(LEVELS) - 1)) if is_overloaded else wanted

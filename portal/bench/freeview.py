@@ -59,6 +59,7 @@ def _still_scenes(games: Sequence[str]) -> list[Table]:
     columns = {"scene": "", "spacing": "", **quality, "wider_than_MSE": ".0%", "than_fitted_MSE": ".0%"}
     spaced = Table("spacing", "Ten seconds of the orbit round a still scene, at 640x480", columns)
     costs = {"full_kB": ".0f", "negotiated_kB": ".0f", "saved": ".0%", "full_quality": ".3f", "quality": ".3f"}
+    costs |= {"least": ".3f", "saved_from_the_top": ".0%"}
     negotiated = Table("negotiation", f"Resolution at scale {SCALES[1]} and Q_allow {_ALLOWED}", {"scene": "", **costs})
     verdicts: dict[str, Verdicts] = {name: {} for name in games}
     limits = dict.fromkeys(SCALES, math.inf)
@@ -108,15 +109,18 @@ def _fixed_time(scene: Scene) -> dict[str, object]:
 
 
 def _negotiation(scene: Scene, stations: list[int]) -> dict[str, object]:
-    negotiator = Negotiator(_ALLOWED, math.inf)
-    negotiator.level = 0
-    full, negotiated = scene.tour(stations, FixedLevel(0)), scene.tour(stations, negotiator)
+    """The paper's client starts at the largest size, which ours is made to do for the last column."""
+    full, negotiated = scene.tour(stations, FixedLevel(0)), scene.tour(stations, Negotiator(_ALLOWED, math.inf))
+    from_the_top = Negotiator(_ALLOWED, math.inf)
+    from_the_top.level = 0
     return {
         "full_kB": full.bytes / 1000,
         "negotiated_kB": negotiated.bytes / 1000,
         "saved": 1 - negotiated.bytes / full.bytes,
-        "full_quality": full.quality,
-        "quality": negotiated.quality,
+        "full_quality": statistics.mean(full.qualities),
+        "quality": statistics.mean(negotiated.qualities),
+        "least": min(negotiated.qualities),
+        "saved_from_the_top": 1 - scene.tour(stations, from_the_top, judged=False).bytes / full.bytes,
     }
 
 

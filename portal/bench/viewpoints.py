@@ -27,8 +27,8 @@ Verdicts = dict[tuple[int, int, float], Verdict]
 class Tour(NamedTuple):
     references: int
     bytes: int
-    quality: float
-    """The mean of a view a second."""
+    qualities: list[float]
+    """Of a view a second."""
 
 
 class Scene:
@@ -96,7 +96,7 @@ class Scene:
                 observer.receive(inbox.pop(0), now)
             if judged and tick % _TICKS_PER_SECOND == 5 and (view := observer.picture()):
                 qualities.append(judge(view, self.truth(observer.position)).quality)
-        return Tour(len(sizes), sum(sizes), sum(qualities) / max(len(qualities), 1))
+        return Tour(len(sizes), sum(sizes), qualities)
 
     def _serve(self, hub: Hub, now: float) -> None:
         if order := hub.poll(now):
@@ -113,7 +113,7 @@ class Scene:
         return judge(synthesise(first, second, share, self.course.camera(ORBIT, position), truth.size), truth)
 
     def _reference(self, step: int, level: int) -> View:
-        return View.from_frame(render(self._game.draw_world, *self.course.reference(ORBIT, step, level))).as_reference()
+        return View.from_frame(render(self._game.draw_world, *self.course.reference(ORBIT, step, level)))
 
     def _truth(self, position: float) -> View:
         return View.from_frame(render(self._game.draw_world, self.course.camera(ORBIT, position), self.course.size))

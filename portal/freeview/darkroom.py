@@ -63,10 +63,10 @@ class Darkroom:
         area = packing.changed(negative.whole, view.pixels) if negative and key.path != PLAYER else None
         if negative and area is not None and area.mean() <= _LARGEST_PATCH:
             negative.latest, negative.drawn_at, negative.rest = view.pixels, now, _REFRESH_SECONDS
-            base, content = negative.base, packing.patch(view.as_reference(), area)
+            base, content = negative.base, packing.patch(view, area)
         else:
             self._keep(key, _Negative(self._serial, now, view.pixels, view.pixels, now))
-            base, content = self._serial, view.as_reference()
+            base, content = self._serial, view
         return Reference(key, self._serial, base, packing.pack(content), now - self._moved_at < _STILL_SECONDS)
 
     def _keep(self, key: Key, negative: _Negative) -> None:

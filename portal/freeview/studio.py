@@ -14,6 +14,7 @@ import numpy as np
 from gles_wrapper.views import OfferedViews, Request, ViewsListener
 from grencoder import Camera, Frame, GovemError
 from grencoder.views import packing
+from grencoder.views.paths import FIRST_LEVEL
 from grencoder.views.spacing import judge
 from grencoder.views.synthesis import synthesise
 from grencoder.views.view import View
@@ -30,7 +31,7 @@ _IDLE_SECONDS = 0.02
 _ORDER_LIFE = 3.0
 _SURVEY_SHARE = 0.2
 """Of the time. The rest goes to what observers are looking at."""
-_STOCK_SECONDS, _STOCK_LEVEL = 0.5, 2
+_STOCK_SECONDS = 0.5
 _PLAYERS_VIEW = Key(PLAYER, 0, 0)
 
 
@@ -154,7 +155,7 @@ def _compile_kernels() -> None:
 def _stock_of(atlas: Atlas) -> list[Key]:
     """The sparsest references, from the start of every path onwards, with the player's view in between."""
     places = sorted((step, path) for path, scales in enumerate(atlas.stations) for step in scales[-1])
-    keys = [Key(path, step, _STOCK_LEVEL) for step, path in places]
+    keys = [Key(path, step, FIRST_LEVEL) for step, path in places]
     for index in range(0, len(keys) * 4 // 3 + 1, 4) if atlas.player else ():
         keys.insert(index, _PLAYERS_VIEW)
     return keys

@@ -73,12 +73,12 @@ def test_webgl_and_python_make_the_same_views(stage):
 
     give(Atlas(COURSE, [], player=True).welcome())
     keys = [Key(0, 0, 0), Key(0, 20, 3), Key(1, 35, 1), Key(1, 5, 1)]
-    views = [render(*COURSE.reference(*key)).as_reference() for key in keys]
+    views = [render(*COURSE.reference(*key)) for key in keys]
     for serial, (key, view) in enumerate(zip(keys, views, strict=True), 1):
         give(Reference(key, serial, serial, packing.pack(view)).serialize())
     for pose in ((0, 7.3, 0, 0), (0, 12, 0.1, 0.1), (0, 33, 0, 0), (1, 38.5, 0.05, 0.05)):
         compare(*pose)
-    moved = render(*COURSE.reference(*keys[0]), card_at=0.7).as_reference()
+    moved = render(*COURSE.reference(*keys[0]), card_at=0.7)
     patch = packing.patch(moved, packing.changed(views[0].pixels, moved.pixels))
     give(Reference(keys[0], 9, 1, packing.pack(patch), in_motion=True).serialize())
     compare(0, 7.3, 0, 0)

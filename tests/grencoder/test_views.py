@@ -12,7 +12,6 @@ from grencoder.views.paths import CameraPath, Course
 from grencoder.views.spacing import Verdict, judge, next_station
 from grencoder.views.synthesis import no_reference_quality, synthesise
 from grencoder.views.view import UNKNOWN, View, swung, to_window
-from grencoder.views.warping import warp
 from tests.scenery import COURSE, PROJECTION, render
 
 DOWN = np.array([[0, 0, 0, 0, 0], [1, 3, 8, 3, 1], [0, 0, 0, 0, 0], [-1, -3, -8, -3, -1], [0, 0, 0, 0, 0]])
@@ -72,13 +71,13 @@ def test_the_metric_takes_frames_and_refuses_other_sizes():
 
 def test_a_warp_to_the_same_camera_changes_nothing():
     view = render(COURSE.camera(0, 3), COURSE.size)
-    again = warp(view, view.camera, view.size)
-    assert np.mean(again.pixels == view.pixels) > 0.999
-    assert np.allclose(again.nearness, view.nearness, rtol=0.02)
+    again = synthesise(view, view, 0, view.camera, view.size)
+    assert np.mean((again.pixels == view.pixels)[1:-1, 1:-1]) > 0.999
+    assert np.mean(np.isclose(again.nearness, view.nearness, rtol=0.02)) > 0.97  # All but the rims.
 
 
 def test_two_references_make_the_view_between_them_and_one_alone_is_filled_with_background():
-    first, second = (render(*COURSE.reference(0, step, 1)).as_reference() for step in (0, 20))
+    first, second = (render(*COURSE.reference(0, step, 1)) for step in (0, 20))
     camera = COURSE.camera(0, 10)
     truth, both = render(camera, COURSE.size), synthesise(first, second, 0.5, camera, COURSE.size)
     assert judge(both, truth).quality > 0.97 > 0.8 > judge(render(COURSE.camera(0, 0), COURSE.size), truth).quality
@@ -86,6 +85,26 @@ def test_two_references_make_the_view_between_them_and_one_alone_is_filled_with_
     holes = alone.nearness < 0
     assert holes.sum() > 100 > (both.nearness < 0).sum()
     assert np.mean(alone.pixels[holes][:, 0] < 200) > 0.95  # Only the card in front is so red.
+
+
+def test_outlines_take_on_the_background_that_is_behind_them_now():
+    def smooth(camera, size):
+        fine = render(camera, (4 * size[0], 4 * size[1]))
+        pixels = fine.pixels.reshape(size[1], 4, size[0], 4, 3).mean(axis=(1, 3)).round().astype(np.uint8)
+        return View(pixels, fine.nearness[3::4, 1::4], camera)
+
+    first, second = (smooth(*COURSE.reference(0, step, 0)) for step in (0, 14))
+    truth = smooth(COURSE.camera(0, 7), COURSE.size)
+    view = synthesise(first, second, 0.5, truth.camera, truth.size)
+    rim = (view.nearness > 1.3 * truth.nearness)[45:75]  # The card's sides, round which one reference sees.
+    assert rim.sum() > 25
+    assert np.abs(view.luma.astype(int) - truth.luma)[45:75][rim].mean() < 5
+
+
+def test_a_reference_too_small_to_filter_is_refused():
+    view = render(COURSE.camera(0, 0), (3, 9))
+    with pytest.raises(GovemError, match="at least 4"):
+        synthesise(view, view, 0, view.camera, view.size)
 
 
 def test_with_a_share_of_one_a_player_who_has_left_is_not_shown():
@@ -97,10 +116,10 @@ def test_with_a_share_of_one_a_player_who_has_left_is_not_shown():
 
 def test_no_reference_quality_falls_with_the_references_resolution():
     camera = COURSE.camera(0, 5)
-    sharp = render(*COURSE.reference(0, 5, 0)).as_reference()
-    neighbours = [render(COURSE.reference(0, 0, 0)[0], size).as_reference() for size in ((256, 192), (32, 24))]
+    sharp = render(*COURSE.reference(0, 5, 0))
+    neighbours = [render(COURSE.reference(0, 0, 0)[0], size) for size in ((256, 192), (32, 24))]
     fine, coarse = (no_reference_quality(sharp, neighbour, camera, COURSE.size) for neighbour in neighbours)
-    assert fine > 0.97 > 0.9 > coarse
+    assert fine > 0.97 > 0.92 > coarse
 
 
 def test_a_frame_becomes_the_same_view_however_its_camera_is_split():
@@ -172,6 +191,13 @@ def test_the_search_finds_the_widest_interval_whose_every_view_passes(guess):
     assert next_station(trial, lambda verdict: verdict.quality == 1, 30, 100, guess) == 47
     assert next_station(trial, lambda verdict: True, 30, 33, guess) == 33
     assert next_station(trial, lambda verdict: False, 30, 100, guess) == 31
+
+
+def test_the_search_looks_past_an_interval_that_only_just_fails():
+    def trial(start, end, position):
+        return Verdict(end <= 7 or end == 9, 0)
+
+    assert next_station(trial, lambda verdict: verdict.quality == 1, 0, 100, 7) == 9
 
 
 @pytest.mark.parametrize(

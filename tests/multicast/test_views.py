@@ -24,7 +24,7 @@ ATLAS = Atlas(COURSE, [[[*range(0, end + 1, gap)] for gap in (1, 5, 10)] for end
 
 @cache
 def packed(key):
-    return packing.pack(render(*COURSE.reference(*key)).as_reference())
+    return packing.pack(render(*COURSE.reference(*key)))
 
 
 class Stage:
@@ -186,7 +186,7 @@ def test_truncated_and_malformed_messages_are_refused():
 
 def test_the_client_negotiates_resolution_by_quality_and_scale_by_bandwidth():
     negotiator = Negotiator(allowed=0.9)
-    for quality, level in ((0.92, 2), (0.89, 1), (0.99, 4)):
+    for quality, level in ((0.92, 2), (0.93, 3), (0.86, 2), (0.99, 4), (0.7, 0)):
         negotiator.note_reference(5000, negotiator.level, 1, quality, 0)
         assert (negotiator.level, negotiator.scale) == (level, 0)
     for _ in range(6):

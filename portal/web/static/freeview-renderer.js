@@ -3,7 +3,27 @@
 import { invert, multiply, toWindow } from "./freeview-geometry.js";
 import { COMMON, PROGRAMS } from "./freeview-shaders.js";
 
-const UPLOADED_VIEWS = 4;
+const [UPLOADED_VIEWS, EDGE_BEND] = [4, 0.03];
+
+// A struct's members are set one by one.
+const members = ([key, value]) =>
+  value.constructor === Object ? Object.entries(value).map(([name, part]) => [`${key}.${name}`, part]) : [[key, value]];
+
+// Each pixel's nearness, and the same with a rim round outlines: see grencoder/views/warping.py.
+function withRims({ nearness, size: [width, height] }) {
+  const [pairs, steps] = [new Float32Array(2 * nearness.length), [-1, 1, -width, width, -width - 1, -width + 1]];
+  for (let i = 0; i < nearness.length; i++) pairs[2 * i] = pairs[2 * i + 1] = nearness[i];
+  for (let y = 1; y < height - 1; y++) {
+    for (let i = y * width + 1; i < (y + 1) * width - 1; i++) {
+      for (let k = 0; k < steps.length && nearness[i] >= 0; k++) {
+        const neighbour = nearness[i + steps[k]], opposite = nearness[i - steps[k]];
+        const isStep = neighbour >= opposite && neighbour + opposite - 2 * nearness[i] > EDGE_BEND * neighbour;
+        if (isStep && neighbour > pairs[2 * i + 1]) pairs[2 * i + 1] = neighbour;
+      }
+    }
+  }
+  return pairs;
+}
 
 export class Renderer {
   constructor(canvas) {
@@ -16,23 +36,15 @@ export class Renderer {
 
   draw(first, second, share, camera, size) {
     const { gl } = this;
-    this.#resize(size);
-    const [one, other, blended] = this.targets;
-    const common = { size, typical: second.typical };
-    this.#warp(first, camera, one, common);
-    if (second !== first) this.#warp(second, camera, other, common);
-    const { colour, depth } = second === first ? one : other;
-    const warps = { first: one.colour, firstDepth: one.depth, second: colour, secondDepth: depth };
-    this.#run("blend", blended, { ...common, ...warps, share });
+    const { colour, depth } = this.#blend(first, second, share, camera, size, second.typical);
     if (gl.canvas.width !== size[0] || gl.canvas.height !== size[1]) [gl.canvas.width, gl.canvas.height] = size;
-    this.#run("fill", null, { ...common, pixels: blended.colour, depths: blended.depth });
+    this.#run("fill", null, { size, typical: second.typical, pixels: colour, depths: depth });
   }
 
-  // One reference's warp as RGBA rows, with an alpha of 0 in its holes. The canvas stays as it is.
-  warp(view, camera, size) {
+  // One reference's warp as RGBA rows. Alpha is a coarse nearness, and 0 in holes. The canvas stays as it is.
+  warp(view, camera, size, typical) {
     const [{ gl }, pixels] = [this, new Uint8Array(4 * size[0] * size[1])];
-    this.#resize(size);
-    this.#warp(view, camera, this.targets[0], { size, typical: view.typical });
+    this.#blend(view, view, 1, camera, size, typical);
     gl.readPixels(0, 0, ...size, gl.RGBA, gl.UNSIGNED_BYTE, pixels);
     return pixels;
   }
@@ -45,13 +57,25 @@ export class Renderer {
     this.gl.clearDepth(0);
   }
 
-  #warp(view, camera, target, common) {
-    const [{ pixels, source }, squares] = [this.#upload(view), this.targets[3]];
+  #blend(first, second, share, camera, size, typical) {
+    this.#resize(size);
+    const [common, [blended, ...squares]] = [{ size, typical }, this.targets];
+    const one = this.#scatter(first, camera, squares[0], common);
+    const other = second === first ? one : this.#scatter(second, camera, squares[1], common);
+    const named = (name, { lens, pixels, source, squares }) =>
+      ({ [name]: lens, [`${name}Pixels`]: pixels, [`${name}Source`]: source, [`${name}Squares`]: squares });
+    const evened = second === first ? 1 : Math.sqrt(share) / (Math.sqrt(share) + Math.sqrt(1 - share));
+    this.#run("blend", blended, { ...common, ...named("first", one), ...named("second", other), share: evened });
+    return blended;
+  }
+
+  #scatter(view, camera, target, common) {
+    const { pixels, source } = this.#upload(view);
     const forward = multiply(toWindow(camera, common.size), invert(toWindow(view.camera, view.size)));
     const zoom = Math.abs((common.size[1] * camera.projection[1][1]) / (view.size[1] * view.camera.projection[1][1]));
-    const shared = { ...common, forward, zoom, source };
-    this.#run("scatter", squares, shared, view.nearness.length);
-    this.#run("gather", target, { ...shared, backward: invert(forward), pixels, squares: squares.depth });
+    const lens = { forward, backward: invert(forward), zoom };
+    this.#run("scatter", target, { ...common, lens, source }, view.nearness.length);
+    return { lens, pixels, source, squares: target.depth };
   }
 
   #run(name, target, uniforms, points) {
@@ -61,7 +85,7 @@ export class Renderer {
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     gl.useProgram(program);
     let unit = 0;
-    for (const [key, value] of Object.entries(uniforms)) {
+    for (const [key, value] of Object.entries(uniforms).flatMap(members)) {
       const location = gl.getUniformLocation(program, key);
       if (value instanceof WebGLTexture) {
         gl.activeTexture(gl.TEXTURE0 + unit);
@@ -78,7 +102,7 @@ export class Renderer {
     const { gl, uploads } = this;
     const textures = uploads.get(view) ?? {
       pixels: this.#texture(gl.RGBA8, view.size, gl.RGBA, gl.UNSIGNED_BYTE, new Uint8Array(view.pixels.buffer)),
-      source: this.#texture(gl.R32F, view.size, gl.RED, gl.FLOAT, view.nearness),
+      source: this.#texture(gl.RG32F, view.size, gl.RG, gl.FLOAT, withRims(view)),
     };
     uploads.delete(view);
     uploads.set(view, textures);
@@ -98,8 +122,8 @@ export class Renderer {
       [colour, depth].forEach((texture) => gl.deleteTexture(texture));
     }
     this.size = size;
-    // Two warps, their blend, and the squares, which have depth alone.
-    this.targets = [true, true, true, false].map((hasColour) => {
+    // The blend, and each reference's squares, which have depth alone.
+    this.targets = [true, false, false].map((hasColour) => {
       const [framebuffer, depth] = [gl.createFramebuffer(), this.#texture(gl.DEPTH_COMPONENT32F, size)];
       const colour = hasColour ? this.#texture(gl.RGBA8, size) : null;
       gl.bindFramebuffer(gl.FRAMEBUFFER, framebuffer);
