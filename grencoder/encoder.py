@@ -46,7 +46,7 @@ class Encoder(ABC):
                 f"the frame is {frame.width}x{frame.height} and the encoder takes "
                 f"{self.settings.width}x{self.settings.height}: scale it with fit_frame"
             )
-        return self._encode(frame, keyframe)
+        return self._encode(frame, bool(keyframe))
 
     def flush(self) -> list[CodedPicture]:
         """End the stream and return the pictures that lookahead held back."""
