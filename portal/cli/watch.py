@@ -104,9 +104,8 @@ def _with_free_camera(
 def _into_file(
     stack: ExitStack, receiver: Receiver, zoom: "ZoomObserver | None", path: Path
 ) -> tuple[Viewer, Progress]:
-    media = receiver.media
     sound = receiver.sound.aac if receiver.sound else None
-    writer = stack.enter_context(StreamWriter(path, media.payload_format().bitstream, media.fps or 30, sound=sound))
+    writer = stack.enter_context(StreamWriter(path, receiver.bitstream, receiver.media.fps or 30, sound=sound))
     status = stack.enter_context(StatusLine())
 
     def write(picture: ReceivedPicture) -> None:

@@ -2,22 +2,14 @@
 
 import av
 
-from grencoder.settings import SIZE_LIMITS
-
-_, _WIDEST, _TALLEST = SIZE_LIMITS["h264"]
-_PADDING = 64
+from grencoder.containers import new_decoder
 
 
 class Decoder:
     """It conceals what is missing from a picture, and passes over one that makes no sense."""
 
     def __init__(self, bitstream: str) -> None:
-        context = av.CodecContext.create(bitstream, "r")
-        assert isinstance(context, av.VideoCodecContext)
-        context.thread_count = 1  # Frame threads add delay, and slice threads turn concealment off.
-        # A header of a few bytes can claim a picture that would fill the memory.
-        context.options = {"max_pixels": str((_WIDEST + _PADDING) * (_TALLEST + _PADDING))}
-        self._context = context
+        self._context = new_decoder(bitstream)
         self.errors = 0
 
     def decode(self, picture: bytes) -> list[av.VideoFrame]:

@@ -31,7 +31,7 @@ class ViewerStats:
     frames: int = 0
     """Pictures that were decoded."""
     seconds: float = 0.0
-    """From the first picture to the latest: by the observer's clock, or the stream's while a newcomer catches up."""
+    """From the first picture to the latest, by the stream's clock: a newcomer's start is faster or slower."""
     bytes: int = 0
     width: int | None = None
     height: int | None = None
@@ -71,7 +71,7 @@ class Viewer:
         self._on_picture = on_picture
         self._on_frame = on_frame
         self._on_sound = on_sound
-        self._decoder = Decoder(receiver.media.payload_format().bitstream)
+        self._decoder = Decoder(receiver.bitstream)
         self._first_at: float | None = None
         self._stopped = False
 
@@ -121,7 +121,7 @@ class Viewer:
 
     def _play(self, picture: ReceivedPicture, now: float) -> None:
         self._first_at = self._first_at or now
-        self.stats.seconds = max(now - self._first_at, picture.time)
+        self.stats.seconds = picture.time
         self.stats.bytes += len(picture.data)
         self._on_picture(picture)
         self._show(self._decoder.decode(picture.data))

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import av
 import pytest
 
@@ -14,7 +12,6 @@ class Hurried:
     """A receiver that hands over its pictures all at once, as to a newcomer who catches up."""
 
     bitstream, sound, delay, has_ended, stats = "h264", None, 0, False, ReceiverStats()
-    media = SimpleNamespace(payload_format=lambda: SimpleNamespace(bitstream="h264"))
 
     def __init__(self, pictures):
         self._pictures = iter(pictures)
@@ -23,16 +20,14 @@ class Hurried:
         if (one := next(self._pictures, None)) is None:
             self.has_ended = True
             return None
-        return ReceivedPicture(
-            data=one.data, time=60.0 * one.index, keyframe=one.keyframe, intact=True, captured_at=None
-        )
+        return ReceivedPicture(data=one.data, time=one.index / 10, keyframe=one.keyframe, intact=True, captured_at=None)
 
 
 def test_catching_up_does_not_count_as_a_higher_frame_rate():
     encoder = create_encoder(EncoderSettings(width=176, height=144, codec="x264"))
     pictures = [picture for frame in scene(3) for picture in encoder.encode(frame)]
     stats = Viewer(Hurried(pictures)).run()
-    assert (stats.frames, stats.fps) == (3, pytest.approx(1 / 60))
+    assert (stats.frames, stats.fps) == (3, pytest.approx(10))
 
 
 @pytest.mark.parametrize(("height", "frames"), [(2304, 1), (2560, 0)])
