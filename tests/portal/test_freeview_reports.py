@@ -39,4 +39,4 @@ def test_the_benchs_mse_limit_guarantees_the_quality_and_negotiation_saves_bytes
         assert min(still.qualities(stations) + still.qualities(still.stations_by_mse(still.mse_limit(0.98)))) >= 0.98
         full, negotiated = still.tour(stations, FixedLevel(0)), still.tour(stations, Negotiator(0.9))
     assert full.references <= len(stations) + 1
-    assert (negotiated.bytes < full.bytes, negotiated.quality > 0.9) == (True, True)
+    assert (negotiated.bytes < full.bytes, min(negotiated.qualities) > 0.9) == (True, True)
