@@ -24,6 +24,7 @@ _HEADER = struct.Struct("<fIII")
 _UNITS = np.array([1, 256, 256], np.float32)
 """Slopes are stored for this many pixels, which keeps them clear of half precision's smallest numbers."""
 _LARGEST = 60_000
+_NEAREST = 1e12
 _REFITS = 5
 _FREE = -1
 
@@ -62,12 +63,13 @@ def unpack(data: bytes, shape: tuple[int, int]) -> Floats:
     except (zlib.error, struct.error, IndexError) as error:
         raise ValueError(error) from None
     halves = np.frombuffer(raw.read(), "<f2").reshape(3, count)
-    planes = np.ascontiguousarray(halves.T / _UNITS * typical, np.float64)
+    with np.errstate(all="ignore"):
+        planes = np.ascontiguousarray(halves.T / _UNITS * typical, np.float64)
     if not (
-        np.isfinite(planes).all()
+        (np.abs(planes) < _NEAREST).all()
         and _draw(symbols, names, planes, np.empty(shape, np.int32), np.empty(count), nearness)
     ):
-        raise ValueError("a pixel names no facet")
+        raise ValueError("its facets are impossible")
     return nearness
 
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from grencoder.errors import GovemError
 from grencoder.frame import Camera
 from grencoder.views import facets
-from grencoder.views.view import UNKNOWN, View, to_pixels
+from grencoder.views.view import UNKNOWN, Pixels, View, is_sound, to_pixels
 
 _HEADER = struct.Struct("<HHI32f")
-_LONGEST_SIDE = 2048
+_SIDES = range(4, 2049)
 _WEBP = {"quality": "60", "compression_level": "2"}
 _TILE = 16
 _CHANGED_LEVELS, _CHANGED_SAMPLES = 16, 6
@@ -34,8 +34,8 @@ def unpack(data: bytes, base: View | None = None) -> View:
     """With a `base`, the data is a patch: what it leaves unknown stays as the base has it."""
     try:
         width, height, length, *numbers = _HEADER.unpack_from(data)
-        matrices = np.reshape(numbers, (2, 4, 4))
-        if max(width, height) > _LONGEST_SIDE or not abs(np.linalg.det((matrices[0] @ matrices[1])[[0, 1, 3], :3])) > 0:
+        camera = Camera(*np.reshape(numbers, (2, 4, 4)))
+        if not (width in _SIDES and height in _SIDES and is_sound(camera)):
             raise ValueError("its size or its camera is impossible")
         codec = av.CodecContext.create("webp", "r")
         assert isinstance(codec, av.VideoCodecContext)
@@ -43,7 +43,7 @@ def unpack(data: bytes, base: View | None = None) -> View:
         (video,) = [*codec.decode(av.Packet(data[_HEADER.size : _HEADER.size + length])), *codec.decode(None)]
         if (video.width, video.height) != (width, height) or (base and base.size != (width, height)):
             raise ValueError("its parts differ in size")
-        view = View(to_pixels(video), facets.unpack(data[_HEADER.size + length :], (height, width)), Camera(*matrices))
+        view = View(to_pixels(video), facets.unpack(data[_HEADER.size + length :], (height, width)), camera)
     except (ValueError, struct.error, av.FFmpegError) as error:
         raise GovemError(f"a reference view is damaged ({error}): use the same govem at both ends") from None
     if base is not None:
@@ -52,7 +52,7 @@ def unpack(data: bytes, base: View | None = None) -> View:
     return view
 
 
-def changed(before: NDArray[np.uint8], after: NDArray[np.uint8]) -> NDArray[np.bool_]:
+def changed(before: Pixels, after: Pixels) -> NDArray[np.bool_]:
     """The pixels of those macroblocks in which two pictures from one camera differ visibly."""
     height, width, _ = after.shape
     differs = (np.maximum(before, after) - np.minimum(before, after) > _CHANGED_LEVELS).reshape(height, -1)

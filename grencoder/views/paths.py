@@ -10,7 +10,7 @@ import numpy as np
 from grencoder.errors import GovemError
 from grencoder.frame import Camera
 from grencoder.scaling import Size
-from grencoder.views.view import look_at, widened
+from grencoder.views.view import is_sound, look_at, widened
 
 STEPS_PER_SECOND = 5
 """A position on a path is counted in steps of steady travel. References stand on whole steps."""
@@ -24,6 +24,7 @@ _MARGIN = 1.2
 """A reference is this much wider than a view, which leaves room to turn the head."""
 
 _MOST_PATHS, _MOST_POINTS, _LONGEST_SECONDS = 8, 256, 600
+_FARTHEST = 1e9
 _SIDES = range(64, 1281)
 
 
@@ -56,14 +57,15 @@ class CameraPath:
             raise GovemError(
                 f"the path {self.name}: give 2 to {_MOST_POINTS} eyes and as many targets, each as x, y, z"
             )
-        if not (
-            np.isfinite([eyes, targets]).all() and (np.linalg.norm(np.cross(up, eyes - targets), axis=1) > 0).all()
-        ):
-            raise GovemError(f"the path {self.name}: give finite points, and no target straight above or below its eye")
+        if not (np.abs([*eyes, *targets, up]) < _FARTHEST).all():
+            raise GovemError(f"the path {self.name}: give finite points, within {_FARTHEST:g} of the origin")
+        eyes, targets, up = (points.astype(np.float32).astype(np.float64) for points in (eyes, targets, up))
+        if _looks_along(up, eyes - targets, self.closed):
+            raise GovemError(f"the path {self.name} looks straight up or down on its way: give it a slant")
         if not 1 <= self.seconds <= _LONGEST_SECONDS:
             raise GovemError(f"the path {self.name} takes {self.seconds} s: give 1 to {_LONGEST_SECONDS}")
         for name, points in (("eyes", eyes), ("targets", targets), ("up", up)):
-            object.__setattr__(self, name, points.astype(np.float32).tolist())
+            object.__setattr__(self, name, points.tolist())
 
     @property
     def steps(self) -> int:
@@ -98,7 +100,11 @@ class Course:
 
     def __post_init__(self) -> None:
         projection = np.asarray(self.projection, np.float64)
-        if projection.shape != (4, 4) or not np.isfinite(projection).all() or list(projection[3]) != [0, 0, -1, 0]:
+        if (
+            projection.shape != (4, 4)
+            or list(projection[3]) != [0, 0, -1, 0]
+            or not is_sound(Camera(projection, np.eye(4)))
+        ):
             raise GovemError("the views' projection is no perspective: give a 4x4 matrix as glFrustum makes")
         if len(self.size) != 2 or not all(side in _SIDES for side in self.size):
             raise GovemError(f"the views' size is {self.size}: give sides from {_SIDES[0]} to {_SIDES[-1]}")
@@ -123,3 +129,12 @@ class Course:
             return cls(fields["projection"], [CameraPath(**path) for path in fields["paths"]], fields["size"])
         except (KeyError, TypeError, ValueError, OverflowError):
             raise GovemError("the list of camera paths is malformed: use the same govem at both ends") from None
+
+
+def _looks_along(up: np.ndarray, sights: np.ndarray, closed: bool) -> bool:
+    """Whether the camera has no sideways direction at some point, or flips it on the way to the next."""
+    sides = np.cross(up, [*sights, sights[0]] if closed else sights)
+    lengths = np.linalg.norm(sides, axis=1, keepdims=True)
+    return not (lengths > 0).all() or bool(
+        (np.linalg.norm((sides / lengths)[1:] + (sides / lengths)[:-1], axis=1) < 1e-6).any()
+    )

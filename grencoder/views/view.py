@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from grencoder.errors import GovemError
-from grencoder.frame import FAR, Camera, Frame
+from grencoder.frame import FAR, Camera, Frame, window_matrix
 from grencoder.scaling import Size, to_video_frame
 
 Matrix = NDArray[np.float64]
@@ -21,6 +21,7 @@ UNKNOWN = -1.0
 
 _LUMA = np.array([65.481, 128.553, 24.966], np.float32) / 255
 _SMOOTH_CHROMA = 0x2 | 0x2000 | 0x40000  # Bilinear, FULL_CHR_H_INT and ACCURATE_RND: as a browser decodes WebP.
+_LARGEST_NUMBER, _MOST_STRETCH = 1e12, 1e4
 EDGE_BEND = 0.03
 """Nearness is linear across a plane, so a second difference of this share of it marks a step in depth."""
 
@@ -71,10 +72,17 @@ def to_pixels(video: av.VideoFrame) -> Pixels:
 
 def to_window(camera: Camera, size: Size) -> Matrix:
     """Takes a point of the world to homogeneous (x, y, nearness, w), with pixel centres at whole numbers."""
-    width, height = size
-    clip = camera.projection @ camera.view
-    x, y = width / 2 * clip[0] + (width - 1) / 2 * clip[3], (height - 1) / 2 * clip[3] - height / 2 * clip[1]
-    return np.array([x, y, (0, 0, 0, 1), clip[3]])
+    matrix = window_matrix(*size) @ camera.projection @ camera.view
+    matrix[2] = 0, 0, 0, 1
+    return matrix
+
+
+def is_sound(camera: Camera) -> bool:
+    """Whether it has a perspective that can be undone, in numbers that single precision holds."""
+    if not (np.abs([camera.projection, camera.view]) < _LARGEST_NUMBER).all():
+        return False
+    stretches = np.linalg.svd((camera.projection @ camera.view)[[0, 1, 3], :3], compute_uv=False)
+    return bool(stretches[0] < _MOST_STRETCH and stretches[-1] > 1 / _MOST_STRETCH)
 
 
 def look_at(eye: ArrayLike, target: ArrayLike, up: ArrayLike) -> Matrix:

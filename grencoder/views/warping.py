@@ -40,6 +40,8 @@ class Warp(NamedTuple):
     """The nearness with a rim round each outline. Pixels there mix two colours, and go with the nearer surface."""
     squares: Floats
     """The rimmed nearness in the other picture."""
+    farthest: Floats
+    """The least of that round each pixel, or infinity where no square is near."""
     forward: Rows
     backward: Rows
     zoom: float
@@ -60,32 +62,42 @@ MISS = Hit(0.0, 0.0, UNKNOWN, UNKNOWN)
 def warp(reference: View, camera: Camera, size: Size) -> Warp:
     if min(reference.size) < _TAPS:
         raise GovemError(f"a reference view has {reference.size} pixels: give sides of at least {_TAPS}")
-    forward = to_window(camera, size) @ np.linalg.inv(to_window(reference.camera, reference.size))
-    zoom = abs(size[1] * camera.projection[1, 1] / (reference.size[1] * reference.camera.projection[1, 1]))
-    pixels, nearness = np.ascontiguousarray(reference.pixels), np.ascontiguousarray(reference.nearness)
-    planes = pixels.reshape(len(pixels), -1), nearness, nearness.copy(), np.full(size[::-1], UNKNOWN, np.float32)
-    result = Warp(*planes, _rows(forward), _rows(np.linalg.inv(forward)), float(zoom))
-    _add_rims(result.nearness, result.rimmed)
-    _scatter(result)
-    return result
+    here, there = to_window(reference.camera, reference.size), to_window(camera, size)
+    forward, backward = _between(here, there), _between(there, here)
+    zoom = _focal_length(camera, size) / _focal_length(reference.camera, reference.size)
+    nearness, squares = np.ascontiguousarray(reference.nearness), np.full(size[::-1], UNKNOWN, np.float32)
+    rows, rimmed = np.ascontiguousarray(reference.pixels).reshape(len(nearness), -1), nearness.copy()
+    _add_rims(nearness, rimmed)
+    _scatter(rimmed, forward, zoom, squares)
+    return Warp(rows, nearness, rimmed, squares, _farthest(squares), forward, backward, zoom)
 
 
 @inline
 def front(warp: Warp, x: int, y: int) -> Hit:
     """Squares overhang an outline. Where the reference denies one, the surface behind it gets its turn."""
     hit = _trace(warp, x, y, warp.squares[y, x])
-    return hit if hit.nearness >= 0 else _trace(warp, x, y, _farthest(warp.squares, x, y))
+    return hit if hit.nearness >= 0 else _trace(warp, x, y, warp.farthest[y, x])
 
 
 @inline
 def behind(warp: Warp, x: int, y: int, limit: float) -> Hit:
     """What else the reference shows at this pixel, if that is less near than `limit`."""
-    guess = _farthest(warp.squares, x, y)
-    return _trace(warp, x, y, guess) if guess < limit else MISS
+    return _trace(warp, x, y, warp.farthest[y, x]) if warp.farthest[y, x] < limit else MISS
 
 
-def _rows(matrix: Matrix) -> Rows:
-    return tuple(map(tuple, matrix.tolist()))
+def _between(start: Matrix, end: Matrix) -> Rows:
+    return tuple(map(tuple, (end @ np.linalg.inv(start)).tolist()))
+
+
+def _focal_length(camera: Camera, size: Size) -> float:
+    return size[1] * float(np.linalg.norm(camera.projection[1, :2])) / 2
+
+
+def _farthest(squares: Floats) -> Floats:
+    step = _STEP_BEHIND
+    least = np.pad(np.where(squares < 0, np.float32(np.inf), squares), step, "edge")
+    least = np.minimum(np.minimum(least[: -2 * step], least[step:-step]), least[2 * step :])
+    return np.minimum(np.minimum(least[:, : -2 * step], least[:, step:-step]), least[:, 2 * step :])
 
 
 @entry
@@ -108,14 +120,13 @@ def _rim(own: float, neighbour: float, opposite: float) -> float:
 
 
 @entry
-def _scatter(warp: Warp) -> None:
-    squares = warp.squares
+def _scatter(rimmed: Floats, forward: Rows, zoom: float, squares: Floats) -> None:
     height, width = squares.shape
-    for row in range(warp.rimmed.shape[0]):
-        for column in range(warp.rimmed.shape[1]):
-            x, y, nearness, scale = _carry(warp.forward, column, row, warp.rimmed[row, column])
-            if warp.rimmed[row, column] >= 0 and scale > 0 and _is_inside(squares, x, y):
-                half = min(warp.zoom * scale + _OVERLAP, _LARGEST_SQUARE) / 2
+    for row in range(rimmed.shape[0]):
+        for column in range(rimmed.shape[1]):
+            x, y, nearness, scale = _carry(forward, column, row, rimmed[row, column])
+            if rimmed[row, column] >= 0 and scale > 0 and _is_inside(squares, x, y):
+                half = min(zoom * scale + _OVERLAP, _LARGEST_SQUARE) / 2
                 for down in range(max(math.ceil(y - half), 0), min(math.ceil(y + half), height)):
                     for across in range(max(math.ceil(x - half), 0), min(math.ceil(x + half), width)):
                         squares[down, across] = max(squares[down, across], nearness)
@@ -125,7 +136,7 @@ def _scatter(warp: Warp) -> None:
 def _trace(warp: Warp, x: int, y: int, guess: float) -> Hit:
     """A miss, if the reference shows another surface there."""
     column, row, expected, scale = _carry(warp.backward, x, y, guess)
-    if guess < 0 or scale <= 0 or not _is_inside(warp.rimmed, column, row):
+    if not (0 <= guess < math.inf and scale > 0 and _is_inside(warp.rimmed, column, row)):
         return MISS
     shown = warp.rimmed[int(row + 0.5), int(column + 0.5)]
     # A square is as near as its nearest part, so on a slope the guess is a little off.
@@ -135,18 +146,6 @@ def _trace(warp: Warp, x: int, y: int, guess: float) -> Hit:
     if shown < 0 or not (is_close or abs(shown - expected) <= SAME_SURFACE * expected):
         return MISS
     return Hit(better_column, better_row, np.float64(shown), max(nearness, 0.0))
-
-
-@inline
-def _farthest(squares: Floats, x: int, y: int) -> float:
-    height, width = squares.shape
-    farthest = math.inf
-    for down in range(-1, 2):
-        for across in range(-1, 2):
-            row, column = y + _STEP_BEHIND * down, x + _STEP_BEHIND * across
-            other = squares[min(max(row, 0), height - 1), min(max(column, 0), width - 1)]
-            farthest = min(farthest, other if other >= 0 else math.inf)
-    return farthest if farthest < math.inf else UNKNOWN
 
 
 @inline

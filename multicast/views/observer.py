@@ -85,9 +85,10 @@ class Observer:
 
     def receive(self, message: bytes, now: float) -> None:
         if is_reference(message):
+            reference = Reference.parse(message)
             self._received += 1
             self.negotiator.note_transfer(len(message), now - self._announced_at)
-            self._store(Reference.parse(message))
+            self._store(reference)
         elif "coming" in (fields := read_json(message)):
             self._announced_at = now
         else:

@@ -4,11 +4,8 @@ import math
 import time
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from grencoder.views import packing
-from grencoder.views.view import View
+from grencoder.views.view import Pixels, View
 from multicast.views.messages import MOST_ORDERED, PLAYER, Key, Reference
 
 _REFRESH_SECONDS, _RESTING_SECONDS = 0.3, 4.0
@@ -25,8 +22,8 @@ class _Negative:
 
     base: int
     base_at: float
-    whole: NDArray[np.uint8]
-    latest: NDArray[np.uint8]
+    whole: Pixels
+    latest: Pixels
     drawn_at: float
     rest: float = _REFRESH_SECONDS
 

@@ -182,6 +182,17 @@ def test_a_damaged_reference_is_refused_or_read_but_never_crashes():
             continue
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("focal_length", [0, 1e-30, 1e38, math.inf, math.nan])
+def test_a_lens_that_cannot_be_undone_is_refused_in_a_course_and_in_a_reference(focal_length):
+    projection, view = PROJECTION.copy(), render(COURSE.camera(0, 0), (16, 12))
+    projection[0, 0] = focal_length
+    with pytest.raises(GovemError, match="no perspective"):
+        Course(projection, [])
+    with pytest.raises(GovemError, match="damaged"):
+        packing.unpack(packing.pack(View(view.pixels, view.nearness, Camera(projection, view.camera.view))))
+
+
 @pytest.mark.parametrize("guess", [1, 5, 17, 49])
 def test_the_search_finds_the_widest_interval_whose_every_view_passes(guess):
     def trial(start, end, position):
@@ -209,6 +220,8 @@ def test_the_search_looks_past_an_interval_that_only_just_fails():
         {"seconds": math.nan},
         {"targets": [(0, 0, 5), (1, 1, math.inf)]},
         {"up": (0, 1, 0)},
+        {"eyes": [(0, 0, 0), (1e39, 0, 0)]},
+        {"eyes": [(-1, 0, 5), (1, 0, 5)], "targets": [(0, 0, 0), (0, 0, 0)]},
     ],
 )
 def test_a_bad_path_is_refused(change):

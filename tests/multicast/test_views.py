@@ -182,6 +182,8 @@ def test_truncated_and_malformed_messages_are_refused():
     for kind, message in cases:
         with pytest.raises(GovemError):
             kind.parse(message)
+    with pytest.raises(GovemError):
+        Observer().receive(b"", 0)
 
 
 def test_the_client_negotiates_resolution_by_quality_and_scale_by_bandwidth():

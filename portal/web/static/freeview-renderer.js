@@ -5,6 +5,8 @@ import { COMMON, PROGRAMS } from "./freeview-shaders.js";
 
 const [UPLOADED_VIEWS, EDGE_BEND] = [4, 0.03];
 
+const focalLength = ({ projection: [, [a, b]] }, [, height]) => (height * Math.hypot(a, b)) / 2;
+
 // A struct's members are set one by one.
 const members = ([key, value]) =>
   value.constructor === Object ? Object.entries(value).map(([name, part]) => [`${key}.${name}`, part]) : [[key, value]];
@@ -72,8 +74,7 @@ export class Renderer {
   #scatter(view, camera, target, common) {
     const { pixels, source } = this.#upload(view);
     const forward = multiply(toWindow(camera, common.size), invert(toWindow(view.camera, view.size)));
-    const zoom = Math.abs((common.size[1] * camera.projection[1][1]) / (view.size[1] * view.camera.projection[1][1]));
-    const lens = { forward, backward: invert(forward), zoom };
+    const lens = { forward, backward: invert(forward), zoom: focalLength(camera, common.size) / focalLength(view.camera, view.size) };
     this.#run("scatter", target, { ...common, lens, source }, view.nearness.length);
     return { lens, pixels, source, squares: target.depth };
   }
