@@ -3,7 +3,6 @@
 import errno
 import resource
 from contextlib import ExitStack
-from ipaddress import ip_address
 from typing import Any, Self
 
 from twisted.internet.error import CannotListenError
@@ -28,12 +27,6 @@ class Server:
     """Create, call and close it from any thread but the reactor's. Use `channels` on the reactor's alone."""
 
     def __init__(self, settings: ServerSettings, authoriser: Authoriser) -> None:
-        try:
-            ip_address(settings.bind)
-        except ValueError:
-            raise GovemError(
-                f"--bind {settings.bind}: give an address of this machine, or 0.0.0.0 or :: for all"
-            ) from None
         pool = Pool(settings)
         self.settings = settings
         self.interface = pool.interface
@@ -57,6 +50,8 @@ class Server:
 
     def listen(self, factory: object, port: int, option: str) -> int:
         """Serve another protocol at the same address until the server closes, and return its port."""
+        if not 0 <= port <= 65_535:
+            raise GovemError(f"{option} {port}: give 1 to 65535, or 0 for any free port")
         try:
             listening = call_in_reactor(reactor.listenTCP, port, factory, _ACCEPT_BACKLOG, self.settings.bind)
         except CannotListenError as failure:

@@ -1,8 +1,11 @@
 """Where a server listens and sends, and its limits."""
 
 from dataclasses import dataclass
+from ipaddress import ip_address
 
+from grencoder import GovemError
 from multicast.addresses import DEFAULT_TTL
+from multicast.repair.encoder import MAX_REDUNDANCY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,3 +30,11 @@ class ServerSettings:
     max_connections: int = 10_000
     max_handshakes: int = 64
     """Unfinished ones, from one address."""
+
+    def __post_init__(self) -> None:
+        try:
+            ip_address(self.bind)
+        except ValueError:
+            raise GovemError(f"--bind {self.bind}: give an address of this machine, or 0.0.0.0 or :: for all") from None
+        if self.redundancy is not None and not 0 <= self.redundancy <= MAX_REDUNDANCY:
+            raise GovemError(f"redundancy {self.redundancy}: give a share from 0 to {MAX_REDUNDANCY}, or None")

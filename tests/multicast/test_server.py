@@ -3,6 +3,7 @@ from contextlib import closing
 
 import pytest
 
+from grencoder import GovemError
 from multicast import RtspPublisher, ServerSettings
 from multicast.client.local_publisher import LocalPublisher
 from multicast.server.access import PublishingKey
@@ -23,3 +24,9 @@ def test_closing_twice_or_before_the_start_is_harmless_and_frees_the_channel(rem
         while server.channels.get("live"):
             assert time.monotonic() < give_up_at
             time.sleep(0.01)
+
+
+@pytest.mark.parametrize("wrong", [{"redundancy": 20}, {"rtsp_port": 99_999}, {"bind": "here"}, {"ttl": 256}])
+def test_a_wrong_setting_is_refused_with_its_value(wrong):
+    with pytest.raises(GovemError, match=f" {next(iter(wrong.values()))}: "):
+        Server(ServerSettings(**wrong), PublishingKey(None))
