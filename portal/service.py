@@ -73,6 +73,7 @@ class Service:
                 Path(path).unlink(missing_ok=True)  # A killed server's: the folder's lock is ours now.
                 console = call_in_reactor(reactor.listenUNIX, path, site, 50, 0o600)
                 stack.callback(call_in_reactor, console.stopListening)
+            self.server.open()
             self._resources = stack.pop_all()
 
     def __enter__(self) -> Self:

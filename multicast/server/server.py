@@ -24,7 +24,10 @@ class PortInUseError(GovemError):
 
 
 class Server:
-    """Create, call and close it from any thread but the reactor's. Use `channels` on the reactor's alone."""
+    """Create, call and close it from any thread but the reactor's. Use `channels` on the reactor's alone.
+
+    Callers are kept waiting until `open`, so that no publisher is on air before its channel has its delay and taps.
+    """
 
     def __init__(self, settings: ServerSettings, authoriser: Authoriser) -> None:
         pool = Pool(settings)
@@ -32,6 +35,7 @@ class Server:
         self.interface = pool.interface
         self.channels = Registry(settings, authoriser, pool)
         self._resources = ExitStack()
+        self._ports: list[Any] = []
         raise_file_limit()
         try:
             self.rtsp_port = self.listen_rtsp(settings.rtsp_port, "--rtsp-port")
@@ -45,15 +49,19 @@ class Server:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def open(self) -> None:
+        for port in self._ports:
+            call_in_reactor(port.startReading)
+
     def listen_rtsp(self, port: int, option: str, tls: object = None) -> int:
         return self.listen(call_in_reactor(RtspListener, self._resources, self.channels, tls), port, option)
 
     def listen(self, factory: object, port: int, option: str) -> int:
-        """Serve another protocol at the same address until the server closes, and return its port."""
+        """Serve another protocol at the same address from `open` to `close`, and return its port."""
         if not 0 <= port <= 65_535:
             raise GovemError(f"{option} {port}: give 1 to 65535, or 0 for any free port")
         try:
-            listening = call_in_reactor(reactor.listenTCP, port, factory, _ACCEPT_BACKLOG, self.settings.bind)
+            return call_in_reactor(self._bind, factory, port)
         except CannotListenError as failure:
             error: Any = failure.socketError
             if error.errno == errno.EADDRINUSE:
@@ -63,13 +71,18 @@ class Server:
             raise GovemError(
                 f"cannot listen on {self.settings.bind} port {port} ({error.strerror}): check --bind and {option}"
             ) from None
-        self._resources.callback(listening.stopListening)
-        return listening.getHost().port
 
     def close(self) -> None:
         """Observers get no goodbye, so they wait for the server to come back."""
         call_in_reactor(self._close)
         call_in_reactor(lambda: None)  # Twisted closes ports on its next turn.
+
+    def _bind(self, factory: object, port: int) -> int:
+        listening = reactor.listenTCP(port, factory, _ACCEPT_BACKLOG, self.settings.bind)
+        listening.stopReading()
+        self._ports.append(listening)
+        self._resources.callback(listening.stopListening)
+        return listening.getHost().port
 
     def _close(self) -> None:
         for channel in self.channels:

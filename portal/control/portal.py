@@ -89,8 +89,6 @@ class Portal:
         with suppress(StorageError):
             self.database.run("REPLACE INTO facts VALUES ('home', ?)", json.dumps(home))
         registry.on_open.append(self._welcome)
-        for channel in registry:  # A publisher that was waiting came in before the taps were ready. It will be back.
-            channel.close()
         self._ticker.start(1.0, now=False)
 
     def detach(self) -> None:
