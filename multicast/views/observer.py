@@ -142,15 +142,16 @@ class Observer:
         _, step, level = reference.key
         if self.course and (pair := self._neighbours(step)):
             apart, neighbour = min(pair, key=lambda one: abs(one[0]))
-            quality = self._quality(self.course, reference, view, neighbour)
+            halfway = self.course.camera(self.path, step + apart / 2)
+            quality = self._quality(Held(reference, view, view), neighbour, halfway, self.course.size)
             seconds = max(abs(apart), 1) / STEPS_PER_SECOND
             self.negotiator.note_reference(len(reference.data), level, seconds, quality, self._announced_at)
 
     def _unpack(self, reference: Reference, base: View | None) -> View:
         return packing.unpack(reference.data, base)
 
-    def _quality(self, course: Course, reference: Reference, view: View, neighbour: Held) -> float:
-        return no_reference_quality(view, neighbour.view, course.camera(*reference.key[:2]), course.size)
+    def _quality(self, held: Held, neighbour: Held, camera: Camera, size: Size) -> float:
+        return no_reference_quality(held.view, neighbour.view, camera, size)
 
     def _neighbours(self, position: float) -> list[tuple[float, Held]]:
         """The nearest reference on each side that has one, with the signed way to it."""

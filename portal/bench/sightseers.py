@@ -11,7 +11,9 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from grencoder.views.paths import STEPS_PER_SECOND, Course
+from grencoder import Camera
+from grencoder.scaling import Size
+from grencoder.views.paths import STEPS_PER_SECOND
 from grencoder.views.view import View
 from multicast.lab.namespace import Namespace
 from multicast.views.messages import Reference
@@ -61,9 +63,9 @@ class _Sightseer(Observer):
             _views[reference.serial] = super()._unpack(reference, base)
         return _views[reference.serial]
 
-    def _quality(self, course: Course, reference: Reference, view: View, neighbour: Held) -> float:
-        if (pair := (reference.serial, neighbour.label.base)) not in _qualities:
-            _qualities[pair] = super()._quality(course, reference, view, neighbour)
+    def _quality(self, held: Held, neighbour: Held, camera: Camera, size: Size) -> float:
+        if (pair := (held.label.serial, neighbour.label.base)) not in _qualities:
+            _qualities[pair] = super()._quality(held, neighbour, camera, size)
         return _qualities[pair]
 
 

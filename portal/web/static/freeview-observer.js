@@ -125,7 +125,8 @@ export class Observer {
   #negotiate(view, step, level, bytes) {
     const [neighbour] = this.#neighbours(step).sort((a, b) => Math.abs(a.way) - Math.abs(b.way));
     if (!neighbour) return;
-    const quality = noReferenceQuality(this.renderer, view, neighbour.view, this.route.camera(step), this.#offer.course.size);
+    const halfway = this.route.camera(step + neighbour.way / 2);
+    const quality = noReferenceQuality(this.renderer, view, neighbour.view, halfway, this.#offer.course.size);
     const seconds = Math.max(Math.abs(neighbour.way), 1) / STEPS_PER_SECOND;
     this.#negotiator.noteReference(bytes, level, seconds, quality, this.#announcedAt);
   }
