@@ -14,6 +14,7 @@ from grencoder.tiles import MODES
 from portal.bench import capture, encode, memory, paper, quality, rate, scale, startup
 from portal.bench.footage import Footage
 from portal.bench.table import Table, as_json, show
+from portal.cli.help import Group
 from portal.cli.options import DURATION
 
 Bench = Callable[..., list[Table]]
@@ -23,7 +24,7 @@ _PNG = click.Path(dir_okay=False, readable=False, path_type=Path)
 _repeat = click.option("--repeat", type=_COUNT, default=3, show_default=True, metavar="N", help="Runs to a median.")
 
 
-@click.group("bench")
+@click.group("bench", cls=Group)
 def command() -> None:
     """Reproduce the figures in the docs. Speeds need an otherwise idle machine."""
 

@@ -80,6 +80,7 @@ def test_an_odd_video_encodes_with_notes_of_what_changed():
         ("clip -o old.mp4 --stats nowhere/stats.json", "cannot write nowhere/stats.json"),
         ("clip -o old.mp4 --stats old.mp4", "is also the source or another output"),
         ("clip -o clip/depth.mkv", "is also the source"),
+        ("clip -o clip/hud.mkv", "is also the source"),
     ],
 )
 def test_a_refusal_is_one_line_and_changes_nothing(line, message):
