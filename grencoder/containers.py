@@ -13,7 +13,7 @@ from av.container import OutputContainer
 from grencoder.encoder import CodedPicture
 from grencoder.errors import GovemError
 from grencoder.outputs import Output, uninterrupted, writing
-from grencoder.settings import SIZE_LIMITS
+from grencoder.settings import SIZE_LIMITS, exact_rate
 from grencoder.sound import ADTS_HEADER_SIZE, AacConfig
 
 _DECODER_PADDING = 64
@@ -75,7 +75,7 @@ class Multiplexer:
     ) -> None:
         self._open_file = open_file
         self._bitstream = bitstream
-        self._fps = Fraction(fps)
+        self._fps = exact_rate(fps)
         self._sound = sound
         self._file: OutputContainer | None = None
         self._sound_ticks = -1
@@ -132,7 +132,7 @@ class StreamWriter(Output):
     ) -> None:
         super().__init__(path)
         muxer = _choose_muxer(self.path, bitstream)
-        self._fps = Fraction(fps)
+        self._fps = exact_rate(fps)
         self._multiplexer = Multiplexer(
             lambda: av.open(str(self._draft), "w", muxer.name, container_options=muxer.options),
             bitstream,

@@ -9,6 +9,7 @@ import numpy as np
 from av.video.reformatter import Colorspace, VideoReformatter
 from numpy.typing import NDArray
 
+from grencoder.errors import GovemError
 from grencoder.frame import FAR, Camera, Frame
 
 Size = tuple[int, int]
@@ -25,7 +26,12 @@ def frame_from_rgb(
     hud: NDArray[np.bool_] | None = None,
 ) -> Frame:
     """Convert RGB or RGBA rows, top row first, to a frame of `size` (width, height), or of their own size."""
+    if pixels.ndim != 3 or pixels.shape[2] not in (3, 4) or pixels.dtype != np.uint8 or pixels.size == 0:
+        raise GovemError(f"the pixels are {pixels.dtype} of shape {pixels.shape}: give uint8 rows of RGB or RGBA")
     height, width, channels = pixels.shape
+    for name, plane in (("depth", depth), ("hud", hud)):
+        if plane is not None and (plane.ndim != 2 or plane.size == 0):
+            raise GovemError(f"the {name} has shape {plane.shape}: give rows of pixels")
     size = size or (width, height)
     # OpenGL's rows, seen upside down, are converted where they lie, and the smaller result is turned over.
     order = -1 if pixels.strides[0] < 0 and size[1] % 2 == 0 else 1
@@ -36,7 +42,7 @@ def frame_from_rgb(
 
 def fit_frame(frame: Frame, size: Size) -> Frame:
     """Scale colour, depth, camera and HUD alike to `size` (width, height)."""
-    if (frame.width, frame.height) == size:
+    if (frame.width, frame.height) == tuple(size):
         return frame
     return _letterbox(to_video_frame(frame), size, frame.depth, frame.camera, frame.hud)
 
@@ -65,10 +71,12 @@ def _letterbox(
     order: int = 1,
 ) -> Frame:
     width, height = size
+    if width < 1 or height < 1:
+        raise GovemError(f"a frame cannot be {width}x{height}: give a size of at least one pixel")
     scale = min(width / video.width, height / video.height)
     left, inner_width = _centre(video.width * scale, width)
     top, inner_height = _centre(video.height * scale, height)
-    scaled = _reformatter(threading.get_ident(), video.format.name, (video.width, video.height), size).reformat(
+    scaled = _reformatter(threading.get_ident(), video.format.name, video.width, video.height, width, height).reformat(
         video,
         inner_width,
         inner_height,

@@ -1,7 +1,9 @@
 """What an encoder is asked to do, checked once so that no encoder has to."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Real
 
 from grencoder.errors import GovemError
 
@@ -45,6 +47,10 @@ class EncoderSettings:
         _check_choice("--roi", self.roi, ROI_METHODS)
         _check_choice("--decision", self.decision, DECISIONS)
         _check_range("--fps", self.fps, 1, 30 if self.codec == "h263" else 120)
+        if isinstance(self.fps, float):
+            object.__setattr__(self, "fps", exact_rate(self.fps))
+        for name in ("width", "height", "bitrate", "qp", "keyint", "threads", "packet_size"):
+            object.__setattr__(self, name, _whole(name, getattr(self, name)))
         _check_range("--keyint", self.keyint, 1, 100_000)
         _check_range("--roi-strength", self.roi_strength, 0, 4)
         _check_range("--rate-buffer", self.rate_buffer, 0.1, 10)
@@ -86,6 +92,20 @@ class EncoderSettings:
         name, low, high = ("H.263", 1, 31) if self.bitstream == "h263" else ("H.264", 0, 51)
         if not low <= self.qp <= high:
             raise GovemError(f"--qp {self.qp}: {name} takes {low} to {high}")
+
+
+def exact_rate(fps: Fraction | float) -> Fraction:
+    """A float such as 29.97 stands for the nearest fraction that a container's clock can hold."""
+    if not 0 < fps < math.inf:
+        raise GovemError(f"--fps {fps}: give a rate above zero")
+    return Fraction(fps).limit_denominator(1001) if isinstance(fps, float) else Fraction(fps)
+
+
+def _whole(name: str, value: float | None) -> int | None:
+    """Kernels are compiled for plain integers, so 1.5e6 and NumPy's kinds become those."""
+    if value is not None and not (isinstance(value, Real) and value % 1 == 0):
+        raise GovemError(f"{name} is {value!r}: give a whole number")
+    return None if value is None else int(value)
 
 
 def _check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:

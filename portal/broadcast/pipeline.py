@@ -10,7 +10,7 @@ from typing import Protocol
 from grencoder import Encoder, GovemError
 from multicast import Publisher
 from multicast.messages import Sample
-from multicast.sdp import SessionDescription
+from multicast.sdp import MAX_RENDITIONS, SessionDescription
 from multicast.server.channel import Tap
 from portal.broadcast.feed import Feed, FrameSource, TimedFrame
 from portal.broadcast.renditions import Renditions
@@ -69,8 +69,8 @@ class Broadcast:
         sidelines: Sequence[Sideline] = (),
         taps: Sequence[Tap] = (),
     ) -> None:
-        if not encoders:
-            raise GovemError("a broadcast has no encoder: give at least one")
+        if not 1 <= len(encoders) <= MAX_RENDITIONS:
+            raise GovemError(f"a broadcast has {len(encoders)} encoders: give 1 to {MAX_RENDITIONS}")
         self.stats = BroadcastStats()
         self._source = source
         self._settings = encoders[0].settings

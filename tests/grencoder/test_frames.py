@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -18,12 +20,28 @@ from tests import footage
         ({"width": 320, "codec": "h263"}, "--codec h263p takes other sizes"),
         ({"fps": 60, "codec": "h263"}, "--fps 60: give a value from 1 to 30"),
         ({"roi_strength": float("nan")}, "--roi-strength nan"),
+        ({"qp": 28.5}, "qp is 28.5: give a whole number"),
+        ({"bitrate": "384k"}, "bitrate is '384k': give a whole number"),
         ({"preset": "slow"}, "choose one of fast, live, quality"),
     ],
 )
 def test_bad_settings_name_the_option_and_what_it_takes(settings, message):
     with pytest.raises(GovemError, match=message):
         EncoderSettings(**{"width": 352, "height": 288} | settings)
+
+
+@pytest.mark.parametrize("codec", ["h264", "h263p", "x264"])
+def test_floats_and_numpys_integers_serve_as_settings(codec):
+    loose = EncoderSettings(width=np.int32(64), height=48.0, fps=29.97, bitrate=1.5e5, codec=codec)
+    exact = EncoderSettings(width=64, height=48, fps=Fraction(2997, 100), bitrate=150_000, codec=codec)
+    frame = fit_frame(footage.scene(1)[0], [64, 48])
+    assert create_encoder(loose).encode(frame) == create_encoder(exact).encode(frame) != []
+
+
+@pytest.mark.parametrize("pixels", [np.zeros((8, 8), np.uint8), np.zeros((8, 8, 3)), np.zeros((8, 8, 2), np.uint8)])
+def test_pixels_of_another_kind_are_refused(pixels):
+    with pytest.raises(GovemError, match="give uint8 rows of RGB or RGBA"):
+        frame_from_rgb(pixels)
 
 
 def test_planes_that_do_not_belong_together_are_refused():

@@ -87,9 +87,10 @@ def test_the_session_is_announced_once_before_the_first_picture_and_the_clips_en
     assert stats.bytes == sum(len(picture) for picture, _, _ in recorder.sent)
 
 
-def test_a_broadcast_without_an_encoder_is_refused(clip):
-    with pytest.raises(GovemError, match="give at least one"):
-        Broadcast(ClipPlayer(clip), [], Recorder())
+@pytest.mark.parametrize("count", [0, 4])
+def test_a_broadcast_with_no_encoder_or_too_many_is_refused(clip, count):
+    with pytest.raises(GovemError, match="give 1 to 3"):
+        Broadcast(ClipPlayer(clip), [x264()] * count, Recorder())
 
 
 def test_pictures_that_come_late_and_out_of_order_keep_their_own_times(clip):
