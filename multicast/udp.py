@@ -1,31 +1,57 @@
 """UDP sockets on Twisted's reactor, and on its thread."""
 
+import logging
 import socket
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from twisted.internet.protocol import DatagramProtocol
-
 from multicast.reactor import reactor
+
+log = logging.getLogger(__name__)
 
 Peer = tuple[str, int]
 Listener = Callable[[bytes, Peer, float], object]
-_LARGEST_DATAGRAM = 65_535
+
+_MOST_IN_A_TURN = 256
+_room = memoryview(bytearray(65_535))
+"""Twisted's own port allocates this much for each datagram and then shrinks it, which fragments the heap."""
 
 
-class _Forwarder(DatagramProtocol):
-    def __init__(self, listener: Listener) -> None:
-        self._listener = listener
+class _Reader:
+    """Twisted's IReadDescriptor."""
 
-    def datagramReceived(self, datagram: bytes, addr: Peer) -> None:
-        self._listener(datagram, (addr[0].partition("%")[0], addr[1]), time.monotonic())
+    def __init__(self, sock: socket.socket, listener: Listener) -> None:
+        self._socket, self._listener = sock, listener
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def logPrefix(self) -> str:
+        return "udp"
+
+    def connectionLost(self, reason: object) -> None:
+        pass
+
+    def doRead(self) -> None:
+        for _ in range(_MOST_IN_A_TURN):
+            try:
+                size, peer = self._socket.recvfrom_into(_room)
+            except OSError:  # There are no more, or the listener has closed the socket.
+                return
+            try:
+                self._listener(bytes(_room[:size]), (peer[0].partition("%")[0], peer[1]), time.monotonic())
+            except Exception:  # The reactor would stop reading the socket for good.
+                log.exception("a datagram from %s could not be handled", peer[0])
 
 
 def listen(stack: ExitStack, sock: socket.socket, listener: Listener) -> None:
-    """Hand each datagram, with its sender and its time of arrival, to `listener` until the stack closes."""
-    port = reactor.adoptDatagramPort(sock.fileno(), sock.family, _Forwarder(listener), _LARGEST_DATAGRAM)
-    stack.callback(port.stopListening)
+    """Hand each datagram, with its sender and its time of arrival, to `listener` until the stack closes.
+
+    The socket does not block, and is closed by the same stack.
+    """
+    reactor.addReader(reader := _Reader(sock, listener))
+    stack.callback(reactor.removeReader, reader)
 
 
 def writer(

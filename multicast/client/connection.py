@@ -19,6 +19,8 @@ from multicast.sdp import one_line
 RETRY_SECONDS = 0.5
 
 _PATIENCE = 8.0
+_READ_SIZE = 4096
+"""Each read allocates this much and then shrinks it. Twisted's 64 KiB would fragment the heap."""
 _FIXES = {401: "check the key or token", 404: "check its name, and that it is published", 453: "try again later"}
 
 
@@ -72,6 +74,7 @@ class RtspClient(Protocol):
 
     def connectionMade(self) -> None:
         self.transport.setTcpNoDelay(True)
+        self.transport.bufferSize = _READ_SIZE
 
     def dataReceived(self, data: bytes) -> None:
         self.heard_at = now = time.monotonic()
