@@ -78,3 +78,15 @@ def test_a_private_channels_tiles_need_a_live_token_and_are_never_multicast(rig,
         rig.call("revoke_watch_tokens", name="live")
         with pytest.raises(Closed):
             socket.until(lambda message: False)
+
+
+def test_one_who_zooms_by_rtsp_takes_one_seat(rig, tmp_path):
+    edit(rig, delay=0, private=False, audience_limit=1)
+    rig.wait_for_state("live")
+    watcher = rig.run(*watch_command(f"{RTSP}/live", tmp_path / "view.mkv", "--zoom", 4))
+    try:
+        rig.wait_for(lambda: len(rig.call("list_observers", name="live")) == 2, "both halves")
+        assert status_of(rig, "/zoom/live?overview=0") == 429
+    finally:
+        watcher.kill()
+        watcher.communicate()
