@@ -121,7 +121,7 @@ class Viewer:
 
     def _play(self, picture: ReceivedPicture, now: float) -> None:
         self._first_at = self._first_at or now
-        self.stats.seconds = picture.time
+        self.stats.seconds = max(self.stats.seconds, picture.time)  # B pictures come after later ones.
         self.stats.bytes += len(picture.data)
         self._on_picture(picture)
         self._show(self._decoder.decode(picture.data))

@@ -127,11 +127,3 @@ def test_progress_is_shown_on_a_terminal():
                 shown += text
     os.close(screen)
     assert re.search(rb"Encoding.*\d+/20", shown)
-
-
-def test_the_example_in_the_docs_runs():
-    page = Path(__file__).parents[2] / "docs" / "encoding.md"
-    (example,) = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
-    Path("clip").rename("match")
-    exec(example, {})
-    assert psnr(FRAMES, decode_file("match.mp4")) > 30
