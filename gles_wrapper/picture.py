@@ -162,7 +162,8 @@ def _to_usual_depth(convention: Convention) -> Matrix:
 
 
 def _told_camera(header: PictureHeader, from_clip: Matrix) -> Camera | None:
-    projection, view = np.array(header.camera).reshape(2, 4, 4)
-    if not header.has_camera or not np.isfinite([projection, view]).all():
+    """GL draws with floats, so nothing beyond their range is a camera. Nor can what is within it overflow here."""
+    projection, view = matrices = np.array(header.camera).reshape(2, 4, 4)
+    if not header.has_camera or not (np.abs(matrices) <= np.finfo(np.float32).max).all():
         return None
     return Camera(from_clip @ projection.T, view.T)

@@ -76,8 +76,9 @@ def test_a_sliver_of_a_window_is_still_a_frame(ring, size):
     assert take(ring).depth.min() == 0
 
 
-def test_a_camera_that_is_not_finite_is_withheld(ring):
-    write(ring, 0, 4, 4, camera=np.full(32, np.nan).tobytes())
+@pytest.mark.parametrize("value", [np.nan, np.inf, 1e308])
+def test_a_camera_that_is_not_finite_or_could_overflow_is_withheld(ring, value):
+    write(ring, 0, 4, 4, camera=np.full(32, value).tobytes())
     assert take(ring).camera is None
 
 
