@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import ClassVar, NamedTuple, Self, get_args
 
-from multicast.rtp import MAX_DATAGRAM_SIZE, VERSION, PacketError, unwrap
+from multicast.rtp import VERSION, PacketError, unwrap
 
 _HEADER = struct.Struct("!BBH")
 _SENDER_INFO = struct.Struct("!IQIII")
@@ -16,6 +16,7 @@ _CNAME = 1
 _GENERIC_NACK, _PLI, _FIR = 1, 1, 4
 _GROUP_SUB_REPORT = 12
 _MOST_NACKED = 256
+_LONGEST_DATAGRAM = 1500
 _SECONDS_FROM_1900_TO_1970 = 2_208_988_800
 
 
@@ -191,7 +192,7 @@ def serialize_compound(packets: list[RtcpPacket]) -> bytes:
 
 def parse_compound(datagram: bytes) -> list[RtcpPacket]:
     """Packets of other types are passed over, as section 6.1 asks."""
-    if len(datagram) > MAX_DATAGRAM_SIZE:
+    if len(datagram) > _LONGEST_DATAGRAM:
         raise PacketError("an RTCP packet is too long")
     try:
         packets = [_CLASSES[kind].parse(count, body) for kind, count, body in _split(datagram) if kind in _CLASSES]

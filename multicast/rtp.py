@@ -9,8 +9,6 @@ CLOCK_RATE = 90_000
 """Timestamp units in a second, for all video (RFC 3551 section 5)."""
 MAX_PACKET_SIZE = 1200
 """Bytes of UDP payload. It leaves room for the tunnels of a mobile network within IPv6's smallest MTU."""
-MAX_DATAGRAM_SIZE = 1500
-"""Of RTCP that we read."""
 
 HEADER = struct.Struct("!BBHII")
 HEADER_SIZE = HEADER.size

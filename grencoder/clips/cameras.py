@@ -1,6 +1,5 @@
 """camera.jsonl: a line for each frame, with two column-major matrices or null."""
 
-import codecs
 import io
 import json
 from collections.abc import Iterator
@@ -30,7 +29,7 @@ def read_cameras(path: Path) -> Iterator[Camera | None]:
     """Blank lines stand for no frame."""
     number = 0
     try:
-        with path.open("rb") as raw, io.TextIOWrapper(raw, _encoding(raw.peek(4)), errors="replace") as text:
+        with path.open("rb") as raw, io.TextIOWrapper(raw, json.detect_encoding(raw.peek(4)), "replace") as text:
             while line := text.readline(MAX_LINE + 1):
                 number += 1
                 if len(line) > MAX_LINE:
@@ -43,15 +42,6 @@ def read_cameras(path: Path) -> Iterator[Camera | None]:
     except ValueError as error:
         cause = f"it is not JSON at column {error.colno}" if isinstance(error, json.JSONDecodeError) else error
         raise GovemError(f"{path}, line {number}: {cause}; {_SHAPE}") from error
-
-
-def _encoding(start: bytes) -> str:
-    """By the byte-order mark, or else by where the first character, which is ASCII, has its zero bytes."""
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(start.find(0), "utf-8")
 
 
 def _parse(line: str) -> Camera | None:

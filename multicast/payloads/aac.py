@@ -15,7 +15,6 @@ class AacFormat(PayloadFormat):
     encodings = ("MPEG4-GENERIC",)
 
     def __init__(self, parameters: Mapping[str, str]) -> None:
-        super().__init__(parameters)
         if parameters.get("mode", "").lower() != _MODE["mode"].lower():
             raise ValueError("its sound is not in the mode AAC-hbr")
         self.config = AacConfig.parse(bytes.fromhex(parameters.get("config", "")))

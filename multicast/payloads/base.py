@@ -16,9 +16,8 @@ class PayloadFormat(ABC):
     """The standard's name in `EncoderSettings`, which is also FFmpeg's name for its decoder."""
     encodings: ClassVar[tuple[str, ...]]
 
-    def __init__(self, parameters: Mapping[str, str]) -> None:
+    def __init__(self, parameters: Mapping[str, str]) -> None:  # noqa: B027
         """`parameters` come from SDP's fmtp. Raises ValueError for those that we cannot follow."""
-        self.parameters = parameters
 
     @abstractmethod
     def packetize(self, picture: bytes, limit: int) -> list[bytes]:

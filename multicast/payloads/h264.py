@@ -19,7 +19,6 @@ class H264Format(VideoFormat):
     encodings = ("H264",)
 
     def __init__(self, parameters: Mapping[str, str]) -> None:
-        super().__init__(parameters)
         mode = parameters.get("packetization-mode", "0")
         if mode not in ("0", "1"):
             raise ValueError(f"packetization-mode={mode:.40} is not supported, only 0 and 1 are")

@@ -11,10 +11,9 @@ PAYLOAD_TYPE = 125
 
 _HEADER = struct.Struct("!HBBH")
 _RECORD = struct.Struct("!HI")
-RECORD_OVERHEAD = _RECORD.size
 ROOM = MAX_PACKET_SIZE - HEADER_SIZE - _HEADER.size
 """For the spans and the symbols."""
-MAX_MEDIA_PAYLOAD = (ROOM - 1) // 8 * 8 - RECORD_OVERHEAD
+MAX_MEDIA_PAYLOAD = (ROOM - 1) // 8 * 8 - _RECORD.size
 """A media packet must fit into one repair packet, to be sent again."""
 
 

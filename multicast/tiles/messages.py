@@ -73,7 +73,8 @@ class Demand(NamedTuple):
     def parse(cls, data: bytes) -> Self:
         with _fields(data) as fields:
             layout = _layout(fields["layout"]) if fields["layout"] else None
-            tiles, keyframes = (_numbers(fields[name], layout.tile_count if layout else 0) for name in cls._fields[1:3])
+            count = layout.tile_count if layout else 0
+            tiles, keyframes = _numbers(fields["tiles"], count), _numbers(fields["keyframes"], count)
             return cls(layout, tiles, keyframes, bool(fields["everything"]))
 
 
