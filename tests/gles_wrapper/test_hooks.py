@@ -50,7 +50,8 @@ def test_the_users_preload_is_kept(game, build, capfd):
 def test_dlsym_answers_others_as_it_would_without_us(build, shim_first):
     other = build("lookups.c", *LIBRARY)
     preload = [str(shim_path()), other][:: 1 if shim_first else -1]
-    result = subprocess.run(["true"], env={"LD_PRELOAD": " ".join(preload)}, capture_output=True, text=True)
+    env = {**os.environ, "LD_PRELOAD": " ".join(preload)}
+    result = subprocess.run(["true"], env=env, capture_output=True, text=True)
     behind, first, unloaded, missing = result.stdout.splitlines()
     assert behind.endswith("/libc.so.6")
     assert (first, unloaded, missing) == (other, "nobody", "nobody")

@@ -7,7 +7,7 @@
 
 from importlib import import_module
 
-NAMES = ("rtsp", "ingest", "sdp", "rtp", "rtcp", "fec", "ring", "cameras", "tiles")
+NAMES = ("rtsp", "ingest", "sdp", "rtp", "rtcp", "fec", "ring", "cameras", "tiles", "viewpoints")
 
 
 def load(name):
