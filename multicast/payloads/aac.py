@@ -1,12 +1,15 @@
 """AAC in RTP (RFC 3640), in the high bit-rate mode."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 
 from grencoder.sound import ADTS_HEADER_SIZE, AacConfig
 from multicast.payloads.base import PayloadFormat, fragment
 
 _MODE = {"mode": "AAC-hbr", "sizelength": "13", "indexlength": "3", "indexdeltalength": "3"}
 _HEADERS_SIZE = 4
+_MOST_FRAMES = 256
+"""Under one timestamp. Other senders put several in a packet, but not five seconds of them."""
 
 
 class AacFormat(PayloadFormat):
@@ -30,14 +33,16 @@ class AacFormat(PayloadFormat):
         return [headers + piece for piece in fragment(raw, limit - _HEADERS_SIZE)] if raw else []
 
     def depacketize(self, payloads: Iterable[bytes | None]) -> bytes:
-        """Other senders put several frames in a packet."""
-        frames, data = [], b""
-        for payload in filter(None, payloads):
-            end = min(2 + int.from_bytes(payload[:2]) // 8, len(payload))
-            data += payload[end:]
-            for size in (int.from_bytes(payload[at : at + 2]) >> 3 for at in range(2, end, 2)):
-                if not 0 < size <= len(data):
-                    break
-                frames.append(self.config.wrap(data[:size]))
-                data = data[size:]
-        return b"".join(frames)
+        return b"".join(map(self.config.wrap, islice(_access_units(payloads), _MOST_FRAMES)))
+
+
+def _access_units(payloads: Iterable[bytes | None]) -> Iterator[bytes]:
+    data = bytearray()
+    for payload in filter(None, payloads):
+        end = min(2 + int.from_bytes(payload[:2]) // 8, len(payload))
+        data += payload[end:]
+        for size in (int.from_bytes(payload[at : at + 2]) >> 3 for at in range(2, end, 2)):
+            if not 0 < size <= len(data):
+                break
+            yield bytes(data[:size])
+            del data[:size]

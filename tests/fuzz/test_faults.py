@@ -6,7 +6,9 @@ import struct
 import pytest
 
 from grencoder import GovemError
+from grencoder.sound import AacConfig, adts_frames
 from multicast.asides import ChunkReader
+from multicast.payloads.aac import AacFormat
 from multicast.payloads.h264 import H264Format
 from multicast.rtp import PacketError
 from multicast.rtsp.urls import ServerUrl
@@ -55,6 +57,12 @@ def test_a_nal_unit_cannot_pass_for_an_aggregation_packet():
 def test_parameter_sets_too_long_for_mp4_are_refused():
     with pytest.raises(ValueError, match="parameter sets are over"):
         H264Format.parameters_of(b"\0\0\1\x67" + b"x" * 70_000)
+
+
+def test_one_timestamp_holds_only_so_many_frames_of_sound():
+    payload = (16 * 1000).to_bytes(2) + b"\0\x08" * 1000 + b"x" * 1000
+    sound = AacFormat(AacFormat.parameters_of(AacConfig(48_000, 2))).depacketize([payload] * 50)
+    assert [frame[-1:] for frame in adts_frames(sound)] == [b"x"] * 256
 
 
 def test_an_asides_time_cannot_overflow_a_clock():

@@ -6,6 +6,7 @@ The first byte picks the format. Each datagram opens with a byte that gives its 
 import math
 import random
 
+from grencoder.sound import adts_frames
 from multicast.payloads.h264 import length_prefixed
 from multicast.receiver import RtpReceiver
 from multicast.rtcp import parse_compound
@@ -62,12 +63,11 @@ def _check_format(payload_format, payloads):
     picture = payload_format.depacketize(payloads)
     assert len(picture) <= 4 * sum(len(payload) + 1 for payload in payloads if payload)
     assert payload_format.has_start(picture) or payload_format.as_entry_point(picture) is None
-    again = payload_format.packetize(picture, _PACKET_SIZE)
-    assert all(0 < len(payload) <= _PACKET_SIZE for payload in again)
-    if payload_format.bitstream == "h263":
-        assert payload_format.depacketize(again) == picture
-    elif payload_format.bitstream == "h264":
-        assert length_prefixed(payload_format.depacketize(again)) == length_prefixed(picture)
+    essence = length_prefixed if payload_format.bitstream == "h264" else bytes  # Start codes may change their length.
+    for sample in adts_frames(picture) if payload_format.kind == "audio" else [picture]:
+        again = payload_format.packetize(sample, _PACKET_SIZE)
+        assert all(0 < len(payload) <= _PACKET_SIZE for payload in again)
+        assert essence(payload_format.depacketize(again)) == essence(sample)
 
 
 def _play(receiver, arrivals):
