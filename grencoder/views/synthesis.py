@@ -10,7 +10,7 @@ from grencoder.scaling import Size
 from grencoder.views.jnd import noticeable
 from grencoder.views.sampling import mix, sample, sample_before
 from grencoder.views.view import UNKNOWN, Floats, Pixels, View
-from grencoder.views.warping import MISS, SAME_SURFACE, Hit, Warp, behind, front, warp
+from grencoder.views.warping import MISS, SAME_SURFACE, Hit, Warp, behind, front, sees_through, warp
 
 _DIRECTIONS = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1))
 _LONGEST_REACH = 256
@@ -22,8 +22,8 @@ _FARTHER = 0.85
 def synthesise(first: View, second: View, share: float, camera: Camera, size: Size) -> View:
     """`share`, from 0 to 1, is how far the camera has come from the first reference to the second.
 
-    The nearer surface wins, unless the share is 1: then the first reference only fills the second's holes.
-    What neither shows gets a colour, and keeps an unknown nearness.
+    The nearer surface wins, unless the share is 1: then the first reference is the older, and only fills the
+    second's holes with what has not moved away. What neither shows gets a colour, and keeps an unknown nearness.
     """
     one = warp(first, camera, size)
     other, share = (one, 1) if second is first else (warp(second, camera, size), share)
@@ -63,6 +63,8 @@ def _shade(first: Warp, second: Warp, share: float, x: int, y: int) -> tuple[Blo
     """The nearest surface, and at its outline the one behind it, which one reference may see round the other's rim."""
     other = front(second, x, y)
     one = front(first, x, y) if share < 1 or other.nearness < 0 else MISS
+    if share == 1 and one.nearness > 0 and sees_through(second, x, y, one.nearness):
+        one = MISS
     nearness = max(one.nearness, other.nearness)
     limit = max((1 - SAME_SURFACE) * nearness, 0.0)
     weight = _weight(one.nearness >= limit, other.nearness >= limit, share)

@@ -85,6 +85,15 @@ def behind(warp: Warp, x: int, y: int, limit: float) -> Hit:
     return _trace(warp, x, y, warp.farthest[y, x]) if warp.farthest[y, x] < limit else MISS
 
 
+@inline
+def sees_through(warp: Warp, x: int, y: int, nearness: float) -> bool:
+    """Whether the reference shows that there is nothing at this point of the other picture."""
+    column, row, expected, scale = _carry(warp.backward, x, y, nearness)
+    if not (scale > 0 and _is_inside(warp.rimmed, column, row)):
+        return False
+    return 0 <= warp.rimmed[int(row + 0.5), int(column + 0.5)] < (1 - SAME_SURFACE) * expected
+
+
 def _between(start: Matrix, end: Matrix) -> Rows:
     return tuple(map(tuple, (end @ np.linalg.inv(start)).tolist()))
 

@@ -114,6 +114,14 @@ def test_with_a_share_of_one_a_player_who_has_left_is_not_shown():
     assert judge(synthesise(old, new, 0.99, camera, COURSE.size), new).quality < 0.98
 
 
+def test_an_older_reference_does_not_fill_holes_with_a_player_who_has_moved():
+    camera = COURSE.camera(0, 0)
+    old, new = render(camera, COURSE.size), render(*COURSE.reference(0, 49, 1), card_at=2)
+    view, truth = synthesise(old, new, 1, camera, COURSE.size), render(camera, COURSE.size, card_at=2)
+    vacated = old.nearness > 1.3 * truth.nearness
+    assert np.mean(view.nearness[vacated] > 1.3 * truth.nearness[vacated]) < 0.1
+
+
 def test_no_reference_quality_falls_with_the_references_resolution():
     camera = COURSE.camera(0, 5)
     sharp = render(*COURSE.reference(0, 5, 0))

@@ -78,6 +78,13 @@ Hit front(Lens lens, sampler2D source, sampler2D squares, vec2 at) {
 Hit behind(Lens lens, sampler2D source, sampler2D squares, vec2 at, float limit) {
   float guess = farthest(squares, at);
   return trace(lens, source, at, guess < limit ? guess : UNKNOWN);
+}
+
+bool seesThrough(Lens lens, sampler2D source, vec2 at, float nearness) {
+  vec4 there = carry(lens.backward, at, nearness);
+  if (there.w <= 0.0 || !isInside(there.xy, vec2(textureSize(source, 0)))) return false;
+  float shown = texelFetch(source, ivec2(there.xy + 0.5), 0)[RIMMED];
+  return shown >= 0.0 && shown < (1.0 - SAME_SURFACE) * there.z;
 }`;
 
 const SAMPLING = `
@@ -135,6 +142,7 @@ void main() {
   vec2 at = floor(gl_FragCoord.xy);
   Hit one = MISS, other = front(second, secondSource, secondSquares, at);
   if (share < 1.0 || other.nearness < 0.0) one = front(first, firstSource, firstSquares, at);
+  if (share == 1.0 && one.nearness > 0.0 && seesThrough(second, secondSource, at, one.nearness)) one = MISS;
   float nearness = max(one.nearness, other.nearness), limit = max((1.0 - SAME_SURFACE) * nearness, 0.0);
   Hit oneBack = one, otherBack = other;
   if (one.nearness >= limit) oneBack = behind(first, firstSource, firstSquares, at, limit);
