@@ -12,7 +12,7 @@ from grencoder.scaling import Size, fit_frame
 from grencoder.settings import EncoderSettings
 from grencoder.tiles.codec import TileCodec
 from grencoder.tiles.layout import CodedTile, Layout
-from grencoder.tiles.pictures import upsample
+from grencoder.tiles.pictures import upsample, warm_up
 
 
 @dataclass
@@ -34,6 +34,8 @@ class TileEncoder:
         self._spare: defaultdict[tuple[int, Size], list[TileCodec]] = defaultdict(list)
         self._warpers = [Warper(*layout.size_of(level)) for level in range(layout.levels)]
         self._pool = ThreadPoolExecutor(settings.threads, "tiles")
+        if layout.mode == "instant":
+            warm_up()
 
     def encode(
         self,

@@ -1,16 +1,16 @@
 """Parts of pictures: cut out of a frame, or upsampled from the overview."""
 
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from grencoder.coding.planes import Pixels, samples_of
 from grencoder.frame import Frame
+from grencoder.jit import entry, inline
 from grencoder.tiles.layout import Rect
 
 _UNIT = 64
-_BLOCK = 64
-"""BLAS spreads a larger product over threads, which on a busy machine takes a hundred times as long."""
 
 
 def crop(frame: Frame, area: Rect) -> Frame:
@@ -21,10 +21,16 @@ def crop(frame: Frame, area: Rect) -> Frame:
 
 def upsample(overview: Frame, level: int, area: Rect) -> Frame:
     """An area of a level, by Catmull-Rom interpolation. Instant tiles are predicted from it, so it is exact."""
-    half = Rect(*(value // 2 for value in area))
-    return Frame(
-        *(_enlarge(plane, level, part) for plane, part in zip(_planes(overview), (area, half, half), strict=True))
-    )
+    half, line, planes = Rect(*(value // 2 for value in area)), np.empty(area.width + 4, np.int32), []
+    for plane, part in zip(samples_of(overview), (area, half, half), strict=True):
+        planes.append(np.empty((part.height, part.width), np.uint8))
+        _enlarge(plane, level, _taps(level), part.left, part.top, line, planes[-1])
+    return Frame(*planes)
+
+
+def warm_up() -> None:
+    """Load or compile the kernel now, so that no live frame waits for it."""
+    upsample(Frame(np.zeros((2, 2), np.uint8), *np.zeros((2, 1, 1), np.uint8)), 1, Rect(0, 0, 2, 2))
 
 
 def paste(canvas: Frame, area: Rect, tile: Frame, place: Rect) -> None:
@@ -42,27 +48,35 @@ def _planes(frame: Frame) -> tuple[NDArray[np.uint8], ...]:
     return frame.y, frame.u, frame.v
 
 
-def _enlarge(plane: NDArray[np.uint8], level: int, area: Rect) -> NDArray[np.uint8]:
-    sums = np.empty((area.height, area.width), np.float32)
-    for top in range(0, area.height, _BLOCK):
-        rows, down = _filter(area.top + top, min(_BLOCK, area.height - top), level, plane.shape[0])
-        for left in range(0, area.width, _BLOCK):
-            columns, across = _filter(area.left + left, min(_BLOCK, area.width - left), level, plane.shape[1])
-            # All sums are whole numbers under 2^24, which float32 holds exactly.
-            sums[top : top + _BLOCK, left : left + _BLOCK] = down @ plane[rows, columns].astype(np.float32) @ across.T
-    # No sample is 0, so that I_PCM macroblocks of them need no escaping.
-    return np.clip(sums / _UNIT**2 + 0.5, 1, 255).astype(np.uint8)
-
-
-@lru_cache(512)
-def _filter(start: int, length: int, level: int, limit: int) -> tuple[slice, NDArray[np.float32]]:
-    """The overview's samples that a run of a level's samples depends on, and the matrix from those to these."""
-    position = (np.arange(start, start + length) + 0.5) / (1 << level) - 0.5
-    t = position % 1
+@cache
+def _taps(level: int) -> NDArray[np.int32]:
+    """For each of the samples that one of the overview's becomes, the weights of the four around it."""
+    t = ((np.arange(1 << level) + 0.5) / (1 << level) - 0.5) % 1
     cubic = [((2 - t) * t - 1) * t, (3 * t - 5) * t * t + 2, ((4 - 3 * t) * t + 1) * t, (t - 1) * t * t]
     weights = np.floor(np.array(cubic) * (_UNIT / 2) + 0.5)
     weights[1] += _UNIT - weights.sum(axis=0)
-    taps = np.clip(np.floor(position).astype(int) + np.arange(-1, 3)[:, None], 0, limit - 1)
-    matrix = np.zeros((length, taps.max() - taps.min() + 1), np.float32)
-    np.add.at(matrix, (np.arange(length), taps - taps.min()), weights)
-    return slice(taps.min(), taps.max() + 1), matrix
+    return np.ascontiguousarray(weights.T, np.int32)
+
+
+@entry
+def _enlarge(plane: Pixels, level: int, taps: np.ndarray, left: int, top: int, line: np.ndarray, out: Pixels) -> None:
+    """Each row is filtered down into `line`, and then across."""
+    (rows, columns), (height, width), phase = plane.shape, out.shape, len(taps) - 1
+    first = _first_tap(left, level)
+    for y in range(height):
+        above, down = _first_tap(top + y, level), taps[top + y & phase]
+        for index in range(_first_tap(left + width - 1, level) + 4 - first):
+            column, total = min(max(first + index, 0), columns - 1), 0
+            for tap in range(4):
+                total += down[tap] * plane[min(max(above + tap, 0), rows - 1), column]
+            line[index] = total
+        for x in range(width):
+            start, total = _first_tap(left + x, level) - first, _UNIT**2 // 2
+            for tap in range(4):
+                total += taps[left + x & phase, tap] * line[start + tap]
+            out[y, x] = min(max(total // _UNIT**2, 1), 255)  # With no zero, I_PCM macroblocks need no escaping.
+
+
+@inline
+def _first_tap(place: int, level: int) -> int:
+    return ((2 * place + 1 - (1 << level)) >> level + 1) - 1

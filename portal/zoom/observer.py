@@ -9,6 +9,7 @@ import av
 
 from grencoder import Frame
 from grencoder.tiles import Layout, Navigator, Viewport
+from grencoder.tiles.pictures import warm_up
 from grencoder.tiles.viewport import LOOKAHEAD
 from multicast import ReceivedPicture, Receiver
 from multicast.client.multicast_receiver import MulticastReceiver
@@ -32,6 +33,7 @@ class ZoomObserver:
     """Give `take_picture` and `take_frame` to a `Viewer` of `receiver`. `source` is what the user named."""
 
     def __init__(self, source: str, receiver: Receiver, viewport: Viewport, *, follow: bool = False) -> None:
+        warm_up()
         self.stats = ZoomStats()
         self.picture: ReceivedPicture | None = None
         self.navigator: Navigator | None = None
