@@ -12,9 +12,10 @@ from pathlib import Path
 
 from multicast import ServerSettings
 from multicast.lab.network import INTERFACE, Network
-from portal.api.client import Client
 from portal.bench.process import GOVEM
 from portal.bench.soak_observers import CHANNEL
+from portal.control import Portal
+from portal.store import SERVER, ChannelSettings
 from portal.store.folder import DataFolder
 
 _FPS = 10
@@ -33,7 +34,8 @@ class Site:
         self._folder, self._key = folder, secrets.token_hex()
         self._game = [sys.executable, "-P", "-m", "govem_demos", "gears", *_PICTURE, "--frames", round(seconds * _FPS)]
         self._leaving = itertools.cycle((True, False, True))
-        Client(DataFolder(folder / "data")).call("create_channel", {"name": CHANNEL, "record": True, "quota_mb": 4})
+        with Portal(DataFolder(folder / "data")) as portal:
+            portal.channels.create(SERVER, CHANNEL, ChannelSettings(record=True, quota_mb=4))
         self._start_server()
         self._start_broadcaster()
 
