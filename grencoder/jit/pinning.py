@@ -3,6 +3,8 @@
 By value, each array in it would cost a call between kernels seven words, and a call from Python a microsecond or two.
 """
 
+import hashlib
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
@@ -46,7 +48,11 @@ class _Layout:
     def __init__(self, example: Any) -> None:
         kind, nowhere = numba.typeof(example), np.zeros(0, np.uint8)
         self.address_type = _AddressType(kind)
-        self.write = _lay_out.compile((kind, numba.typeof(nowhere)))  # type: ignore[attr-defined]
+        # Each type gets cache files of its own name. Shared ones would import every type's module, and race.
+        name = f"lay_out_{hashlib.sha256(f'{type(example)} {kind}'.encode()).hexdigest()[:16]}"
+        own: Any = FunctionType(_lay_out.__code__.replace(co_name=name, co_qualname=name), globals())
+        self._entry = entry(own)
+        self.write = self._entry.compile((kind, numba.typeof(nowhere)))
         self.size = self.write(example, nowhere)
 
 
@@ -62,7 +68,6 @@ def _outline(value: Any) -> object:
     return value._layout if isinstance(value, _Pinned) else type(value)
 
 
-@entry
 def _lay_out(state: Any, memory: np.ndarray) -> int:
     return _store_if_it_fits(state, memory)
 

@@ -4,6 +4,8 @@ from contextlib import closing
 
 import pytest
 
+from grencoder import EncoderSettings, create_encoder
+from grencoder.tiles.pictures import warm_up
 from tests.e2e.namespaces import Host, Network
 from tests.footage import scene, write_clip
 
@@ -45,3 +47,10 @@ def film(tmp_path_factory):
 def small_clip(tmp_path_factory):
     """Twelve frames of QCIF, no two alike."""
     return write_clip(tmp_path_factory.mktemp("clips") / "small", scene(12))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled():
+    """Or whichever program came first would pause, and print a note that its test does not expect."""
+    create_encoder(EncoderSettings(width=64, height=48))
+    warm_up()

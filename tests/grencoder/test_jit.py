@@ -114,6 +114,13 @@ def test_the_first_start_says_that_it_compiles_and_the_next_does_not_compile(tmp
     assert run(WEIGH, tmp_path).stderr == ""
 
 
+def test_a_tuple_of_a_module_that_is_gone_does_not_spoil_the_cache(tmp_path):
+    (tmp_path / "gone.py").write_text("from collections import namedtuple\nPair = namedtuple('Pair', 'a b')")
+    assert run("import gone\nfrom grencoder.jit import pin\npin(gone.Pair(1, 2))", tmp_path).returncode == 0
+    (tmp_path / "gone.py").unlink()
+    assert run(WEIGH, tmp_path).returncode == 0
+
+
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     (tmp_path / "cache").touch()
     result = run(WEIGH, tmp_path)

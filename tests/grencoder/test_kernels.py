@@ -13,7 +13,7 @@ from grencoder.h263.block_layer import put_coefficients
 from grencoder.h264 import golomb
 from grencoder.h264 import transform as core
 from grencoder.h264.inter import interpolate
-from grencoder.jit import entry, load, load_packed, store_packed
+from grencoder.jit import entry, load, load_packed, pin, store_packed
 
 random = np.random.default_rng(1)
 HADAMARD = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]])
@@ -128,7 +128,7 @@ def test_quarter_sample_prediction_follows_figure_8_4(luma):
 def test_edges_are_extended():
     picture = planes.new_planes(2, 2)
     luma = random.integers(0, 256, (18, 26), np.uint8)
-    planes.copy_in(picture, planes.samples_of(planes.Frame(luma, luma[:9, :13], luma[9:, 13:])), 0, 0, 26, 18)
+    planes.copy_in(pin(picture), planes.samples_of(planes.Frame(luma, luma[:9, :13], luma[9:, 13:])), 0, 0, 26, 18)
     assert (picture.luma == np.pad(luma, ((32, 46), (32, 38)), "edge")).all()
     assert (picture.chroma[1] == np.pad(luma[9:, 13:], ((16, 23), (16, 19)), "edge")).all()
 
