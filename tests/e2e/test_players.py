@@ -131,7 +131,8 @@ def test_ipv6_by_multicast_and_unicast(network, small_clip, tmp_path):
     where = ["--bind", "::", "--interface", "eth0", "--group", "ff35::8000:1"]
     start_broadcast(server, sdp, "run", *where, "--codec", "x264", "--size", "qcif", "--clip", small_clip, "--loop")
     *ffmpeg, _ = ffmpeg_command(sdp, "", "-analyzeduration", 1)
-    players = [observer.start(*ffmpeg, "-frames", 20, tmp_path / "0.mkv")]
+    # FFmpeg may join in the middle of a keyframe, and then shows 15 damaged pictures.
+    players = [observer.start(*ffmpeg, "-frames", 15 + 12, tmp_path / "0.mkv")]
     for number, source in enumerate(("http://[fd77::1]:8080/sdp/live.sdp", "rtsp://[fd77::1]:8554/live"), 1):
         players.append(
             observer.start(*watch_command(source, tmp_path / f"{number}.mkv", "--duration", 0.7, "--buffer", 0.3))
