@@ -7,15 +7,15 @@ import numpy as np
 
 from .engine.gpu import Model, clear
 from .engine.matrices import Matrix, Y, Z, eye_of, orbit, perspective, rotation, translation
-from .engine.patterns import grey, noise
-from .engine.shapes import Colour, Mesh, Paint, box, column, join, placed, sleeve
+from .engine.patterns import gray, noise
+from .engine.shapes import Color, Mesh, Paint, box, column, join, placed, sleeve
 from .engine.studio import studio_program
 from .engine.window import Window
 from .game import Game
 
 _MODULE = 0.3
 """Pitch diameter per tooth. Gears mesh if they share it."""
-_DRIVER_TEETH, _DRIVER_COLOUR = 22, (0.9, 0.2, 0.12)
+_DRIVER_TEETH, _DRIVER_COLOR = 22, (0.9, 0.2, 0.12)
 _FOLLOWERS = ((12, -0.1, (0.2, 0.8, 0.3)), (10, 1.35, (0.25, 0.4, 1.0)))
 """Teeth, direction from the driver, and colour."""
 _UPRIGHT = rotation(Y, -math.pi / 2) @ rotation(Z, -math.pi / 2) @ translation(-1.7, -1.3, 0)
@@ -26,9 +26,9 @@ class Gears(Game):
         super().__init__(window, seed)
         rng = np.random.default_rng(seed)
         self._start = rng.uniform(0, 2)
-        self._program = studio_program([grey(0.95 + 0.012 * noise(rng, 0.7, stretch=12))])
-        self._gears = [Model(self._program, _gear(_DRIVER_TEETH, _DRIVER_COLOUR))]
-        self._gears += [Model(self._program, _gear(teeth, colour)) for teeth, _, colour in _FOLLOWERS]
+        self._program = studio_program([gray(0.95 + 0.012 * noise(rng, 0.7, stretch=12))])
+        self._gears = [Model(self._program, _gear(_DRIVER_TEETH, _DRIVER_COLOR))]
+        self._gears += [Model(self._program, _gear(teeth, color)) for teeth, _, color in _FOLLOWERS]
         self._placements: list[Matrix] = []
         self.projection = perspective(math.radians(38), window.aspect, 5, 60)
 
@@ -38,10 +38,10 @@ class Gears(Game):
         turn = 0.9 * seconds
         self._placements = [rotation(Z, turn)]
         for teeth, direction, _ in _FOLLOWERS:
-            centre = cmath.rect(_MODULE * (_DRIVER_TEETH + teeth) / 2, direction)
+            center = cmath.rect(_MODULE * (_DRIVER_TEETH + teeth) / 2, direction)
             # When one of the driver's teeth points at the follower, a gap points back.
             follower_turn = direction + math.pi + (math.pi - (turn - direction) * _DRIVER_TEETH) / teeth
-            self._placements.append(translation(centre.real, centre.imag, 0) @ rotation(Z, follower_turn))
+            self._placements.append(translation(center.real, center.imag, 0) @ rotation(Z, follower_turn))
 
     def draw_world(self, projection: Matrix, view: Matrix) -> None:
         clear((0.04, 0.05, 0.08))
@@ -51,14 +51,14 @@ class Gears(Game):
             gear.draw()
 
 
-def _gear(teeth: int, colour: Colour) -> Mesh:
+def _gear(teeth: int, color: Color) -> Mesh:
     """A toothed rim on spokes, round the z axis, with a tooth along x."""
     pitch = _MODULE * teeth / 2
     turns = (np.arange(teeth)[:, None] + (-0.32, -0.13, 0.13, 0.32)).ravel() / teeth
     circle = np.exp(2j * np.pi * turns)
     outline = circle * (pitch + _MODULE * np.tile((-1.1, 0.9, 0.9, -1.1), teeth))
     bore = circle * (pitch - 2.6 * _MODULE)
-    paint = Paint(colour, repeat=6)
+    paint = Paint(color, repeat=6)
     section = ((outline, -0.5), (outline, 0.5), (bore, 0.5), (bore, -0.5), (outline, -0.5))
     rim = sleeve([np.stack([ring.real, ring.imag, np.full(len(ring), z)], axis=1) for ring, z in section], paint)
     spoke = box((pitch / 2 - _MODULE, 0, -0.2), (pitch - 2 * _MODULE, 0.13 * pitch, 0.4), paint)

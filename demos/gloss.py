@@ -106,9 +106,9 @@ def _rounded(points: ArrayLike, cuts: int) -> NDArray[np.float64]:
 
 def _pipe(path: NDArray[np.float64], paint: Paint) -> Mesh:
     """A tube along rows of x, z and radius, whose far end turns in on itself to make a mouth."""
-    centres, radii = np.insert(path[:, :2], 1, 0, axis=1)[:, None], path[:, 2, None, None]
-    outwards = np.cross((0, 1, 0), unit(np.gradient(centres, axis=0)))
+    centers, radii = np.insert(path[:, :2], 1, 0, axis=1)[:, None], path[:, 2, None, None]
+    outwards = np.cross((0, 1, 0), unit(np.gradient(centers, axis=0)))
     angles = np.linspace(0, 2 * np.pi, 15)[:, None]
     offsets = radii * (np.cos(angles) * outwards + np.sin(angles) * (0, 1, 0))
-    mouth = [centres[-1] + 0.75 * offsets[-1], centres[-3] + 0.01 * offsets[-3]]
-    return surface(np.concatenate([centres + offsets, mouth]), paint)
+    mouth = [centers[-1] + 0.75 * offsets[-1], centers[-3] + 0.01 * offsets[-3]]
+    return surface(np.concatenate([centers + offsets, mouth]), paint)

@@ -8,7 +8,7 @@ import numpy as np
 from .engine.bindings import gl
 from .engine.gpu import Model, blending, clear
 from .engine.matrices import Matrix, Vector, X, Y, Z, eye_of, orbit, perspective, rotation, translation
-from .engine.patterns import Image, U, V, blend, grey, noise, ramp, tiles
+from .engine.patterns import Image, U, V, blend, gray, noise, ramp, tiles
 from .engine.shapes import SQUARE_CORNERS, Mesh, Paint, box, column, join, lathe, placed, polygons
 from .engine.studio import studio_program
 from .engine.window import Window
@@ -86,7 +86,7 @@ def _materials(rng: np.random.Generator) -> list[Image]:
     squares = blend(light, dark, (U * 8 // 1 + V * 8 // 1) % 2)
     inlay = blend(squares, (0.75, 0.6, 0.25), ramp(joint, 0.005, 0.002))
     stripes = blend((1, 1, 1), (0.95, 0.15, 0.1), ramp(np.sin(U * 8 * np.pi), -0.1, 0.1))
-    return [grey(np.ones_like(U)), stripes, wood, inlay]
+    return [gray(np.ones_like(U)), stripes, wood, inlay]
 
 
 def _table_frame() -> Mesh:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gles_wrapper.guesses import Guess, Matrix, make_guesses, named_guess
+from gles_wrapper.camera_candidates import Guess, Matrix, make_guesses, named_guess
+from gles_wrapper.camera_score import Shot, Trial
 from gles_wrapper.picture import Picture
-from gles_wrapper.warping import Shot, Trial
 from grencoder import Camera
 
 _MEMORY = 0.9

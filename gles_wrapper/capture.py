@@ -10,7 +10,7 @@ from typing import Literal, Self, get_args
 
 from gles_wrapper.attach import AttachedGame
 from gles_wrapper.cadence import Cadence
-from gles_wrapper.developer import Developer, Findings
+from gles_wrapper.frame_builder import CaptureFindings, FrameBuilder
 from gles_wrapper.launcher import Game, Leave, describe_exit, shim_environment
 from gles_wrapper.layout import describe, fits
 from gles_wrapper.library import preload_name
@@ -63,7 +63,7 @@ class GameCapture:
         self._fps = fps
         self._env = {**os.environ, **(env or {})}
         self._start_timeout = start_timeout
-        self._developer = Developer(size, world_pass, uniform)
+        self._developer = FrameBuilder(size, world_pass, uniform)
         self._cleanup: ExitStack | None = None
         self._noted_status = 0
         self._stopped = False
@@ -93,7 +93,7 @@ class GameCapture:
         self._stopped = True
 
     @property
-    def findings(self) -> Findings:
+    def findings(self) -> CaptureFindings:
         """How the latest frame's depth and camera were arrived at."""
         return self._developer.findings
 

@@ -6,8 +6,8 @@ from functools import cache
 
 from gles_wrapper.api import gl_address, read_frame
 from grencoder import Camera, Frame, GovemError
-from grencoder.scaling import Size
-from grencoder.views.view import Matrix
+from grencoder.free_camera.view import Matrix
+from grencoder.media.scaling import Size
 
 Draw = Callable[[Matrix, Matrix], object]
 """Clears the bound framebuffer and draws the world with this projection and this view."""

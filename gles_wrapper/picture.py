@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gles_wrapper.guesses import Matrix, Sighting
+from gles_wrapper.camera_candidates import Matrix, Sighting
 from gles_wrapper.hud import hud_mask
 from gles_wrapper.layout import HEADER_BYTES, Convention, PictureHeader, Plane, Rectangle, fits
 from gles_wrapper.passes import Pass

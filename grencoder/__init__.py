@@ -1,11 +1,11 @@
 """Frames in, standard bitstreams out. docs/api.md describes these names; the modules below are internal."""
 
-from grencoder.clips import Clip, ClipWriter, open_clip
-from grencoder.containers import StreamWriter
 from grencoder.encoder import Analysis, CodedPicture, Encoder, create_encoder
 from grencoder.errors import GovemError
 from grencoder.frame import Camera, Frame
-from grencoder.scaling import fit_frame, frame_from_rgb
+from grencoder.media.clips import Clip, ClipWriter, open_clip
+from grencoder.media.containers import StreamWriter
+from grencoder.media.scaling import fit_frame, frame_from_rgb
 from grencoder.settings import EncoderSettings
 
 __all__ = [

@@ -87,7 +87,7 @@ def create_encoder(settings: EncoderSettings) -> Encoder:
         from grencoder.x264 import X264Encoder
 
         return X264Encoder(settings)
-    from grencoder.coding.encoder import TrellisEncoder
+    from grencoder.common.encoder import TrellisEncoder
 
     if settings.bitstream == "h263":
         from grencoder.h263.coder import H263Coder

@@ -4,10 +4,10 @@ from multicast.client.publisher import Publisher
 from multicast.client.receiver import Receiver
 from multicast.client.rtsp_publisher import RtspPublisher
 from multicast.client.sources import open_receiver
-from multicast.receiver import ReceivedPicture
+from multicast.receiver.rtp_receiver import ReceivedPicture
+from multicast.receiver.stats import ReceiverStats
+from multicast.sender.stream import SLICE_SIZE
 from multicast.server.settings import ServerSettings
-from multicast.stats import ReceiverStats
-from multicast.stream import SLICE_SIZE
 
 __all__ = [
     "SLICE_SIZE",

@@ -8,7 +8,7 @@ import numpy as np
 
 from grencoder import Camera, ClipWriter, CodedPicture, EncoderSettings, Frame, create_encoder
 from grencoder.frame import FAR
-from grencoder.scaling import planes_of, to_video_frame
+from grencoder.media.scaling import planes_of, to_video_frame
 
 NEAR_PLANE, FAR_PLANE = 0.5, 50.0
 WALL, PILLAR = 8.0, 2.0  # distances from the camera

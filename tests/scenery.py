@@ -3,8 +3,8 @@
 import numpy as np
 
 from govem_demos.engine.matrices import perspective
-from grencoder.views.paths import CameraPath, Course
-from grencoder.views.view import View
+from grencoder.free_camera.paths import CameraPath, Course
+from grencoder.free_camera.view import View
 
 PROJECTION = perspective(0.9, 4 / 3, 1, 50)
 _RING = [(np.cos(turn), -6 + np.sin(turn), 0) for turn in np.arange(12) * np.pi / 6]
@@ -31,8 +31,8 @@ def render(camera, size, card_at=0.0):
         across, _, up = np.moveaxis(to_world[:3, 3] + distance[..., None] * rays, -1, 0)
         hit = up < 3 if depth else (abs(across - card_at) < 1) & (abs(up) < 1)
         wave = np.sin(5 * across) * np.cos(4 * up)
-        colour = (100 + 60 * wave, 130 + 70 * wave, 90 + 0 * up) if depth else (250 + 0 * up, 60 + 30 * up, 60 + 0 * up)
-        pixels[hit], nearness[hit] = np.stack(colour, -1)[hit], 1 / distance[hit]
+        color = (100 + 60 * wave, 130 + 70 * wave, 90 + 0 * up) if depth else (250 + 0 * up, 60 + 30 * up, 60 + 0 * up)
+        pixels[hit], nearness[hit] = np.stack(color, -1)[hit], 1 / distance[hit]
     return View(pixels.round().astype(np.uint8), nearness.astype(np.float32), camera)
 
 

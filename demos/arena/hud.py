@@ -1,7 +1,7 @@
 """The score, the clock, the kill feed, health and the crosshair."""
 
 from ..engine.overlay import Patch, panel, text, text_width
-from ..engine.shapes import Colour
+from ..engine.shapes import Color
 from .bot import FULL_HEALTH
 from .match import TEAM_NAMES, Match
 
@@ -25,18 +25,18 @@ def lay_out_hud(match: Match, width: int, height: int) -> list[Patch]:
     return patches
 
 
-def _label(left: int, top: int, width: int, words: str, ground: Colour, scale: int) -> list[Patch]:
+def _label(left: int, top: int, width: int, words: str, ground: Color, scale: int) -> list[Patch]:
     """White words in the middle of a panel."""
     words_left = left + (width - text_width(words, scale)) // 2
     return panel(left, top, width, 7 * scale + 6, ground) + text(words_left, top + 3, words, _WHITE, scale)
 
 
-def _scoreboard(match: Match, centre: int) -> list[Patch]:
+def _scoreboard(match: Match, center: int) -> list[Patch]:
     minutes, seconds = divmod(int(match.time - match.round_start), 60)
-    patches = panel(centre - 18, _MARGIN, 36, 20, _SLATE)
-    patches += _label(centre - 18, _MARGIN + 4, 36, f"{minutes}:{seconds:02}", _SLATE, 1)
-    for score, left, colour in zip(match.scores, (centre - 50, centre + 18), _TEAM_PANELS, strict=True):
-        patches += _label(left, _MARGIN, 32, str(score), colour, 2)
+    patches = panel(center - 18, _MARGIN, 36, 20, _SLATE)
+    patches += _label(center - 18, _MARGIN + 4, 36, f"{minutes}:{seconds:02}", _SLATE, 1)
+    for score, left, color in zip(match.scores, (center - 50, center + 18), _TEAM_PANELS, strict=True):
+        patches += _label(left, _MARGIN, 32, str(score), color, 2)
     return patches
 
 
@@ -59,12 +59,12 @@ def _kill_feed(match: Match, width: int) -> list[Patch]:
 
 def _health(health: float, height: int) -> list[Patch]:
     share, top = max(0, health) / FULL_HEALTH, height - _MARGIN - 13
-    colour = (0.35, 0.9, 0.4) if share > 0.35 else (1, 0.3, 0.2)
+    color = (0.35, 0.9, 0.4) if share > 0.35 else (1, 0.3, 0.2)
     patches = panel(_MARGIN, top, 82, 13, _SLATE) + text(_MARGIN + 3, top + 3, f"+{round(100 * share)}", _WHITE)
-    return patches + panel(_MARGIN + 29, top + 3, round(50 * share), 7, colour)
+    return patches + panel(_MARGIN + 29, top + 3, round(50 * share), 7, color)
 
 
-def _notice(words: str, ground: Colour, width: int, height: int) -> list[Patch]:
+def _notice(words: str, ground: Color, width: int, height: int) -> list[Patch]:
     length = text_width(words, 2) + 16
     return _label((width - length) // 2, height // 3, length, words, ground, 2)
 

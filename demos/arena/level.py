@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engine.matrices import Z, rotation, translation
 from ..engine.shapes import SQUARE_CORNERS, Mesh, Paint, box, column, join, loft, placed, polygons, sleeve
-from .materials import TEAM_COLOURS, TEAM_LIGHTS, Layer
+from .materials import TEAM_COLORS, TEAM_LIGHTS, Layer
 
 HALF_LENGTH, HALF_WIDTH = 23, 16
 DAIS, TERRACE = 1.0, 2.0
@@ -56,7 +56,7 @@ def build_level(rng: np.random.Generator) -> Level:
     overhead = join(_lintel(), *palms)
     floor = box((0, 0, -1), (2 * HALF_LENGTH, 2 * HALF_WIDTH, 1), _PAVING)
     desert = polygons([300 * SQUARE_CORNERS - (0, 0, 0.05)], Paint((0.8, 0.66, 0.46)))
-    scenery = join(both_halves(_colours(0), _colours(1)), floor, _mesas(rng), desert)
+    scenery = join(both_halves(_colors(0), _colors(1)), floor, _mesas(rng), desert)
     return Level(solid, both_halves(overhead, overhead), scenery)
 
 
@@ -125,7 +125,7 @@ def _ramparts() -> Mesh:
 
 def _gate(team: int) -> Mesh:
     """A gatehouse and two corner towers, under domes in the team's colour."""
-    glaze = Paint(TEAM_COLOURS[team], Layer.STONE, repeat=2)
+    glaze = Paint(TEAM_COLORS[team], Layer.STONE, repeat=2)
     dome = [(1.9, 0), (2.1, 0.8), (1.7, 1.7), (0.8, 2.4), (0.12, 2.9), (0, 4)]
     parts = [
         box((-HALF_LENGTH - 1.4, 0, 0), (4, 7, 6.6), _BRICK),
@@ -138,7 +138,7 @@ def _gate(team: int) -> Mesh:
     return join(*parts)
 
 
-def _colours(team: int) -> Mesh:
+def _colors(team: int) -> Mesh:
     """A lit doorway, and banners along the team's walls."""
     face = 0.6 - HALF_LENGTH
 
@@ -146,7 +146,7 @@ def _colours(team: int) -> Mesh:
         outline = ((-1.3, 0), (1.3, 0), (1.3, 2.4), (0.9, 3.3), (0, 3.9), (-0.9, 3.3), (-1.3, 2.4))
         return polygons([[(x, y * scale, z * (1 + scale) / 2) for y, z in outline]], paint)
 
-    cloth = Paint(tuple(np.add(TEAM_COLOURS[team], 0.1) * 1.25), Layer.BANNER, glow=0.25)
+    cloth = Paint(tuple(np.add(TEAM_COLORS[team], 0.1) * 1.25), Layer.BANNER, glow=0.25)
     banner = polygons([[(0, -0.7, 0.5), (0, 0, 0), (0, 0.7, 0.5), (0, 0.7, 3), (0, -0.7, 3)]], cloth)
     places = [translation(face + 0.05, y, 2.8) for y in (-2.6, 2.6)]
     places += [translation(0.15 - HALF_LENGTH, y, 1.2) for y in (-6.4, 6.4)]
@@ -184,9 +184,9 @@ def _mesas(rng: np.random.Generator) -> Mesh:
     profile = np.array([(1.7, 0), (1.05, 0.5), (0.9, 0.92), (0.6, 1)])
     mesas = []
     for number in range(13):
-        centre = cmath.rect(rng.uniform(85, 120), math.tau * (number + rng.random()) / 13)
+        center = cmath.rect(rng.uniform(85, 120), math.tau * (number + rng.random()) / 13)
         radii = rng.uniform(9, 22) * profile[:, :1] * rng.uniform(0.7, 1.2, 8) * rng.uniform(0.93, 1.07, (4, 8))
-        rings = centre + radii * np.exp(2j * np.pi * np.arange(8) / 8)
+        rings = center + radii * np.exp(2j * np.pi * np.arange(8) / 8)
         heights = rng.uniform(18, 36) * profile[:, 1:] * np.ones(8)
         mesas.append(loft(np.stack([rings.real, rings.imag, heights], axis=2), rock))
     return join(*mesas)

@@ -6,7 +6,7 @@ from ..engine.matrices import unit
 from ..engine.patterns import Image, ramp
 from ..engine.shapes import POSITION, Mesh
 from .level import TERRACE
-from .terrain import DENSITY, Grid, rasterise
+from .terrain import DENSITY, Grid, rasterize
 
 SUN = unit((1, -1, 1.35))
 """Towards the sun. It stands on a diagonal of the grid, where shadows can be swept from cell to cell."""
@@ -39,7 +39,7 @@ def _shade_under(overhead: Mesh, heights: Grid) -> np.ndarray:
     triangles = overhead[:, POSITION].reshape(-1, 3, 3)
     triangles = triangles[np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) @ SUN > 0]
     for floor in (0, TERRACE):
-        for window, cast in rasterise(triangles - (triangles[..., 2:] - floor) * SUN / SUN[2]):
+        for window, cast in rasterize(triangles - (triangles[..., 2:] - floor) * SUN / SUN[2]):
             shade[window] |= np.abs(heights[window] - cast) < TERRACE / 2
     return shade
 

@@ -4,19 +4,19 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..engine.patterns import EDGE, Image, U, V, blend, embossed, grey, noise, ramp, tiles
+from ..engine.patterns import EDGE, Image, U, V, blend, embossed, gray, noise, ramp, tiles
 
-TEAM_COLOURS = ((1.0, 0.16, 0.12), (0.14, 0.44, 1.0))
+TEAM_COLORS = ((1.0, 0.16, 0.12), (0.14, 0.44, 1.0))
 TEAM_LIGHTS = ((1.0, 0.42, 0.2), (0.25, 0.7, 1.0))
 
 
 class Layer(IntEnum):
-    PLAIN, PAVING, BRICK, STONE, MOSAIC, CRATE, ARMOUR, BANNER, ROCK, FROND = range(10)
+    PLAIN, PAVING, BRICK, STONE, MOSAIC, CRATE, ARMOR, BANNER, ROCK, FROND = range(10)
 
 
 def paint_layers(rng: np.random.Generator) -> Image:
     """An image for each `Layer`, in order."""
-    painters = (_plain, _paving, _brick, _stone, _mosaic, _crate, _armour, _banner, _rock, _frond)
+    painters = (_plain, _paving, _brick, _stone, _mosaic, _crate, _armor, _banner, _rock, _frond)
     return np.array([painter(rng) for painter in painters])
 
 
@@ -30,12 +30,12 @@ def paint_clouds(rng: np.random.Generator) -> Image:
 def _masonry(rng: np.random.Generator, faces: Image, joint: Image, mortar: tuple[float, float, float]) -> Image:
     """Weather the faces of stones, chip their edges and sink the joints."""
     raised = ramp(joint + 0.0012 * noise(rng, 0.7), 0.002, 0.009)
-    weathered = faces * grey(1 + 0.04 * noise(rng, 0.55))
+    weathered = faces * gray(1 + 0.04 * noise(rng, 0.55))
     return embossed(blend(mortar, weathered, raised), 0.16 * raised + 0.025 * noise(rng, 0.65))
 
 
 def _plain(rng: np.random.Generator) -> Image:
-    return grey(np.ones_like(U))
+    return gray(np.ones_like(U))
 
 
 def _paving(rng: np.random.Generator) -> Image:
@@ -65,17 +65,17 @@ def _mosaic(rng: np.random.Generator) -> Image:
 def _crate(rng: np.random.Generator) -> Image:
     joint, shade = tiles(rng, 1, 6)
     grain = 0.12 * noise(rng, 0.7, stretch=10)
-    planks = blend((0.42, 0.26, 0.12), (0.58, 0.38, 0.18), shade + grain) * grey(0.5 + 0.5 * ramp(joint, 0, 0.012))
+    planks = blend((0.42, 0.26, 0.12), (0.58, 0.38, 0.18), shade + grain) * gray(0.5 + 0.5 * ramp(joint, 0, 0.012))
     battens = np.maximum(ramp(EDGE, 0.125, 0.11), ramp(np.abs(U - V), 0.09, 0.07))
     wood = embossed(blend(planks, blend((0.6, 0.41, 0.2), (0.76, 0.56, 0.3), 0.5 + grain), battens), 0.5 * battens)
     corners = ramp(np.minimum(np.abs(U - 0.5), np.abs(V - 0.5)), 0.35, 0.36)
     return blend(wood, (0.27, 0.28, 0.3), corners)
 
 
-def _armour(rng: np.random.Generator) -> Image:
+def _armor(rng: np.random.Generator) -> Image:
     """A plate with worn, bright edges and a groove inside them."""
     groove = ramp(np.abs(EDGE - 0.13), 0.025, 0.01)
-    return grey(0.84 + 0.16 * ramp(EDGE, 0.07, 0.04) - 0.2 * groove + 0.02 * noise(rng, 0.6))
+    return gray(0.84 + 0.16 * ramp(EDGE, 0.07, 0.04) - 0.2 * groove + 0.02 * noise(rng, 0.6))
 
 
 def _banner(rng: np.random.Generator) -> Image:
@@ -84,7 +84,7 @@ def _banner(rng: np.random.Generator) -> Image:
     )
     hem = ramp(np.abs(U - 0.5), 0.4, 0.41)
     folds = 0.92 + 0.08 * np.sin(U * 22 + 0.6 * noise(rng, 0.1))
-    return grey((0.62 + 0.38 * np.maximum(chevrons * (np.abs(U - 0.5) < 0.3), hem)) * folds)
+    return gray((0.62 + 0.38 * np.maximum(chevrons * (np.abs(U - 0.5) < 0.3), hem)) * folds)
 
 
 def _rock(rng: np.random.Generator) -> Image:

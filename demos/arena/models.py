@@ -10,10 +10,10 @@ HIP, KNEE, SHOULDER = 0.95, 0.52, 1.42
 ARMS, THIGH, SHIN = 1, 2, 3
 """Joints. Those of the right leg are negative."""
 
-_TEAM = Paint(layer=Layer.ARMOUR, tint=1, glow=0.3)
-_WHITE = Paint((0.88, 0.88, 0.9), Layer.ARMOUR, glow=0.15)
-_DARK = Paint((0.2, 0.21, 0.25), Layer.ARMOUR)
-_STEEL = Paint((0.5, 0.53, 0.6), Layer.ARMOUR)
+_TEAM = Paint(layer=Layer.ARMOR, tint=1, glow=0.3)
+_WHITE = Paint((0.88, 0.88, 0.9), Layer.ARMOR, glow=0.15)
+_DARK = Paint((0.2, 0.21, 0.25), Layer.ARMOR)
+_STEEL = Paint((0.5, 0.53, 0.6), Layer.ARMOR)
 _VISOR = Paint((1, 0.9, 0.4), glow=1)
 
 

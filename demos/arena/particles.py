@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.shapes import Colour, Triple
+from ..engine.shapes import Color, Triple
 
 SPRITE_LAYOUT = {"head": 4, "tail": 4, "glow": 4}
 """A blob from head to tail. Head ends in the radius, and tail in 1 if it lies on the ground. Glow is premultiplied."""
@@ -23,21 +23,21 @@ class Particles:
         self._ring = np.zeros(_CAPACITY, _PARTICLE)
         self._emitted = 0
 
-    def muzzle_flash(self, now: float, at: Triple, colour: Colour) -> None:
-        self._emit(now, at, (*colour, 0.1), count=1, speed=0, life=0.09, radius=0.3)
+    def muzzle_flash(self, now: float, at: Triple, color: Color) -> None:
+        self._emit(now, at, (*color, 0.1), count=1, speed=0, life=0.09, radius=0.3)
 
-    def impact(self, now: float, at: Triple, colour: Colour) -> None:
-        self._emit(now, at, (*colour, 0.6), count=1, speed=0, life=0.16, radius=0.35, growth=2)
+    def impact(self, now: float, at: Triple, color: Color) -> None:
+        self._emit(now, at, (*color, 0.6), count=1, speed=0, life=0.16, radius=0.35, growth=2)
         self._emit(now, at, (1, 0.8, 0.35, 0.6), count=6, speed=3, life=0.45, radius=0.04, gravity=12)
         self._emit(now, at, (0.2, 0.16, 0.11, 0.3), count=1, speed=0.3, life=0.6, radius=0.1, growth=0.6, gravity=-1)
 
-    def explosion(self, now: float, at: Triple, colour: Colour) -> None:
+    def explosion(self, now: float, at: Triple, color: Color) -> None:
         self._emit(now, at, (0.1, 0.09, 0.09, 0.6), count=5, speed=0.5, life=1.5, radius=0.4, growth=0.45, gravity=-1.6)
         self._emit(now, at, (1, 0.5, 0.1, 0.6), count=6, speed=1.5, life=0.5, radius=0.4, growth=1.2)
-        self._emit(now, at, (*colour, 0.9), count=22, speed=4, life=0.9, radius=0.06, gravity=10)
+        self._emit(now, at, (*color, 0.9), count=22, speed=4, life=0.9, radius=0.06, gravity=10)
 
-    def arrival(self, now: float, at: Triple, colour: Colour) -> None:
-        self._emit(now, at, (*colour, 0.3), count=18, speed=0.9, life=0.8, radius=0.07, gravity=-7)
+    def arrival(self, now: float, at: Triple, color: Color) -> None:
+        self._emit(now, at, (*color, 0.3), count=18, speed=0.9, life=0.8, radius=0.07, gravity=-7)
 
     def sprites(self, now: float) -> NDArray[np.float64]:
         """Rows of `SPRITE_LAYOUT`."""

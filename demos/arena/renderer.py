@@ -12,7 +12,7 @@ from . import lightmap, models, shaders
 from .bot import Pose
 from .level import DAIS, Level, crystal
 from .match import Match
-from .materials import TEAM_COLOURS, TEAM_LIGHTS, paint_clouds, paint_layers
+from .materials import TEAM_COLORS, TEAM_LIGHTS, paint_clouds, paint_layers
 from .particles import SPRITE_LAYOUT
 from .terrain import Terrain
 
@@ -45,7 +45,7 @@ class Renderer:
         clear()
         camera = projection @ view
         self._jointed.use(camera=camera)
-        self._troopers.update([(*pose[:8], *TEAM_COLOURS[team], pose.hurt) for team, pose in troopers])
+        self._troopers.update([(*pose[:8], *TEAM_COLORS[team], pose.hurt) for team, pose in troopers])
         self._troopers.draw()
         self._rigid.use(camera=camera, model=_crystal_placement(now), is_level=0)
         self._crystal.draw()
@@ -59,7 +59,7 @@ class Renderer:
 
     def draw_gun(self, placement: Matrix, team: int) -> None:
         """It stands in the world like any other thing, so its depth is true."""
-        self._rigid.use(model=placement, team=TEAM_COLOURS[team], is_level=0)
+        self._rigid.use(model=placement, team=TEAM_COLORS[team], is_level=0)
         self._gun.draw()
 
     def draw_sprites(self, projection: Matrix, view: Matrix, sprites: NDArray[np.float64]) -> None:
@@ -72,8 +72,8 @@ class Renderer:
 def world_sprites(match: Match, now: float, poses: list[Pose]) -> NDArray[np.float64]:
     """Shadows, the crystal's halo, bolts and particles, as rows of `SPRITE_LAYOUT`."""
     sprites = [_shadow(pose) for pose in poses if not pose.fallen]
-    centre = _crystal_placement(now)[:3, 3]
-    sprites.append((*centre, 1.9, *centre, 0, 0.05, 0.3, 0.2, 0))
+    center = _crystal_placement(now)[:3, 3]
+    sprites.append((*center, 1.9, *center, 0, 0.05, 0.3, 0.2, 0))
     for bolt in match.bolts:
         if bolt.birth < now < bolt.death:
             sprites.append((*bolt.at(now), 0.13, *bolt.at(now - 0.055), 0, *TEAM_LIGHTS[bolt.shooter.team], 0.9))

@@ -26,7 +26,7 @@ class Terrain:
     def __init__(self, solid: Mesh) -> None:
         self.heights = np.zeros(SHAPE, np.float32)
         tops = solid[solid[:, NORMAL][:, 2] > 0.01, POSITION].reshape(-1, 3, 3)
-        for window, heights in rasterise(tops):
+        for window, heights in rasterize(tops):
             np.fmax(self.heights[window], heights, out=self.heights[window])
         self._footing = self.heights
         for axis in (0, 1):
@@ -52,7 +52,7 @@ class Terrain:
         return float(shares[max(0, blocked.argmax() - 1)]) if blocked.any() else 1.0
 
 
-def rasterise(triangles: NDArray[np.float64]) -> Iterator[tuple[tuple[slice, slice], NDArray[np.float64]]]:
+def rasterize(triangles: NDArray[np.float64]) -> Iterator[tuple[tuple[slice, slice], NDArray[np.float64]]]:
     """For each triangle that covers ground, yield a window of the grid and its heights there: NaN outside it."""
     for corners in triangles:
         plan = (corners[:, :2] + (REACH_X, REACH_Y)) * DENSITY - 0.5

@@ -103,8 +103,8 @@ class Texture:
             gl.glTexParameteri(target, axis, gl.GL_REPEAT if tiled else gl.GL_CLAMP_TO_EDGE)
 
 
-def clear(colour: shapes.Colour = (0, 0, 0)) -> None:
-    gl.glClearColor(*colour, 1)
+def clear(color: shapes.Color = (0, 0, 0)) -> None:
+    gl.glClearColor(*color, 1)
     gl.glClear(gl.GL_COLOR_BUFFER_BIT | gl.GL_DEPTH_BUFFER_BIT | gl.GL_STENCIL_BUFFER_BIT)
 
 

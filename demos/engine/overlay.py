@@ -4,7 +4,7 @@ import numpy as np
 
 from . import font
 from .gpu import Crowd, Program, Texture
-from .shapes import SQUARE, Colour
+from .shapes import SQUARE, Color
 
 Patch = tuple[float, ...]
 """Left, top, width and height in the overlay's pixels, then red, green, blue and a glyph's number."""
@@ -38,13 +38,13 @@ void main() {
 """
 
 
-def panel(left: int, top: int, width: int, height: int, colour: Colour) -> list[Patch]:
-    return [(left, top, width, height, *colour, _SOLID)]
+def panel(left: int, top: int, width: int, height: int, color: Color) -> list[Patch]:
+    return [(left, top, width, height, *color, _SOLID)]
 
 
-def text(left: int, top: int, words: str, colour: Colour, scale: int = 1) -> list[Patch]:
+def text(left: int, top: int, words: str, color: Color, scale: int = 1) -> list[Patch]:
     return [
-        (left + place * _ADVANCE * scale, top, font.WIDTH * scale, font.HEIGHT * scale, *colour, _NUMBERS[character])
+        (left + place * _ADVANCE * scale, top, font.WIDTH * scale, font.HEIGHT * scale, *color, _NUMBERS[character])
         for place, character in enumerate(words)
     ]
 

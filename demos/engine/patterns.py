@@ -35,7 +35,7 @@ def embossed(image: Image, heights: Image) -> Image:
     return image * (1 + slope[..., None])
 
 
-def grey(values: Image) -> Image:
+def gray(values: Image) -> Image:
     return np.repeat(values[..., None], 3, axis=-1)
 
 

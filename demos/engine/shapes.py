@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .matrices import Matrix, unit
 
 Mesh = NDArray[np.float64]
-Colour = tuple[float, float, float]
+Color = tuple[float, float, float]
 Triple = tuple[float, float, float]
 
 LAYOUT = {"position": 3, "normal": 3, "texel": 3, "paint": 4, "rig": 2}
@@ -19,7 +19,7 @@ SQUARE_CORNERS = np.array([(-1, -1, 0), (1, -1, 0), (1, 1, 0), (-1, 1, 0)])
 
 
 class Paint(NamedTuple):
-    colour: Colour = (1, 1, 1)
+    color: Color = (1, 1, 1)
     layer: int = 0
     """Which layer of the game's texture array."""
     repeat: float | None = None
@@ -109,7 +109,7 @@ def _fans(faces: NDArray[np.float64], paint: Paint) -> Mesh:
     fan = [corner for second in range(1, faces.shape[1] - 1) for corner in (0, second, second + 1)]
     rows = faces[:, fan].reshape(-1, faces.shape[2])
     rows[:, -2:] /= paint.repeat or 1
-    painted = (paint.layer, *paint.colour, paint.glow, paint.tint, paint.joint)
+    painted = (paint.layer, *paint.color, paint.glow, paint.tint, paint.joint)
     return np.hstack([rows, np.tile(painted, (len(rows), 1))])
 
 

@@ -1,7 +1,7 @@
 /* The start and the end of a frame. frame_calls.c has what lies between. */
 #include "frame.h"
 
-/* As grencoder/scaling.py has it, so that the broadcaster need only add the bars. */
+/* As grencoder/media/scaling.py has it, so that the broadcaster need only add the bars. */
 static int fitted_side(double length, int room)
 {
     return length > room - 1 ? room : greater(2, 2 * (int)(length / 2 + 0.5));

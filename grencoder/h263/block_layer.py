@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from grencoder.coding.bits import Sink, put, put_code
+from grencoder.common.bit_writer import BitWriter, put, put_code
 from grencoder.h263.tables import ESCAPE, FIRST_ESCAPED_LEVEL, MISREAD_RUN, TCOEF
 from grencoder.jit import bitmask, inline, kernel, load_packed, lowest_bit
 
 
 @inline
-def put_event(sink: Sink | None, table: int, last: int, run: int, level: int) -> int:
+def put_event(sink: BitWriter | None, table: int, last: int, run: int, level: int) -> int:
     codeword = TCOEF[table, last, run, min(abs(level), FIRST_ESCAPED_LEVEL)]
     if codeword:
         return put_code(sink, codeword) + put(sink, int(level < 0), 1)
@@ -20,7 +20,7 @@ def put_event(sink: Sink | None, table: int, last: int, run: int, level: int) ->
 
 
 @kernel
-def put_coefficients(sink: Sink | None, levels: np.ndarray, first: int, table: int) -> int:
+def put_coefficients(sink: BitWriter | None, levels: np.ndarray, first: int, table: int) -> int:
     remaining = bitmask(load_packed(levels, 0, 1, 64) != 0) & -1 << first
     bits, start = 0, first
     while remaining:
@@ -32,7 +32,7 @@ def put_coefficients(sink: Sink | None, levels: np.ndarray, first: int, table: i
 
 
 @inline
-def put_intra_dc(sink: Sink | None, level: int) -> int:
+def put_intra_dc(sink: BitWriter | None, level: int) -> int:
     """INTRADC (5.4.1), where 255 stands for 128."""
     return put(sink, 255 if level == 128 else level, 8)
 

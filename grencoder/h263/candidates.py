@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from grencoder.coding.estimate import estimate_motion
-from grencoder.coding.motion import Vector, same, set_quarter_vector
-from grencoder.coding.pixels import satd
-from grencoder.coding.search import NO_MATCH, measure
-from grencoder.coding.site import Site, quarter_seeds, target_for, whole_seeds
-from grencoder.coding.squares import gather, squared_error
+from grencoder.common.block8x8 import gather, squared_error
+from grencoder.common.macroblock import Site, quarter_seeds, target_for, whole_seeds
+from grencoder.common.motion import Vector, same, set_quarter_vector
+from grencoder.common.motion_estimation import estimate_motion
+from grencoder.common.pixels import satd
+from grencoder.common.search import NO_MATCH, measure
 from grencoder.h263.inter import code_residual, compensate
 from grencoder.h263.intra import code_intra, may_predict, transform_source
 from grencoder.h263.state import (
@@ -20,7 +20,7 @@ from grencoder.h263.state import (
     SKIP,
     Context,
     intra_basis,
-    neighbours_of,
+    neighbors_of,
 )
 from grencoder.h263.vectors import allowed_block_vectors, allowed_vectors, predict_vector
 from grencoder.jit import Record, inline, kernel
@@ -37,7 +37,7 @@ _CHANGE_THRESHOLD = 30.0
 def propose(context: Context, column: int, left: int, running: int) -> int:
     """Fill the column's candidates and return their number."""
     picture, row = context.picture, context.worker.cursor.row
-    around = neighbours_of(context, column, context.candidates[column, left].macroblock)
+    around = neighbors_of(context, column, context.candidates[column, left].macroblock)
     site = Site(row, column, _choose_quant(context, column, running), picture.multipliers[row, column], around)
     gather(picture.source, row, column, context.scratch.source)
     if context.worker.cursor.keyframe:
@@ -57,7 +57,7 @@ def propose(context: Context, column: int, left: int, running: int) -> int:
 def _choose_quant(context: Context, column: int, running: int) -> int:
     """Changing the quantiser takes bits, so keep it unless it is far off for a macroblock this busy."""
     cursor = context.worker.cursor
-    wanted, finding = context.picture.quantisers[cursor.row, column], context.picture.findings[cursor.row, column]
+    wanted, finding = context.picture.quantizers[cursor.row, column], context.picture.findings[cursor.row, column]
     load = (finding.intra if cursor.keyframe else min(finding.inter, finding.intra)) / wanted
     if (wanted - running) ** 2 / (wanted * running) * load < _CHANGE_THRESHOLD:
         return running
@@ -69,7 +69,7 @@ def _choose_quant(context: Context, column: int, running: int) -> int:
 def _blank(context: Context, site: Site, index: int, mode: int, vector: Vector) -> Record:
     candidate = context.candidates[site.column + 1, index]
     macroblock = candidate.macroblock
-    macroblock.mode, macroblock.quant, macroblock.cbp, candidate.block_bits = mode, site.quantiser, 0, 0
+    macroblock.mode, macroblock.quant, macroblock.cbp, candidate.block_bits = mode, site.quantizer, 0, 0
     for block in range(4):
         set_quarter_vector(macroblock, block, vector)
     return candidate
@@ -87,7 +87,7 @@ def _propose_inter(context: Context, site: Site) -> tuple[int, int]:
     if predicted.cost < context.preset.predictor_margin * match.cost and not same(predicted.vector, match.vector):
         _blank(context, site, count, INTER, predicted.vector)
         count += 1
-    if context.plus and match.cost > context.preset.split_cost * site.quantiser:
+    if context.plus and match.cost > context.preset.split_cost * site.quantizer:
         split = _blank(context, site, count, INTER4V, match.vector)
         split_cost = _search_four_vectors(context, site, split.macroblock, match.vector)
         if split_cost < match.cost:
@@ -118,7 +118,7 @@ def _propose_intra(context: Context, site: Site, count: int, left: int) -> int:
         best_inter = min(best_inter, _own_cost(context.candidates[site.column + 1, index], site))
     transform_source(context.scratch)
     for intra_mode in (DC_ONLY, FROM_ABOVE, FROM_LEFT):
-        if may_predict(intra_mode, site.around, site.quantiser):
+        if may_predict(intra_mode, site.around, site.quantizer):
             candidate = _blank(context, site, count, INTRA, Vector(0, 0))
             candidate.macroblock.intra_mode, candidate.follows = intra_mode, intra_basis(site.around.left, left)
             code_intra(context, candidate, site.around, site.multiplier)

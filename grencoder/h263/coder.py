@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from grencoder.coding import bits
-from grencoder.coding.coder import Coder
-from grencoder.coding.picture import Picture, keep_picture
-from grencoder.coding.slices import Worker
-from grencoder.coding.warp import Warp
+from grencoder.common import bit_writer as bits
+from grencoder.common.coder import Coder
+from grencoder.common.depth_mv import Warp
+from grencoder.common.picture import Picture, keep_picture
+from grencoder.common.slices import Worker
 from grencoder.h263 import state
 from grencoder.h263.deblock import deblock
 from grencoder.h263.decision import code_slice
@@ -16,11 +16,11 @@ from grencoder.h263.headers import Headers
 from grencoder.h263.inter import interpolate
 from grencoder.h263.presets import PRESETS
 from grencoder.h263.vectors import vector_bits
-from grencoder.importance import Weights
 from grencoder.jit import entry
+from grencoder.roi import Weights
 from grencoder.settings import EncoderSettings
 
-_MOST_UPDATES = 132
+_MAX_UPDATES = 132
 """4.4: a macroblock is coded intra at least this often, since inverse transforms may differ."""
 _REFRESH_SPREAD = 29
 
@@ -36,7 +36,7 @@ class H263Coder(Coder):
         self.macroblocks = np.zeros((rows + 1, columns + 2), state.MACROBLOCK)
         self.macroblocks["mode"] = state.OUTSIDE
         # Staggered, so that the refreshes do not all fall on one picture.
-        self._allowed_updates = _MOST_UPDATES - 1 - np.arange(rows * columns).reshape(rows, columns) % _REFRESH_SPREAD
+        self._allowed_updates = _MAX_UPDATES - 1 - np.arange(rows * columns).reshape(rows, columns) % _REFRESH_SPREAD
         self._updates = np.zeros(self.shape, np.int64)
         self._refresh_due = np.zeros(self.shape, np.bool_)
         self.bands = self._cut_bands(math.inf, self._headers.rows_per_group)
@@ -47,7 +47,7 @@ class H263Coder(Coder):
         return 10 + 6 * math.log2(qp)
 
     def set_levels(self, level: float, weights: Weights) -> None:
-        np.clip(np.exp2((level + weights.quantiser - 10) / 6), 1, 31, out=self.picture.quantisers)
+        np.clip(np.exp2((level + weights.quantizer - 10) / 6), 1, 31, out=self.picture.quantizers)
         self.picture.multipliers[:] = 0.85 * np.exp2((level + weights.multiplier - 10) / 3)  # 0.85 * QUANT^2
 
     def keep(self) -> None:
@@ -59,7 +59,7 @@ class H263Coder(Coder):
         self._index += 1
 
     def _new_context(self, worker: Worker) -> state.Context:
-        candidates = np.zeros((self.shape[1] + 1, state.MOST_CANDIDATES), state.CANDIDATE)
+        candidates = np.zeros((self.shape[1] + 1, state.MAX_CANDIDATES), state.CANDIDATE)
         candidates["macroblock"]["mode"] = state.OUTSIDE
         return state.Context(
             picture=self.picture,
@@ -75,7 +75,7 @@ class H263Coder(Coder):
         )
 
     def _code_slice(self, context: state.Context, row: int, end: int, keyframe: bool) -> tuple[bytes, int]:
-        sink, quant = context.worker.sink, round(self.picture.quantisers.item(row, 0))
+        sink, quant = context.worker.sink, round(self.picture.quantizers.item(row, 0))
         bits.begin(sink, self._headers.at_row(row, self._index, keyframe, quant))
         next_row = code_slice(context, row, end, keyframe, quant)
         return bits.finish(sink), next_row

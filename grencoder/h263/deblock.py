@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grencoder.coding.pixels import rows_of, stack
-from grencoder.coding.planes import Pixels, Planes, luma_origin
+from grencoder.common.pixels import rows_of, stack
+from grencoder.common.planes import Pixels, Planes, luma_origin
 from grencoder.h263.state import OUTSIDE, SKIP
 from grencoder.h263.tables import CHROMA_QUANT, STRENGTH
 from grencoder.jit import (

@@ -1,11 +1,11 @@
 """H.263's part in the row trellis. The carry is the running QUANT, and every bit counted is a bit written."""
 
-from grencoder.coding.slices import code_rows
-from grencoder.coding.squares import scatter
-from grencoder.coding.trellis import FORBIDDEN
+from grencoder.common.block8x8 import scatter
+from grencoder.common.slices import code_rows
+from grencoder.common.trellis import FORBIDDEN
 from grencoder.h263.candidates import propose
 from grencoder.h263.macroblock_layer import put_blocks, put_header, quant_after
-from grencoder.h263.state import INTRA, Context, intra_basis, is_coded, neighbours_of
+from grencoder.h263.state import INTRA, Context, intra_basis, is_coded, neighbors_of
 from grencoder.h263.transform import inverse
 from grencoder.jit import Record, entry, i16, inline, kernel, load_packed, store_packed, to_pixels
 
@@ -26,7 +26,7 @@ def link(context: Context, column: int, index: int, left_index: int, running: in
             return FORBIDDEN, quant
     elif candidate.macroblock.mode == INTRA and candidate.follows != intra_basis(left, left_index):
         return FORBIDDEN, quant
-    bits = put_header(None, context, candidate.macroblock, neighbours_of(context, column, left), running)
+    bits = put_header(None, context, candidate.macroblock, neighbors_of(context, column, left), running)
     multiplier = context.picture.multipliers[context.worker.cursor.row, column]
     return candidate.distortion + multiplier * (bits + candidate.block_bits), quant
 
@@ -34,7 +34,7 @@ def link(context: Context, column: int, index: int, left_index: int, running: in
 @kernel
 def commit(context: Context, column: int, index: int, running: int) -> int:
     candidate, row, sink = context.candidates[column + 1, index], context.worker.cursor.row, context.worker.sink
-    around = neighbours_of(context, column, context.macroblocks[row + 1, column])
+    around = neighbors_of(context, column, context.macroblocks[row + 1, column])
     put_header(sink, context, candidate.macroblock, around, running)
     put_blocks(sink, candidate, context.plus)
     _reconstruct(candidate)

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from grencoder.coding.bits import BitString
+from grencoder.common.bit_writer import BitString
 from grencoder.settings import BASELINE_H263_SIZES, EncoderSettings
 
 _STANDARD_CLOCK = Fraction(30_000, 1001)

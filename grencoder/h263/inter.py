@@ -1,10 +1,10 @@
 """Motion compensation (6.1) and the coding of what it leaves."""
 
-from grencoder.coding.motion import predict_luma, quarter_vector
-from grencoder.coding.pixels import ssd
-from grencoder.coding.planes import Pixels, Planes, Reference, luma_origin
+from grencoder.common.motion import predict_luma, quarter_vector
+from grencoder.common.pixels import ssd
+from grencoder.common.planes import Pixels, Planes, Reference, luma_origin
 from grencoder.h263.block_layer import put_coefficients, reveals_intra_table
-from grencoder.h263.quantise import choose_levels, dequantise, quantiser_for, smallest_worth_coding, within_range
+from grencoder.h263.quantize import choose_levels, dequantize, quantizer_for, smallest_worth_coding, within_range
 from grencoder.h263.state import DC_ONLY, Context
 from grencoder.h263.tables import CHROMA_ROUNDING, INTER_TABLE, INTRA_TABLE
 from grencoder.h263.transform import forward, scan, unscan
@@ -64,19 +64,19 @@ def _code_block(context: Context, candidate: Record, block: int, multiplier: flo
     """Return the squared error that remains."""
     scratch, levels = context.scratch, candidate.levels[block]
     source, prediction = load_packed(scratch.source, block, 8, 8), load_packed(candidate.pixels, block, 8, 8)
-    quantiser = quantiser_for(candidate.macroblock.quant, block, context.plus, False)
-    energy, threshold = ssd(source, prediction), smallest_worth_coding(quantiser, multiplier)
+    quantizer = quantizer_for(candidate.macroblock.quant, block, context.plus, False)
+    energy, threshold = ssd(source, prediction), smallest_worth_coding(quantizer, multiplier)
     if energy <= 2 * threshold * threshold:
         return energy
     spectrum = forward(i16(source) - i16(prediction))
     if not bitmask(abs(spectrum) > threshold):
         return energy
-    store_packed(scratch.scanned, 0, scan(within_range(spectrum, quantiser), DC_ONLY))
-    if not choose_levels(scratch, levels, 0, quantiser, multiplier):
+    store_packed(scratch.scanned, 0, scan(within_range(spectrum, quantizer), DC_ONLY))
+    if not choose_levels(scratch, levels, 0, quantizer, multiplier):
         return energy
     candidate.macroblock.cbp |= 32 >> block
     candidate.block_bits += _choose_table(candidate, block, context.plus)
-    coefficients = unscan(dequantise(load_packed(levels, 0, 1, 64), quantiser), DC_ONLY)
+    coefficients = unscan(dequantize(load_packed(levels, 0, 1, 64), quantizer), DC_ONLY)
     store_packed(candidate.coefficients, block, coefficients)
     error = spectrum - f32(coefficients)
     return total(error * error)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from grencoder.h263.macroblock_layer import put_blocks
-from grencoder.h263.quantise import choose_levels, dequantise, quantiser_for, within_range
-from grencoder.h263.state import DC_ONLY, FROM_ABOVE, FROM_LEFT, INTRA, Context, Neighbours
+from grencoder.h263.quantize import choose_levels, dequantize, quantizer_for, within_range
+from grencoder.h263.state import DC_ONLY, FROM_ABOVE, FROM_LEFT, INTRA, Context, Neighbors
 from grencoder.h263.transform import forward, scan, unscan
 from grencoder.jit import (
     Block,
@@ -21,7 +21,7 @@ from grencoder.jit import (
     transpose,
 )
 
-_MID_GREY = 1024
+_MID_GRAY = 1024
 
 # The block above and the block to the left of each block; luma blocks 2 and 3, and 1 and 3, find them inside.
 _ABOVE = np.array([2, 3, 0, 1, 4, 5])
@@ -35,14 +35,14 @@ def transform_source(scratch: Record) -> None:
 
 
 @inline
-def may_predict(intra_mode: int, around: Neighbours, quant: int) -> bool:
+def may_predict(intra_mode: int, around: Neighbors, quant: int) -> bool:
     """FFmpeg predicts levels where I.3 predicts coefficients. They agree only under one quantiser."""
-    neighbour = around.above if intra_mode == FROM_ABOVE else around.left
-    return intra_mode == DC_ONLY or neighbour.mode != INTRA or neighbour.quant == quant
+    neighbor = around.above if intra_mode == FROM_ABOVE else around.left
+    return intra_mode == DC_ONLY or neighbor.mode != INTRA or neighbor.quant == quant
 
 
 @kernel
-def code_intra(context: Context, candidate: Record, around: Neighbours, multiplier: float) -> None:
+def code_intra(context: Context, candidate: Record, around: Neighbors, multiplier: float) -> None:
     candidate.macroblock.cbp, candidate.distortion = 0, 0.0
     for block in range(6):
         if context.plus:
@@ -58,36 +58,34 @@ def code_intra(context: Context, candidate: Record, around: Neighbours, multipli
 
 @inline
 def _code_plain_block(scratch: Record, candidate: Record, block: int, multiplier: float) -> bool:
-    levels, quantiser = candidate.levels[block], quantiser_for(candidate.macroblock.quant, block, False, False)
+    levels, quantizer = candidate.levels[block], quantizer_for(candidate.macroblock.quant, block, False, False)
     store_packed(scratch.scanned, 0, scan(load_packed(scratch.spectra, block, 8, 8), DC_ONLY))
-    coded = choose_levels(scratch, levels, 1, quantiser, multiplier)
-    store_packed(candidate.coefficients, block, unscan(dequantise(load_packed(levels, 0, 1, 64), quantiser), DC_ONLY))
+    coded = choose_levels(scratch, levels, 1, quantizer, multiplier)
+    store_packed(candidate.coefficients, block, unscan(dequantize(load_packed(levels, 0, 1, 64), quantizer), DC_ONLY))
     levels[0] = min(max(int(scratch.scanned[0] / 8 + 0.5), 1), 254)
-    candidate.coefficients[block, 0, 0], candidate.tables[block] = 8 * levels[0], quantiser.table
+    candidate.coefficients[block, 0, 0], candidate.tables[block] = 8 * levels[0], quantizer.table
     return coded
 
 
 @inline
-def _code_predicted_block(
-    scratch: Record, candidate: Record, block: int, around: Neighbours, multiplier: float
-) -> bool:
+def _code_predicted_block(scratch: Record, candidate: Record, block: int, around: Neighbors, multiplier: float) -> bool:
     macroblock, levels, coefficients = candidate.macroblock, candidate.levels[block], candidate.coefficients[block]
-    quantiser = quantiser_for(macroblock.quant, block, True, True)
+    quantizer = quantizer_for(macroblock.quant, block, True, True)
     prediction = _predict(macroblock, block, around, coefficients)
-    residual = within_range(load_packed(scratch.spectra, block, 8, 8), quantiser) - f32(prediction)
+    residual = within_range(load_packed(scratch.spectra, block, 8, 8), quantizer) - f32(prediction)
     store_packed(scratch.scanned, 0, scan(residual, macroblock.intra_mode))
-    coded = choose_levels(scratch, levels, 0, quantiser, multiplier)
+    coded = choose_levels(scratch, levels, 0, quantizer, multiplier)
     residual_levels = unscan(load_packed(levels, 0, 1, 64), macroblock.intra_mode)
-    store_packed(coefficients, 0, prediction + dequantise(residual_levels, quantiser))
+    store_packed(coefficients, 0, prediction + dequantize(residual_levels, quantizer))
     coefficients[0, 0] = max(coefficients[0, 0] | 1, 0)  # oddifyclipDC
-    candidate.tables[block] = quantiser.table
+    candidate.tables[block] = quantizer.table
     store_packed(macroblock.first_rows, block, load_packed(coefficients, 0, 1, 8))
     store_packed(macroblock.first_columns, block, load(coefficients, 0, 0, 8, 1))
     return coded
 
 
 @inline
-def _predict(macroblock: Record, block: int, around: Neighbours, matrix: np.ndarray) -> Block:
+def _predict(macroblock: Record, block: int, around: Neighbors, matrix: np.ndarray) -> Block:
     """I.3. The prediction is laid out in `matrix`, and returned."""
     above = macroblock if block == 2 or block == 3 else around.above
     left = macroblock if block == 1 or block == 3 else around.left
@@ -102,5 +100,5 @@ def _predict(macroblock: Record, block: int, around: Neighbours, matrix: np.ndar
     elif has_above and has_left:
         matrix[0, 0] = (row[0] + column[0]) >> 1
     else:
-        matrix[0, 0] = row[0] if has_above else column[0] if has_left else _MID_GREY
+        matrix[0, 0] = row[0] if has_above else column[0] if has_left else _MID_GRAY
     return load_packed(matrix, 0, 8, 8)

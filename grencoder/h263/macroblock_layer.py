@@ -1,9 +1,9 @@
 """The macroblock layer (5.3). With no sink, these routines count the bits that the trellis weighs."""
 
-from grencoder.coding.bits import Sink, put, put_code
-from grencoder.coding.motion import quarter_vector
+from grencoder.common.bit_writer import BitWriter, put, put_code
+from grencoder.common.motion import quarter_vector
 from grencoder.h263.block_layer import put_coefficients, put_intra_dc
-from grencoder.h263.state import INTER, INTER4V, INTRA, SKIP, Context, Neighbours, is_coded
+from grencoder.h263.state import INTER, INTER4V, INTRA, SKIP, Context, Neighbors, is_coded
 from grencoder.h263.tables import CBPY, DQUANT, I_MCBPC, INTRA_MODE, P_MCBPC, SMALL_STEPS
 from grencoder.h263.vectors import predict_vector, put_vector_difference
 from grencoder.jit import Record, inline, kernel
@@ -16,7 +16,7 @@ def quant_after(macroblock: Record, running: int) -> int:
 
 
 @kernel
-def put_header(sink: Sink | None, context: Context, macroblock: Record, around: Neighbours, running: int) -> int:
+def put_header(sink: BitWriter | None, context: Context, macroblock: Record, around: Neighbors, running: int) -> int:
     """Write all that precedes the blocks: the only bits that depend on the macroblock to the left."""
     plus, mode = context.plus, macroblock.mode
     if mode == SKIP:
@@ -40,7 +40,7 @@ def put_header(sink: Sink | None, context: Context, macroblock: Record, around: 
 
 
 @kernel
-def put_blocks(sink: Sink | None, candidate: Record, plus: bool) -> int:
+def put_blocks(sink: BitWriter | None, candidate: Record, plus: bool) -> int:
     first = int(candidate.macroblock.mode == INTRA and not plus)
     bits = 0
     for block in range(6):
@@ -52,7 +52,7 @@ def put_blocks(sink: Sink | None, candidate: Record, plus: bool) -> int:
 
 
 @inline
-def _put_dquant(sink: Sink | None, quant: int, running: int, plus: bool) -> int:
+def _put_dquant(sink: BitWriter | None, quant: int, running: int, plus: bool) -> int:
     if not plus:
         return put_code(sink, DQUANT[quant - running + 2])
     for step in range(2):  # T.2

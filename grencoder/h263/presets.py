@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from grencoder.coding.picture import Effort, Refinement
+from grencoder.common.picture import Effort, Refinement
 
 
 class Preset(NamedTuple):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grencoder.coding.picture import Picture
-from grencoder.coding.slices import Worker, row_above
+from grencoder.common.picture import Picture
+from grencoder.common.slices import Worker, row_above
 from grencoder.h263.presets import Preset
 from grencoder.jit import Record, inline
 
@@ -15,7 +15,7 @@ SKIP, INTER, INTER4V, INTRA, OUTSIDE = range(5)
 DC_ONLY, FROM_ABOVE, FROM_LEFT = range(3)
 """INTRA_MODE of annex I."""
 
-MOST_CANDIDATES = 8
+MAX_CANDIDATES = 8
 
 MACROBLOCK = np.dtype(
     [
@@ -77,16 +77,16 @@ class Context(NamedTuple):
     scratch: Record
 
 
-class Neighbours(NamedTuple):
+class Neighbors(NamedTuple):
     left: Record
     above: Record
     above_right: Record
 
 
 @inline
-def neighbours_of(context: Context, column: int, left: Record) -> Neighbours:
+def neighbors_of(context: Context, column: int, left: Record) -> Neighbors:
     above = context.macroblocks[row_above(context.worker.cursor)]
-    return Neighbours(left, above[column + 1], above[column + 2])
+    return Neighbors(left, above[column + 1], above[column + 2])
 
 
 @inline

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grencoder.coding.bits import code, codes
+from grencoder.common.bit_writer import code, codes
 
 # Tables 7 and 8: MCBPC, by [with DQUANT, CBPC] and, in P pictures, first by mode (INTER, INTER4V, INTRA).
 I_MCBPC = codes("1 001 010 011  0001 000001 000010 000011").reshape(2, 4)

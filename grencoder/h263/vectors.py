@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grencoder.coding.bits import Sink, put, put_code
-from grencoder.coding.motion import LONGEST_VECTOR, Vector, Window, median, quarter_vector
-from grencoder.coding.survey import window_around
-from grencoder.h263.state import OUTSIDE, Context, Neighbours
+from grencoder.common.bit_writer import BitWriter, put, put_code
+from grencoder.common.motion import LONGEST_VECTOR, Vector, Window, median, quarter_vector
+from grencoder.common.preanalysis import window_around
+from grencoder.h263.state import OUTSIDE, Context, Neighbors
 from grencoder.h263.tables import MVD
 from grencoder.jit import Record, highest_bit, inline
 
@@ -14,7 +14,7 @@ _OVERHANG = 15
 
 
 @inline
-def predict_vector(macroblock: Record, block: int, around: Neighbours) -> Vector:
+def predict_vector(macroblock: Record, block: int, around: Neighbors) -> Vector:
     """Intra, skipped and absent macroblocks hold zero vectors, as the prediction wants."""
     if block == 3:
         return median(quarter_vector(macroblock, 2), quarter_vector(macroblock, 0), quarter_vector(macroblock, 1))
@@ -44,7 +44,7 @@ def allowed_block_vectors(context: Context, column: int) -> Window:
 
 
 @inline
-def put_vector_difference(sink: Sink | None, vector: Vector, predictor: Vector, plus: bool) -> int:
+def put_vector_difference(sink: BitWriter | None, vector: Vector, predictor: Vector, plus: bool) -> int:
     across, down = (vector.x - predictor.x) >> 1, (vector.y - predictor.y) >> 1
     if not plus:
         return _put_wrapped(sink, across) + _put_wrapped(sink, down)
@@ -54,7 +54,7 @@ def put_vector_difference(sink: Sink | None, vector: Vector, predictor: Vector, 
 
 
 @inline
-def _put_wrapped(sink: Sink | None, difference: int) -> int:
+def _put_wrapped(sink: BitWriter | None, difference: int) -> int:
     """Table 14: each code stands for two differences 32 samples apart, of which one gives a vector in range."""
     difference = (difference + 32 & 63) - 32
     bits = put_code(sink, MVD[abs(difference)])
@@ -62,7 +62,7 @@ def _put_wrapped(sink: Sink | None, difference: int) -> int:
 
 
 @inline
-def _put_reversible(sink: Sink | None, difference: int) -> int:
+def _put_reversible(sink: BitWriter | None, difference: int) -> int:
     """Table D.3: a zero, each bit below the leading one followed by a one, then the sign and a zero."""
     if difference == 0:
         return put(sink, 1, 1)

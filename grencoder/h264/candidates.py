@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from grencoder.coding.site import Site
-from grencoder.coding.squares import gather
+from grencoder.common.block8x8 import gather
+from grencoder.common.macroblock import Site
 from grencoder.h264.candidate import blank
 from grencoder.h264.inter_candidates import propose_inter, propose_skip
 from grencoder.h264.intra_candidates import propose_intra
 from grencoder.h264.macroblock_layer import PCM_BITS
-from grencoder.h264.state import I_PCM, ONE_SKIP, Context, neighbours_of
+from grencoder.h264.state import I_PCM, ONE_SKIP, Context, neighbors_of
 from grencoder.jit import fill, inline, kernel, load_packed, store_packed
 
 _CHANGE_THRESHOLD = 300.0
@@ -21,7 +21,7 @@ _NEAR_PCM_BITS = PCM_BITS - 400
 def propose(context: Context, column: int, left: int, carry: int) -> int:
     """Fill the column's candidates and return their number."""
     picture, row = context.picture, context.worker.cursor.row
-    around = neighbours_of(context, column, context.candidates[column, left].macroblock)
+    around = neighbors_of(context, column, context.candidates[column, left].macroblock)
     site = Site(row, column, _choose_qp(context, column, carry % ONE_SKIP), picture.multipliers[row, column], around)
     gather(picture.source, row, column, context.scratch.source)
     count, cost = 0, np.inf
@@ -41,7 +41,7 @@ def propose(context: Context, column: int, left: int, carry: int) -> int:
 def _choose_qp(context: Context, column: int, running: int) -> int:
     """Changing QP takes bits, so keep it unless it is far off for a macroblock this busy."""
     picture, row = context.picture, context.worker.cursor.row
-    wanted, finding = picture.quantisers[row, column], picture.findings[row, column]
+    wanted, finding = picture.quantizers[row, column], picture.findings[row, column]
     cost = finding.intra if context.worker.cursor.keyframe else min(finding.inter, finding.intra)
     distance, bits = abs(wanted - running), cost / np.sqrt(picture.multipliers[row, column])
     return running if distance < _FURTHEST_QP and distance**2 * bits < _CHANGE_THRESHOLD else int(wanted + 0.5)

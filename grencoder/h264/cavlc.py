@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from grencoder.coding.bits import Sink, put, put_code
+from grencoder.common.bit_writer import BitWriter, put, put_code
 from grencoder.h264.cavlc_tables import COEFF_TOKEN, RUN_BEFORE, TOTAL_ZEROS
-from grencoder.h264.state import ABOVE_BLOCK, LEFT_BLOCK, Neighbours
+from grencoder.h264.state import ABOVE_BLOCK, LEFT_BLOCK, Neighbors
 from grencoder.jit import Record, bitmask, highest_bit, inline, kernel, load_packed, ones_in, wide
 
 LARGEST_LEVEL = 2063
@@ -14,7 +14,7 @@ CHROMA_DC_CONTEXT = -1
 
 
 @inline
-def context_of(macroblock: Record, around: Neighbours, block: int) -> int:
+def context_of(macroblock: Record, around: Neighbors, block: int) -> int:
     """nC (9.2.1). A macroblock that is not available holds negative totals."""
     left, above = LEFT_BLOCK[block], ABOVE_BLOCK[block]
     total_left = (macroblock if left < block else around.left).totals[left]
@@ -25,18 +25,18 @@ def context_of(macroblock: Record, around: Neighbours, block: int) -> int:
 
 
 @inline
-def put_empty_block(sink: Sink | None, context: int) -> int:
+def put_empty_block(sink: BitWriter | None, context: int) -> int:
     return put_code(sink, COEFF_TOKEN[context + 1, 0, 0])
 
 
 @inline
-def put_block(sink: Sink | None, levels: np.ndarray, first: int, context: int) -> int:
+def put_block(sink: BitWriter | None, levels: np.ndarray, first: int, context: int) -> int:
     """Write 16 levels in scan order from position `first`, or the four of a chroma DC block."""
     return put_levels(sink, levels, bitmask(load_packed(levels, 0, 1, 16) != 0), first, context)
 
 
 @kernel
-def put_levels(sink: Sink | None, levels: np.ndarray, present: int, first: int, context: int) -> int:
+def put_levels(sink: BitWriter | None, levels: np.ndarray, present: int, first: int, context: int) -> int:
     """Write only the levels whose positions are set in `present`."""
     if not present:
         return put_empty_block(sink, context)
@@ -54,7 +54,7 @@ def put_levels(sink: Sink | None, levels: np.ndarray, present: int, first: int, 
 
 
 @inline
-def _put_larger_levels(sink: Sink | None, levels: np.ndarray, rest: int, total: int, ones: int) -> int:
+def _put_larger_levels(sink: BitWriter | None, levels: np.ndarray, rest: int, total: int, ones: int) -> int:
     """9.2.2.1, in reverse."""
     bits, suffix_length = 0, int(total > 10 and ones < 3)
     known_over_one = ones < 3
@@ -69,7 +69,7 @@ def _put_larger_levels(sink: Sink | None, levels: np.ndarray, rest: int, total: 
 
 
 @inline
-def _put_level_code(sink: Sink | None, level_code: int, suffix_length: int) -> int:
+def _put_level_code(sink: BitWriter | None, level_code: int, suffix_length: int) -> int:
     prefix, suffix = level_code >> suffix_length, level_code & (1 << suffix_length) - 1
     if suffix_length == 0 and 14 <= level_code < 30:
         prefix, suffix, suffix_length = 14, level_code - 14, 4
@@ -79,7 +79,7 @@ def _put_level_code(sink: Sink | None, level_code: int, suffix_length: int) -> i
 
 
 @inline
-def _put_runs(sink: Sink | None, present: int, zeros: int) -> int:
+def _put_runs(sink: BitWriter | None, present: int, zeros: int) -> int:
     bits, position = 0, highest_bit(present)
     present ^= 1 << position
     while present and zeros:

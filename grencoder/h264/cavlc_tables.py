@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grencoder.coding.bits import code, codes
+from grencoder.common.bit_writer import code, codes
 
 
 def _table(text: str, rows: int, columns: int) -> np.ndarray:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from grencoder.coding import bits, planes
-from grencoder.coding.coder import Coder
-from grencoder.coding.picture import Picture, keep_picture
-from grencoder.coding.slices import Worker
-from grencoder.coding.warp import Warp
+from grencoder.common import bit_writer as bits
+from grencoder.common import planes
+from grencoder.common.coder import Coder
+from grencoder.common.depth_mv import Warp
+from grencoder.common.picture import Picture, keep_picture
+from grencoder.common.slices import Worker
 from grencoder.h264 import headers, state
 from grencoder.h264.deblock import deblock
 from grencoder.h264.decision import code_slice
@@ -14,8 +15,8 @@ from grencoder.h264.golomb import vector_bits
 from grencoder.h264.inter import interpolate
 from grencoder.h264.levels import level_for
 from grencoder.h264.presets import PRESETS
-from grencoder.importance import Weights
 from grencoder.jit import entry, pin, repin
+from grencoder.roi import Weights
 from grencoder.settings import EncoderSettings
 
 _MULTIPLIER = 0.7
@@ -77,7 +78,7 @@ class H264Coder(Coder):
         self.keep()
 
     def _new_context(self, worker: Worker) -> state.Context:
-        candidates = np.zeros((self.shape[1] + 1, state.MOST_CANDIDATES), state.CANDIDATE)
+        candidates = np.zeros((self.shape[1] + 1, state.MAX_CANDIDATES), state.CANDIDATE)
         state.mark_outside(candidates["macroblock"])
         return state.Context(
             picture=self.picture,
@@ -90,16 +91,16 @@ class H264Coder(Coder):
         )
 
     def _code_slice(self, context: state.Context, row: int, end: int, keyframe: bool) -> tuple[bytes, int]:
-        sink, qp = context.worker.sink, round(self.picture.quantisers.item(row, 0))
+        sink, qp = context.worker.sink, round(self.picture.quantizers.item(row, 0))
         bits.begin(sink, headers.slice_header(row * self.shape[1], self._frame_num, self._idr_pic_id, qp))
         next_row = code_slice(context, row, end, keyframe, qp)
         return headers.nal_unit(bits.finish(sink)), next_row
 
 
 @entry
-def _set_levels(picture: Picture, level: float, quantiser: np.ndarray, multiplier: np.ndarray) -> None:
-    for at in np.ndindex(quantiser.shape):
-        picture.quantisers[at] = min(max(level + quantiser[at], 0), _LARGEST_QP)
+def _set_levels(picture: Picture, level: float, quantizer: np.ndarray, multiplier: np.ndarray) -> None:
+    for at in np.ndindex(quantizer.shape):
+        picture.quantizers[at] = min(max(level + quantizer[at], 0), _LARGEST_QP)
         picture.multipliers[at] = _MULTIPLIER * np.exp2(np.float32((level + multiplier[at] - 12) / 3))
 
 

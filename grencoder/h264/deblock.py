@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from grencoder.coding.pixels import beside, rows_of, stack
-from grencoder.coding.planes import Pixels, Planes, luma_origin
-from grencoder.h264.quantise import CHROMA_QP
+from grencoder.common.pixels import beside, rows_of, stack
+from grencoder.common.planes import Pixels, Planes, luma_origin
+from grencoder.h264.quantize import CHROMA_QP
 from grencoder.h264.state import BLOCK_AT, OUTSIDE, P_16X16, is_inter
 from grencoder.jit import (
     Block,
@@ -172,6 +172,6 @@ def _strong_side(
     p3: Block, p2: Block, p1: Block, p0: Block, q0: Block, q1: Block, active: Block, flat: Block
 ) -> tuple[Block, Block, Block]:
     """8.7.2.4, for bS 4."""
-    centre = p1 + p0 + q0
-    near = where(flat, (p2 + 2 * centre + q1 + 4) >> 3, where(active, _three_taps(p1, p0, q1), p0))
-    return near, where(flat, (p2 + centre + 2) >> 2, p1), where(flat, (2 * p3 + 3 * p2 + centre + 4) >> 3, p2)
+    center = p1 + p0 + q0
+    near = where(flat, (p2 + 2 * center + q1 + 4) >> 3, where(active, _three_taps(p1, p0, q1), p0))
+    return near, where(flat, (p2 + center + 2) >> 2, p1), where(flat, (2 * p3 + 3 * p2 + center + 4) >> 3, p2)

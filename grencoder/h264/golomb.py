@@ -5,18 +5,18 @@ from typing import Self
 
 import numpy as np
 
-from grencoder.coding.bits import BitString, Sink, put
-from grencoder.coding.motion import LONGEST_VECTOR
+from grencoder.common.bit_writer import BitString, BitWriter, put
+from grencoder.common.motion import LONGEST_VECTOR
 from grencoder.jit import highest_bit, inline
 
 
 @inline
-def put_ue(sink: Sink | None, value: int) -> int:
+def put_ue(sink: BitWriter | None, value: int) -> int:
     return put(sink, value + 1, 2 * highest_bit(value + 1) + 1)
 
 
 @inline
-def put_se(sink: Sink | None, value: int) -> int:
+def put_se(sink: BitWriter | None, value: int) -> int:
     return put_ue(sink, _code_number(value))
 
 

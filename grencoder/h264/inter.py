@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grencoder.coding.motion import Vector, predict_luma, quarter_vector
-from grencoder.coding.pixels import beside, stack
-from grencoder.coding.planes import Pixels, Planes, Reference, luma_origin
-from grencoder.coding.squares import split_squares
+from grencoder.common.block8x8 import split_squares
+from grencoder.common.motion import Vector, predict_luma, quarter_vector
+from grencoder.common.pixels import beside, stack
+from grencoder.common.planes import Pixels, Planes, Reference, luma_origin
 from grencoder.h264.state import P_16X16
 from grencoder.jit import Block, Const, Record, i16, inline, kernel, load, store, store_packed, to_pixels
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from grencoder.coding.estimate import estimate_motion
-from grencoder.coding.motion import confine, quarter_vector, same
-from grencoder.coding.planes import luma_origin
-from grencoder.coding.search import NO_MATCH
-from grencoder.coding.site import Site, bit_cost, quarter_seeds, target_for, whole_seeds
-from grencoder.coding.warp import has_parallax
+from grencoder.common.depth_mv import has_parallax
+from grencoder.common.macroblock import Site, bit_cost, quarter_seeds, target_for, whole_seeds
+from grencoder.common.motion import confine, quarter_vector, same
+from grencoder.common.motion_estimation import estimate_motion
+from grencoder.common.planes import luma_origin
+from grencoder.common.search import NO_MATCH
 from grencoder.h264.candidate import blank, measure_distortion
 from grencoder.h264.inter import compensate
-from grencoder.h264.quantise import quantiser_for
+from grencoder.h264.quantize import quantizer_for
 from grencoder.h264.residual import code_chroma, code_luma
 from grencoder.h264.state import ANY, P_8X8, P_8X16, P_16X8, P_16X16, P_SKIP, Context
 from grencoder.h264.vectors import STARTS, allowed_vectors, predict_vector, set_partition_vector, skip_vector
@@ -41,7 +41,7 @@ def propose_inter(context: Context, site: Site) -> tuple[int, float]:
     if quarters < preset.halves_margin * whole:
         wide, tall = _search(context, site, P_16X8, 8, 16), _search(context, site, P_8X16, 16, 8)
     count, best = 1, min(whole, wide, tall, quarters)
-    for mode, cost in enumerate((whole - int(preset.whole_favour * best), wide, tall, quarters), P_16X16):
+    for mode, cost in enumerate((whole - int(preset.whole_favor * best), wide, tall, quarters), P_16X16):
         if cost <= preset.split_margin * best:
             candidates[count].macroblock = candidates[mode].macroblock
             count += _code(context, site, count)
@@ -92,7 +92,7 @@ def _code(context: Context, site: Site, index: int) -> bool:
     else:
         compensate(context.picture.reference, site.row, site.column, candidate)
     candidate.follows, candidate.residual_bits = ANY, 0
-    code_luma(context.scratch, candidate, site.around, quantiser_for(site.quantiser, site.multiplier))
+    code_luma(context.scratch, candidate, site.around, quantizer_for(site.quantizer, site.multiplier))
     code_chroma(context.scratch, candidate, site.around, site.multiplier)
     measure_distortion(context, site, candidate)
     return candidate.macroblock.cbp != 0 or not moves_as_skip

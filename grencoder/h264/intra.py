@@ -5,10 +5,10 @@ Predictions read from a canvas, in which a plane's samples start at [1, 1], belo
 
 import numpy as np
 
-from grencoder.coding.pixels import beside, satd, spread, stack
-from grencoder.coding.planes import Pixels, Planes, luma_origin
-from grencoder.coding.squares import join_squares, split_squares
-from grencoder.h264.state import OUTSIDE, Neighbours
+from grencoder.common.block8x8 import join_squares, split_squares
+from grencoder.common.pixels import beside, satd, spread, stack
+from grencoder.common.planes import Pixels, Planes, luma_origin
+from grencoder.h264.state import OUTSIDE, Neighbors
 from grencoder.jit import (
     Block,
     Const,
@@ -49,7 +49,7 @@ def lay_canvas(canvas: np.ndarray, above: Planes, row: int, column: int, left: R
 
 
 @kernel
-def predict_luma_16x16(scratch: Record, candidate: Record, around: Neighbours, bit_cost: float) -> float:
+def predict_luma_16x16(scratch: Record, candidate: Record, around: Neighbors, bit_cost: float) -> float:
     """Choose the mode, leave its prediction in the candidate, and return its cost."""
     source, best = join_squares(load_packed(scratch.source, 0, 4, 64)), np.inf
     for mode in range(4):
@@ -64,7 +64,7 @@ def predict_luma_16x16(scratch: Record, candidate: Record, around: Neighbours, b
 
 
 @kernel
-def predict_chroma(scratch: Record, candidate: Record, around: Neighbours, bit_cost: float) -> None:
+def predict_chroma(scratch: Record, candidate: Record, around: Neighbors, bit_cost: float) -> None:
     source, best = load_packed(scratch.source, 4, 16, 8), np.inf
     for mode in range(4):
         if _is_possible(mode, around):
@@ -86,7 +86,7 @@ def mean_of_edges(above: int, left: int, has_above: bool, has_left: bool, shift:
 
 
 @inline
-def _is_possible(mode: int, around: Neighbours) -> bool:
+def _is_possible(mode: int, around: Neighbors) -> bool:
     has_above, has_left = around.above.mode != OUTSIDE, around.left.mode != OUTSIDE
     return mode == DC or ((has_above or mode == HORIZONTAL) and (has_left or mode == VERTICAL))
 
@@ -108,13 +108,13 @@ def _directional(canvas: Pixels, mode: int, side: Const) -> Block:
 
 
 @inline
-def _luma_dc(canvas: Pixels, around: Neighbours) -> Block:
+def _luma_dc(canvas: Pixels, around: Neighbors) -> Block:
     above, left = total(i32(load(canvas, 0, 1, 1, 16))), total(i32(load(canvas, 1, 0, 16, 1)))
     return flat(mean_of_edges(above, left, around.above.mode != OUTSIDE, around.left.mode != OUTSIDE, 4), 16, 16)
 
 
 @inline
-def _chroma(canvas: Pixels, mode: int, around: Neighbours) -> Block:
+def _chroma(canvas: Pixels, mode: int, around: Neighbors) -> Block:
     if mode != DC:
         return _directional(canvas, mode, 8)
     upper = beside(_chroma_dc(canvas, 0, 0, around), _chroma_dc(canvas, 0, 4, around))
@@ -122,7 +122,7 @@ def _chroma(canvas: Pixels, mode: int, around: Neighbours) -> Block:
 
 
 @inline
-def _chroma_dc(canvas: Pixels, y: int, x: int, around: Neighbours) -> Block:
+def _chroma_dc(canvas: Pixels, y: int, x: int, around: Neighbors) -> Block:
     """The two blocks off the diagonal use only the edge that they touch, if it is available."""
     has_above, has_left = around.above.mode != OUTSIDE, around.left.mode != OUTSIDE
     use_above, use_left = has_above and not (y > x and has_left), has_left and not (x > y and has_above)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from grencoder.coding.pixels import beside, rows_of, stack
-from grencoder.coding.planes import Pixels
-from grencoder.coding.squares import split_squares
+from grencoder.common.block8x8 import split_squares
+from grencoder.common.pixels import beside, rows_of, stack
+from grencoder.common.planes import Pixels
 from grencoder.h264.cavlc import context_of
 from grencoder.h264.intra import mean_of_edges
-from grencoder.h264.quantise import DEQUANTISE, SCALE, Quantiser, choose_levels
-from grencoder.h264.state import ABOVE_BLOCK, BLOCK_AT, LEFT_BLOCK, OUTSIDE, Neighbours
+from grencoder.h264.quantize import DEQUANTIZE, SCALE, Quantizer, choose_levels
+from grencoder.h264.state import ABOVE_BLOCK, BLOCK_AT, LEFT_BLOCK, OUTSIDE, Neighbors
 from grencoder.h264.transform import forward, inverse
 from grencoder.jit import (
     Block,
@@ -78,7 +78,7 @@ def _source_of(mode: int, y: int, x: int) -> int:
 
 @kernel
 def code_intra_4x4(
-    scratch: Record, candidate: Record, around: Neighbours, quantiser: Quantiser, bit_cost: float, limit: float
+    scratch: Record, candidate: Record, around: Neighbors, quantizer: Quantizer, bit_cost: float, limit: float
 ) -> bool:
     """Predict, code and reconstruct block by block. Give up, returning False, once the cost heads past `limit`."""
     canvas, cost, bits = scratch.canvas[0], 0.0, 0
@@ -87,7 +87,7 @@ def code_intra_4x4(
         cost += _choose_mode(scratch, candidate.macroblock, block, source, around, bit_cost)
         if cost > limit * min(block + 5, 16) / 16:
             return False
-        bits += _code_block(scratch, candidate, block, source, around, quantiser)
+        bits += _code_block(scratch, candidate, block, source, around, quantizer)
         if block & 3 == 3:
             candidate.residual_bits += bits if candidate.macroblock.cbp >> (block >> 2) & 1 else 0
             bits = 0
@@ -96,7 +96,7 @@ def code_intra_4x4(
 
 
 @inline
-def predicted_mode(macroblock: Record, around: Neighbours, block: int) -> int:
+def predicted_mode(macroblock: Record, around: Neighbors, block: int) -> int:
     """8.3.1.1. Macroblocks of other types hold DC for each block, and absent ones a negative number."""
     left, above = LEFT_BLOCK[block], ABOVE_BLOCK[block]
     mode = min(
@@ -108,23 +108,23 @@ def predicted_mode(macroblock: Record, around: Neighbours, block: int) -> int:
 
 @inline
 def _code_block(
-    scratch: Record, candidate: Record, block: int, source: Block, around: Neighbours, quantiser: Quantiser
+    scratch: Record, candidate: Record, block: int, source: Block, around: Neighbors, quantizer: Quantizer
 ) -> int:
     """Reconstruct the block on the canvas, for the next ones to predict from, and return its bits."""
-    macroblock, qp = candidate.macroblock, quantiser.qp
+    macroblock, qp = candidate.macroblock, quantizer.qp
     samples = i16(reshape(load(scratch.predictions, 0, macroblock.block_modes[block], 16, 1), 4, 4))
     store_packed(scratch.scaled, block, f32(forward(i16(source) - samples)) * load_packed(SCALE, qp, 1, 16))
-    outcome = choose_levels(scratch, candidate, block, 0, context_of(macroblock, around, block), quantiser)
+    outcome = choose_levels(scratch, candidate, block, 0, context_of(macroblock, around, block), quantizer)
     if macroblock.totals[block]:
         macroblock.cbp |= 1 << (block >> 2)
-        samples += inverse(load_packed(candidate.levels, block, 1, 16) * load_packed(DEQUANTISE, qp, 1, 16))
+        samples += inverse(load_packed(candidate.levels, block, 1, 16) * load_packed(DEQUANTIZE, qp, 1, 16))
     store(scratch.canvas[0], 1 + _BLOCK_Y[block], 1 + _BLOCK_X[block], to_pixels(samples))
     return outcome.bits
 
 
 @inline
 def _choose_mode(
-    scratch: Record, macroblock: Record, block: int, source: Block, around: Neighbours, bit_cost: float
+    scratch: Record, macroblock: Record, block: int, source: Block, around: Neighbors, bit_cost: float
 ) -> int:
     y, x = _BLOCK_Y[block], _BLOCK_X[block]
     has_above, has_left = y > 0 or around.above.mode != OUTSIDE, x > 0 or around.left.mode != OUTSIDE
@@ -145,7 +145,7 @@ def _choose_mode(
 def _predict_all(canvas: Pixels, y: int, x: int, has_above: bool, has_left: bool, has_above_right: bool) -> Block:
     left, top = load(canvas, y + 1, x, 4, 1), load(canvas, y, x, 1, 16)
     edge = _edge(left, top, 8) if has_above_right else _edge(left, top, 4)
-    before, here, after = _with_neighbours(i16(edge))
+    before, here, after = _with_neighbors(i16(edge))
     mean = mean_of_edges(total(i32(part(top, 0, 1, 1, 4))), total(i32(left)), has_above, has_left, 2)
     two_taps, three_taps = to_pixels((here + after + 1) >> 1), to_pixels((before + 2 * here + after + 2) >> 2)
     return _gather_predictions(beside(edge, two_taps, three_taps, flat(mean, 1, 16)))
@@ -167,7 +167,7 @@ def _edge(left: Block, top: Block, above: int) -> Block:
 
 
 @rearrangement
-def _with_neighbours(edge: Block) -> tuple[Block, ...]:
+def _with_neighbors(edge: Block) -> tuple[Block, ...]:
     return np.roll(edge, 1), edge, np.roll(edge, -1)
 
 

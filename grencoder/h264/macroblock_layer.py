@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from grencoder.coding.bits import Sink, put
-from grencoder.coding.motion import quarter_vector
+from grencoder.common.bit_writer import BitWriter, put
+from grencoder.common.motion import quarter_vector
 from grencoder.h264.cavlc import CHROMA_DC_CONTEXT, context_of, put_block
 from grencoder.h264.golomb import put_se, put_ue
 from grencoder.h264.intra4x4 import predicted_mode
-from grencoder.h264.state import CHROMA_DC, I_4X4, I_16X16, I_PCM, LUMA_DC, P_8X8, P_16X16, Neighbours, is_inter
+from grencoder.h264.state import CHROMA_DC, I_4X4, I_16X16, I_PCM, LUMA_DC, P_8X8, P_16X16, Neighbors, is_inter
 from grencoder.h264.vectors import STARTS, predict_vector
 from grencoder.jit import Record, inline, kernel
 
@@ -29,7 +29,7 @@ def sends_qp(macroblock: Record) -> bool:
 
 
 @kernel
-def put_header(sink: Sink | None, macroblock: Record, around: Neighbours, keyframe: bool, running: int) -> int:
+def put_header(sink: BitWriter | None, macroblock: Record, around: Neighbors, keyframe: bool, running: int) -> int:
     """Write all that precedes the residual."""
     bits = put_ue(sink, _mb_type(macroblock, keyframe))
     if macroblock.mode == I_PCM:
@@ -47,7 +47,7 @@ def put_header(sink: Sink | None, macroblock: Record, around: Neighbours, keyfra
 
 
 @kernel
-def put_residual(sink: Sink, candidate: Record, around: Neighbours) -> None:
+def put_residual(sink: BitWriter, candidate: Record, around: Neighbors) -> None:
     """7.3.5.3."""
     macroblock, levels = candidate.macroblock, candidate.levels
     first = int(macroblock.mode == I_16X16)
@@ -63,7 +63,7 @@ def put_residual(sink: Sink, candidate: Record, around: Neighbours) -> None:
 
 
 @kernel
-def put_samples(sink: Sink, pixels: np.ndarray) -> None:
+def put_samples(sink: BitWriter, pixels: np.ndarray) -> None:
     """I_PCM: align, then each plane in raster order."""
     put(sink, 0, -sink.progress.pending_bits & 7)
     for index in range(256):
@@ -84,7 +84,7 @@ def _mb_type(macroblock: Record, keyframe: bool) -> int:
 
 
 @inline
-def _put_vectors(sink: Sink | None, macroblock: Record, around: Neighbours) -> int:
+def _put_vectors(sink: BitWriter | None, macroblock: Record, around: Neighbors) -> int:
     bits = put(sink, 0b1111, 4) if macroblock.mode == P_8X8 else 0  # sub_mb_type: P_L0_8x8, four times
     for quarter in range(4):
         if STARTS[macroblock.mode] >> quarter & 1:
@@ -95,7 +95,7 @@ def _put_vectors(sink: Sink | None, macroblock: Record, around: Neighbours) -> i
 
 
 @inline
-def _put_intra_modes(sink: Sink | None, macroblock: Record, around: Neighbours) -> int:
+def _put_intra_modes(sink: BitWriter | None, macroblock: Record, around: Neighbors) -> int:
     bits = 0
     for block in range(16 if macroblock.mode == I_4X4 else 0):
         mode, predicted = macroblock.block_modes[block], predicted_mode(macroblock, around, block)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from grencoder.coding.picture import Effort, Refinement
+from grencoder.common.picture import Effort, Refinement
 
 
 class Preset(NamedTuple):
@@ -19,7 +19,7 @@ class Preset(NamedTuple):
     """16x8 and 8x16 are searched if 8x8 costs less than this multiple of 16x16."""
     split_margin: float
     """A partitioning is coded if it costs at most this multiple of the best..."""
-    whole_favour: float
+    whole_favor: float
     """...and 16x16 may cost this much more, since it also helps its neighbours' vectors."""
     intra_margin: float
     """Intra is tried if the survey's intra cost is under this multiple of the best motion's."""
@@ -40,7 +40,7 @@ PRESETS = {
         parallax_bits=180.0,
         halves_margin=1.0,
         split_margin=1.0,
-        whole_favour=0.0,
+        whole_favor=0.0,
         intra_margin=1.0,
         i4x4_margin=0.85,
         beam=3.0,
@@ -53,7 +53,7 @@ PRESETS = {
         parallax_bits=100.0,
         halves_margin=1.12,
         split_margin=1.02,
-        whole_favour=0.08,
+        whole_favor=0.08,
         intra_margin=1.4,
         i4x4_margin=0.92,
         beam=6.0,
@@ -66,7 +66,7 @@ PRESETS = {
         parallax_bits=10.0,
         halves_margin=1.25,
         split_margin=1.12,
-        whole_favour=1.0,
+        whole_favor=1.0,
         intra_margin=3.0,
         i4x4_margin=1.2,
         beam=32.0,

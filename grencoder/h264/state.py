@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grencoder.coding.picture import Picture
-from grencoder.coding.slices import Worker, row_above
+from grencoder.common.picture import Picture
+from grencoder.common.slices import Worker, row_above
 from grencoder.h264.presets import Preset
 from grencoder.jit import Record, inline
 
@@ -23,7 +23,7 @@ ONE_SKIP = 64
 """The trellis carries the running QP, plus this for each macroblock of the current skip run."""
 
 ANY = -1
-MOST_CANDIDATES = 9
+MAX_CANDIDATES = 9
 
 BLOCK_AT = np.array([[0, 1, 4, 5], [2, 3, 6, 7], [8, 9, 12, 13], [10, 11, 14, 15]])
 _GRIDS = (BLOCK_AT, 16 + BLOCK_AT[:2, :2], 20 + BLOCK_AT[:2, :2])
@@ -91,7 +91,7 @@ class Context(NamedTuple):
     scratch: Record
 
 
-class Neighbours(NamedTuple):
+class Neighbors(NamedTuple):
     """mbAddrA to mbAddrD (6.4.9)."""
 
     left: Record
@@ -105,9 +105,9 @@ def mark_outside(macroblocks: np.ndarray) -> None:
 
 
 @inline
-def neighbours_of(context: Context, column: int, left: Record) -> Neighbours:
+def neighbors_of(context: Context, column: int, left: Record) -> Neighbors:
     above = context.macroblocks[row_above(context.worker.cursor)]
-    return Neighbours(left, above[column + 1], above[column + 2], above[column])
+    return Neighbors(left, above[column + 1], above[column + 2], above[column])
 
 
 @inline

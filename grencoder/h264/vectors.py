@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grencoder.coding.motion import Vector, Window, median, quarter_vector, same, set_quarter_vector
-from grencoder.coding.planes import MARGIN
-from grencoder.coding.survey import window_around
-from grencoder.h264.state import OUTSIDE, P_8X16, P_16X8, P_16X16, Context, Neighbours, is_inter
+from grencoder.common.motion import Vector, Window, median, quarter_vector, same, set_quarter_vector
+from grencoder.common.planes import MARGIN
+from grencoder.common.preanalysis import window_around
+from grencoder.h264.state import OUTSIDE, P_8X16, P_16X8, P_16X16, Context, Neighbors, is_inter
 from grencoder.jit import Record, inline, kernel
 
 # By mode: the width and height of its partitions, and the quarters in which they start, as a mask.
@@ -17,7 +17,7 @@ _OVERHANG = MARGIN - 8
 
 
 @kernel
-def predict_vector(macroblock: Record, mode: int, quarter: int, around: Neighbours) -> Vector:
+def predict_vector(macroblock: Record, mode: int, quarter: int, around: Neighbors) -> Vector:
     """mvpLX for the partition that starts in `quarter`, with one reference picture (8.4.1.3)."""
     y, x = quarter >> 1, quarter & 1
     a, vector_a = _motion_at(macroblock, around, y, x - 1)
@@ -35,7 +35,7 @@ def predict_vector(macroblock: Record, mode: int, quarter: int, around: Neighbou
 
 
 @inline
-def skip_vector(around: Neighbours) -> Vector:
+def skip_vector(around: Neighbors) -> Vector:
     """8.4.1.1."""
     if _stands_still(around.left, 1) or _stands_still(around.above, 2):
         return Vector(0, 0)
@@ -57,7 +57,7 @@ def allowed_vectors(context: Context, column: int) -> Window:
 
 
 @inline
-def _motion_at(macroblock: Record, around: Neighbours, y: int, x: int) -> tuple[bool, Vector]:
+def _motion_at(macroblock: Record, around: Neighbors, y: int, x: int) -> tuple[bool, Vector]:
     """Say whether a quarter is inter-predicted, and give its vector. Other macroblocks hold zero vectors."""
     if y < 0:
         owner = around.above_left if x < 0 else around.above_right if x > 1 else around.above
@@ -67,5 +67,5 @@ def _motion_at(macroblock: Record, around: Neighbours, y: int, x: int) -> tuple[
 
 
 @inline
-def _stands_still(neighbour: Record, quarter: int) -> bool:
-    return neighbour.mode == OUTSIDE or (is_inter(neighbour) and same(quarter_vector(neighbour, quarter), Vector(0, 0)))
+def _stands_still(neighbor: Record, quarter: int) -> bool:
+    return neighbor.mode == OUTSIDE or (is_inter(neighbor) and same(quarter_vector(neighbor, quarter), Vector(0, 0)))

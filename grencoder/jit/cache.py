@@ -20,7 +20,7 @@ from grencoder.caching import cache_folder
 _log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_SHARED_FOLDERS = ("jit", "coding", "importance", "h263", "h264")
+_SHARED_FOLDERS = ("jit", "common", "roi", "h263", "h264")
 """An entry may call kernels in these, and in its own folder."""
 _UNUSED_SECONDS = 14 * 24 * 3600
 

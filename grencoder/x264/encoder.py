@@ -10,11 +10,11 @@ from av.video.frame import PictureType
 from grencoder.encoder import Analysis, CodedPicture, Encoder
 from grencoder.errors import GovemError
 from grencoder.frame import Frame
-from grencoder.importance import Importance
+from grencoder.roi import Importance
 from grencoder.settings import EncoderSettings
-from grencoder.x264.canvas import Canvas
-from grencoder.x264.governor import Governor
 from grencoder.x264.options import LOWEST_RATE_FACTOR, x264_options
+from grencoder.x264.rate_correction import Governor
+from grencoder.x264.roi_frame import Canvas
 
 _BANNER = re.compile(rb"\x00?\x00\x00\x01\x06\x05.*?(?=\x00?\x00\x00\x01)", re.DOTALL)
 """The SEI in which x264 lists its options: 700 bytes that would delay the first picture."""

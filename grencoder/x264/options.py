@@ -1,7 +1,7 @@
 """Our settings in x264's terms."""
 
 from grencoder.settings import EncoderSettings
-from grencoder.x264.governor import Governor
+from grencoder.x264.rate_correction import Governor
 
 _LOW_DELAY = {"tune": "zerolatency", "profile": "baseline"}
 _PRESETS = {

@@ -11,10 +11,10 @@ from twisted.internet.protocol import Protocol
 from twisted.internet.task import deferLater
 
 from grencoder import GovemError
-from multicast.reactor import reactor
+from multicast.net.reactor import reactor
 from multicast.rtsp.messages import Interleaved, Parser, Request, Response, RtspError
 from multicast.rtsp.urls import ServerUrl
-from multicast.sdp import one_line
+from multicast.sdp.description import one_line
 
 RETRY_SECONDS = 0.5
 

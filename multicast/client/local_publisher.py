@@ -4,9 +4,9 @@ import time
 
 from grencoder import GovemError
 from multicast.client.publisher import Publisher
-from multicast.messages import Sample
-from multicast.reactor import call_in_reactor
-from multicast.sdp import SessionDescription
+from multicast.net.reactor import call_in_reactor
+from multicast.rtp.sample import Sample
+from multicast.sdp.description import SessionDescription
 from multicast.server.access import Access
 from multicast.server.server import Server
 
@@ -18,7 +18,7 @@ class LocalPublisher(Publisher):
         super().__init__()
         self.access = Access("publish", channel, None, "local")
         self.channel = call_in_reactor(server.channels.open, channel)
-        if self.channel is None or not call_in_reactor(self.channel.podium.claim, self, time.monotonic()):
+        if self.channel is None or not call_in_reactor(self.channel.publisher_slot.acquire, self, time.monotonic()):
             raise GovemError(f'the server cannot take the channel "{channel}": it has it already, or has too many')
 
     def start(self, session: SessionDescription) -> None:

@@ -5,15 +5,15 @@ from contextlib import ExitStack
 from functools import partial
 
 from grencoder import GovemError
-from multicast import udp
-from multicast.adaptation.tuner import Tuner
-from multicast.addresses import StreamAddress
 from multicast.client.receiver import Receiver
-from multicast.interfaces import find_interface, interfaces_towards
-from multicast.reactor import call_in_reactor
-from multicast.sdp import SessionDescription
-from multicast.sockets import receiving_sockets
-from multicast.wire import Write
+from multicast.congestion.group_switcher import Tuner
+from multicast.net import udp
+from multicast.net.addresses import StreamAddress
+from multicast.net.interfaces import find_interface, interfaces_towards
+from multicast.net.reactor import call_in_reactor
+from multicast.net.sockets import receiving_sockets
+from multicast.sdp.description import SessionDescription
+from multicast.sender.transport import Write
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ class MulticastReceiver(Receiver):
         return f"nothing comes to {self.media.address} on {names}; check the sender, and --interface at both ends"
 
     def _open(self) -> None:
-        self._open_tracks(self._session.media[self._ladder[0]], self._session.sound, eager=False)
+        self._open_tracks(self._session.media[self._ladder[0]], self._session.audio, eager=False)
         self._tuner = Tuner([self._session.media[track].nominal_bitrate for track in self._ladder], self._tracks[0])
         self._resources.callback(self._keep_only, set())
         self._keep_only(self._wanted(0.0))
@@ -71,8 +71,8 @@ class MulticastReceiver(Receiver):
             log.debug("staying on this rendition: %s", error)
 
     def _wanted(self, now: float) -> set[int]:
-        sound = {len(self._session.renditions)} if self.sound else set()
-        return {self._ladder[step] for step in self._tuner.renditions(now)} | sound
+        audio = {len(self._session.renditions)} if self.audio else set()
+        return {self._ladder[step] for step in self._tuner.renditions(now)} | audio
 
     def _keep_only(self, tracks: set[int]) -> None:
         for track in self._joined.keys() - tracks:

@@ -6,15 +6,16 @@ from collections.abc import Callable
 from typing import Self
 
 from grencoder import GovemError
-from multicast.asides import Aside
-from multicast.messages import Control, Sample
-from multicast.reactor import call_in_reactor
-from multicast.sdp import SessionDescription
+from multicast.net.reactor import call_in_reactor
+from multicast.rtp.sample import Sample
+from multicast.rtsp.control import Control
+from multicast.rtsp.side_channel import SideData
+from multicast.sdp.description import SessionDescription
 
 
 class Publisher(ABC):
     def __init__(self) -> None:
-        self.listeners: dict[str, Callable[[bytes], object]] = {}
+        self.side_data_handlers: dict[str, Callable[[bytes], object]] = {}
         """By topic: who gets the server's asides, on the reactor's thread."""
         self._controls: deque[Control] = deque(maxlen=256)
         self._failure: GovemError | None = None
@@ -45,9 +46,9 @@ class Publisher(ABC):
     def control(self, control: Control) -> None:
         self._controls.append(control)
 
-    def hear(self, aside: Aside) -> None:
-        if aside.topic in self.listeners:
-            self.listeners[aside.topic](aside.data)
+    def receive_side_data(self, side_data: SideData) -> None:
+        if side_data.topic in self.side_data_handlers:
+            self.side_data_handlers[side_data.topic](side_data.data)
 
     @abstractmethod
     def _send(self, samples: list[Sample]) -> None: ...

@@ -8,21 +8,21 @@ from typing import Self
 
 from twisted.internet.task import LoopingCall
 
-from multicast.reactor import call_in_reactor
-from multicast.receiver import ReceivedPicture, RtpReceiver
-from multicast.sdp import MediaDescription, SessionDescription
-from multicast.stats import ReceiverStats
+from multicast.net.reactor import call_in_reactor
+from multicast.receiver.rtp_receiver import ReceivedPicture, RtpReceiver
+from multicast.receiver.stats import ReceiverStats
+from multicast.sdp.description import MediaDescription, SessionDescription
 
 _LONGEST_NAP = 0.02
 """A packet that arrives during a nap may make a picture due sooner."""
 _FEEDBACK_TICK = 0.03
-_SOUND_LEAD = 0.35
+_AUDIO_LEAD = 0.35
 """Sound leaves its encoder later than its picture, and a speaker wants it sooner. Pictures wait at least this long."""
 
 
 class Receiver(ABC):
     media: MediaDescription
-    sound: MediaDescription | None
+    audio: MediaDescription | None
     name: str
     description: SessionDescription
 
@@ -67,18 +67,18 @@ class Receiver(ABC):
                 return picture
             time.sleep(max(0.0, min(due or give_up_at, give_up_at, now + _LONGEST_NAP) - now))
 
-    def sounds(self) -> list[ReceivedPicture]:
+    def audio_frames(self) -> list[ReceivedPicture]:
         """The ADTS frames that are ready, a little before their pictures. `captured_at` relates the two."""
-        if self.sound is None:
+        if self.audio is None:
             return []
         return call_in_reactor(lambda: list(iter(lambda: self._tracks[1].next_picture(time.monotonic()), None)))
 
-    def _open_tracks(self, media: MediaDescription, sound: MediaDescription | None, *, eager: bool) -> None:
-        self.media, self.sound = media, sound
-        self.delay = max(self.delay, _SOUND_LEAD if sound else 0.0)
+    def _open_tracks(self, media: MediaDescription, audio: MediaDescription | None, *, eager: bool) -> None:
+        self.media, self.audio = media, audio
+        self.delay = max(self.delay, _AUDIO_LEAD if audio else 0.0)
         self._tracks = [RtpReceiver(media, self.delay, eager=eager)]
-        if sound:
-            self._tracks.append(RtpReceiver(sound, self.delay - _SOUND_LEAD))
+        if audio:
+            self._tracks.append(RtpReceiver(audio, self.delay - _AUDIO_LEAD))
         ticker = LoopingCall(lambda: self._tick(time.monotonic()))
         ticker.start(_FEEDBACK_TICK, now=False)
         self._resources.callback(ticker.stop)

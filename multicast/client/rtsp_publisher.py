@@ -9,19 +9,20 @@ from dataclasses import replace
 from functools import partial
 
 from grencoder import GovemError
-from multicast.asides import ASIDE, Aside, ChunkReader, to_chunks
 from multicast.client.connection import RETRY_SECONDS, RefusedError, RtspClient, connect, sleep
 from multicast.client.publisher import Publisher
-from multicast.messages import Control, Sample
-from multicast.outlet import Outlet
-from multicast.pacer import Pacer
-from multicast.reactor import Alarm, call_in_reactor, epoch, spawn
-from multicast.rtp import PacketError
+from multicast.net.reactor import DeadlineTimer, call_in_reactor, epoch, spawn
+from multicast.rtp.packet import PacketError
+from multicast.rtp.sample import Sample
+from multicast.rtsp.control import Control
 from multicast.rtsp.messages import Request, interleave
+from multicast.rtsp.side_channel import SIDE_DATA_TRACK, ChunkReader, SideData, to_chunks
 from multicast.rtsp.urls import ServerUrl, track_url
-from multicast.sdp import SessionDescription
-from multicast.stream import Stream
-from multicast.wire import Wire
+from multicast.sdp.description import SessionDescription
+from multicast.sender.pacer import Pacer
+from multicast.sender.rtp_sender import RtpSender
+from multicast.sender.stream import Stream
+from multicast.sender.transport import RtpTransport
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +41,8 @@ class RtspPublisher(Publisher):
         super().__init__()
         self.url = ServerUrl.parse(url, channel=channel, key=key)
         self._client: RtspClient | None = None
-        self._outlets: list[Outlet] = []
-        self._alarm = Alarm(self._poll)
+        self._outlets: list[RtpSender] = []
+        self._alarm = DeadlineTimer(self._poll)
         self._closed = False
         call_in_reactor(self._knock)
 
@@ -92,7 +93,7 @@ class RtspPublisher(Publisher):
         self._client, client.on_request = client, self._take_control
         client.on_packet = partial(self._take_chunk, ChunkReader())
         bitrate = sum(media.bitrate or 4_000_000 for media in self._session.media)
-        bitrate += _ASIDE_BITRATE * len(self._session.asides)
+        bitrate += _ASIDE_BITRATE * len(self._session.side_data_topics)
         client.transport.bufferSize = round(_BACKLOG_SECONDS * bitrate / 8)
         client.transport.registerProducer(self, True)
         self._open_outlets(client)
@@ -105,8 +106,8 @@ class RtspPublisher(Publisher):
             outlet.stop()
         now, self._epoch, self._outlets = time.monotonic(), epoch(), []
         for track, stream in enumerate(self._streams):
-            wire = Wire(partial(write, 2 * track), partial(write, 2 * track + 1))
-            self._outlets.append(outlet := Outlet(stream, wire, now, epoch=self._epoch, rng=random.SystemRandom()))
+            wire = RtpTransport(partial(write, 2 * track), partial(write, 2 * track + 1))
+            self._outlets.append(outlet := RtpSender(stream, wire, now, epoch=self._epoch, rng=random.SystemRandom()))
             outlet.start(now, at=None)
             outlet.tick(now)
 
@@ -143,16 +144,16 @@ class RtspPublisher(Publisher):
 
     def _take_chunk(self, reader: ChunkReader, channel: int, chunk: bytes, now: float) -> None:
         with suppress(PacketError):
-            if channel == ASIDE and (sample := reader.feed(chunk)):
-                self.hear(Aside.of_sample(sample))
+            if channel == SIDE_DATA_TRACK and (sample := reader.feed(chunk)):
+                self.receive_side_data(SideData.of_sample(sample))
 
     def _send(self, samples: list[Sample]) -> None:
         for sample in samples:
-            if sample.track != ASIDE:
+            if sample.track != SIDE_DATA_TRACK:
                 self._streams[sample.track].send(sample.data, sample.time, sample.keyframe, time.monotonic())
             elif self._client and self._client.is_open and not self._outlets[0].stalled:
                 self._client.transport.write(to_chunks(sample._replace(time=sample.time + self._epoch)))
-        self._alarm.ring()
+        self._alarm.poll()
 
     def _poll(self, now: float) -> float:
         for stream, outlet in zip(self._streams, self._outlets, strict=True):

@@ -7,17 +7,17 @@ from functools import partial
 from ipaddress import ip_address
 
 from grencoder import GovemError
-from multicast import udp
 from multicast.client.connection import RETRY_SECONDS, RefusedError, RtspClient, connect, sleep
 from multicast.client.receiver import Receiver
-from multicast.reactor import call_in_reactor, spawn
+from multicast.net import udp
+from multicast.net.reactor import call_in_reactor, spawn
+from multicast.net.sockets import unicast_sockets
 from multicast.rtsp.messages import RtspError, interleave
 from multicast.rtsp.transport import REPAIR, parse_transports
 from multicast.rtsp.urls import ServerUrl, track_url
-from multicast.sdp import SdpError, SessionDescription
-from multicast.sdp_parser import parse_sdp
-from multicast.sockets import unicast_sockets
-from multicast.wire import Write
+from multicast.sdp.description import SdpError, SessionDescription
+from multicast.sdp.parser import parse_sdp
+from multicast.sender.transport import Write
 
 log = logging.getLogger(__name__)
 
@@ -78,11 +78,11 @@ class RtspReceiver(Receiver):
         session, base = await _describe(client, self._url, addressed=False)
         if not self._tracks:
             self.name, self.description = session.name, session
-            self._open_tracks(session.media[0], session.sound, eager=True)
+            self._open_tracks(session.media[0], session.audio, eager=True)
         elif session.media[0].encoding != self.media.encoding:
             raise GovemError(f"{self._url} has changed its codec: watch it again")
         client.on_packet = lambda channel, data, now: self._receive(channel // 2, channel % 2 == 1, data, now)
-        for track, media in enumerate((session.media[0], session.sound)[: len(self._tracks)]):
+        for track, media in enumerate((session.media[0], session.audio)[: len(self._tracks)]):
             if media is not None:
                 await self._setup(client, track, track_url(base, media.control or "*"))
         await client.request("PLAY")
@@ -98,12 +98,12 @@ class RtspReceiver(Receiver):
         server = client.transport.getPeer().host
         sockets = self._session.enter_context(unicast_sockets(ip_address(client.transport.getHost().host)))
 
-        def hear(is_rtcp: bool, data: bytes, peer: udp.Peer, now: float) -> None:
+        def receive_side_data(is_rtcp: bool, data: bytes, peer: udp.Peer, now: float) -> None:
             if peer[0] == server:
                 self._receive(track, is_rtcp, data, now)
 
-        udp.listen(self._session, sockets.rtp, partial(hear, False))
-        udp.listen(self._session, sockets.rtcp, partial(hear, True))
+        udp.listen(self._session, sockets.rtp, partial(receive_side_data, False))
+        udp.listen(self._session, sockets.rtcp, partial(receive_side_data, True))
         offer = f"RTP/AVP;unicast;client_port={sockets.address.port}-{sockets.address.rtcp_port}"
         try:
             response = await client.request("SETUP", url, Transport=f"{offer};{REPAIR}" if self._repair else offer)

@@ -9,11 +9,11 @@ from grencoder import GovemError
 from multicast.client.multicast_receiver import MulticastReceiver
 from multicast.client.receiver import Receiver
 from multicast.client.rtsp_receiver import RtspReceiver, describe_groups
-from multicast.sdp import SessionDescription
-from multicast.sdp_file import MAX_SDP_BYTES, decode_sdp, read_sdp
+from multicast.sdp.description import SessionDescription
+from multicast.sdp.files import MAX_SDP_BYTES, decode_sdp, read_sdp
 
 TRANSPORTS = ("udp", "tcp", "multicast")
-LONGEST_BUFFER = 30
+MAX_BUFFER_SECONDS = 30
 
 _PATIENCE = 10
 
@@ -31,8 +31,8 @@ def open_receiver(
     source = os.fspath(source)
     if transport not in (None, *TRANSPORTS):
         raise GovemError(f"--transport {transport}: choose one of {', '.join(TRANSPORTS)}")
-    if not 0 <= buffer <= LONGEST_BUFFER:
-        raise GovemError(f"--buffer {buffer}: give 0 to {LONGEST_BUFFER} seconds")
+    if not 0 <= buffer <= MAX_BUFFER_SECONDS:
+        raise GovemError(f"--buffer {buffer}: give 0 to {MAX_BUFFER_SECONDS} seconds")
     scheme = "" if os.path.exists(source) else source.rpartition("://")[0].partition(":")[0].lower()
     if scheme in ("rtsp", "rtsps") and transport != "multicast":
         return RtspReceiver(source, delay=buffer, transport=transport, rendition=rendition, repair=repair)

@@ -4,12 +4,12 @@ import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from grencoder.sound import AacConfig
-from multicast.payloads.h264 import H264Format, sequence_and_picture_sets
-from multicast.rtp import CLOCK_RATE
-from multicast.sdp import MediaDescription
+from grencoder.media.audio import AacConfig
+from multicast.rtp.packet import CLOCK_RATE
+from multicast.rtp.payloads.h264 import H264Format, sequence_and_picture_sets
+from multicast.sdp.description import MediaDescription
 
-VIDEO, SOUND = 1, 2
+VIDEO, AUDIO = 1, 2
 
 _IDENTITY = struct.pack("!9I", 0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000)
 _SYNC, _NOT_SYNC = 0x02000000, 0x01010000  # 8.8.3.1
@@ -32,17 +32,17 @@ class Run(NamedTuple):
     samples: Sequence[Mp4Sample]
 
 
-def codecs(video: MediaDescription, sound: AacConfig | None) -> str:
+def codecs(video: MediaDescription, audio: AacConfig | None) -> str:
     """RFC 6381."""
     (sps, *_), _ = sequence_and_picture_sets(H264Format(video.parameters).parameter_sets)
-    return f"avc1.{sps[1:4].hex()}" + (",mp4a.40.2" if sound else "")
+    return f"avc1.{sps[1:4].hex()}" + (",mp4a.40.2" if audio else "")
 
 
-def initialisation(video: MediaDescription, sound: AacConfig | None) -> bytes:
+def initialization(video: MediaDescription, audio: AacConfig | None) -> bytes:
     assert video.size is not None
     tracks = {VIDEO: _track(VIDEO, CLOCK_RATE, video.size, _avc_entry(video, video.size))}
-    if sound:
-        tracks[SOUND] = _track(SOUND, sound.rate, (0, 0), _aac_entry(sound))
+    if audio:
+        tracks[AUDIO] = _track(AUDIO, audio.rate, (0, 0), _aac_entry(audio))
     header = _full(b"mvhd", 0, struct.pack("!8xI4xIH10x36s24xI", 1000, 0x10000, 0x100, _IDENTITY, len(tracks) + 1))
     extends = _box(b"mvex", *(_full(b"trex", 0, struct.pack("!II12x", track, 1)) for track in tracks))
     return _box(b"ftyp", b"iso6", bytes(4), b"iso6mp41") + _box(b"moov", header, *tracks.values(), extends)
@@ -101,16 +101,16 @@ def _avc_entry(video: MediaDescription, size: tuple[int, int]) -> bytes:
     return _box(b"avc1", visual, _box(b"avcC", configuration))
 
 
-def _aac_entry(sound: AacConfig) -> bytes:
+def _aac_entry(audio: AacConfig) -> bytes:
     """ISO/IEC 14496-1, 7.2.6: a stream's descriptor holds the decoder's, which holds the configuration."""
 
     def descriptor(tag: int, body: bytes) -> bytes:
         return bytes([tag, len(body)]) + body
 
-    decoder = descriptor(4, b"\x40\x15" + bytes(11) + descriptor(5, sound.serialize()))
+    decoder = descriptor(4, b"\x40\x15" + bytes(11) + descriptor(5, audio.serialize()))
     stream = descriptor(3, bytes(3) + decoder + descriptor(6, b"\2"))
-    audio = struct.pack("!6xH8xHH4xI", 1, sound.channels, 16, sound.rate << 16 & 0xFFFFFFFF)
-    return _box(b"mp4a", audio, _full(b"esds", 0, stream))
+    fields = struct.pack("!6xH8xHH4xI", 1, audio.channels, 16, audio.rate << 16 & 0xFFFFFFFF)
+    return _box(b"mp4a", fields, _full(b"esds", 0, stream))
 
 
 def _box(name: bytes, *contents: bytes) -> bytes:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 
 from multicast.hls.segmenter import Segment, Segmenter
-from multicast.messages import Sample
-from multicast.sdp import SessionDescription
+from multicast.rtp.sample import Sample
+from multicast.sdp.description import SessionDescription
 
 MASTER = "index.m3u8"
 
@@ -30,12 +30,12 @@ class Presentation:
     """Holds the session's H.264 renditions. `epoch` is the Unix time of the samples' zero."""
 
     def __init__(self, session: SessionDescription, epoch: float, now: float) -> None:
-        self._sound = session.sound
-        self._sound_track = len(session.renditions)
+        self._audio = session.audio
+        self._audio_track = len(session.renditions)
         self._epoch = epoch
         # Both come from the clock, so that names differ and numbers go on rising after a restart of the server.
         self._run, first_number = f"{int((epoch + now) * 1000):x}", int(epoch + now) - 1_700_000_000
-        aac = session.sound.aac if session.sound else None
+        aac = session.audio.aac if session.audio else None
         self.renditions = {
             track: Segmenter(media, aac, session.keyframe_interval, max(0, first_number))
             for track, media in enumerate(session.renditions)
@@ -45,9 +45,9 @@ class Presentation:
         """Called whenever there is a new part."""
 
     def write(self, sample: Sample) -> None:
-        if sample.track == self._sound_track:
+        if sample.track == self._audio_track:
             for segmenter in self.renditions.values():
-                segmenter.write_sound(sample.data, sample.time)
+                segmenter.write_audio(sample.data, sample.time)
         elif rendition := self.renditions.get(sample.track):
             before = rendition.next_part
             rendition.write_picture(sample.data, sample.time, sample.keyframe)
@@ -71,13 +71,13 @@ class Presentation:
         if found[2] is None:
             _wait_for(segmenter, awaited)
             return self._playlist(track, query)
-        return _media(segmenter, found[3], int(found[4])) if found[3] else segmenter.initialisation
+        return _media(segmenter, found[3], int(found[4])) if found[3] else segmenter.initialization
 
     def _master(self, query: str) -> bytes:
         lines = ["#EXT-X-VERSION:6"]
         for track, segmenter in self.renditions.items():
             video, done = segmenter.video, list(segmenter.segments)[:-1]
-            stated = (video.bitrate or 0) + ((self._sound and self._sound.bitrate) or 0) + _MP4_OVERHEAD
+            stated = (video.bitrate or 0) + ((self._audio and self._audio.bitrate) or 0) + _MP4_OVERHEAD
             measured = 8 * sum(len(part.data) for one in done for part in one.parts) / sum(one.seconds for one in done)
             rate = stated if video.bitrate else measured
             size = "RESOLUTION={}x{}".format(*video.size or ())

@@ -12,19 +12,19 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-from grencoder.sound import ADTS_HEADER_SIZE, FRAME_SAMPLES, AacConfig, silent_frame
+from grencoder.media.audio import ADTS_HEADER_SIZE, FRAME_SAMPLES, AacConfig, silent_frame
 from multicast.hls import mp4
-from multicast.payloads.h264 import length_prefixed
-from multicast.rtp import CLOCK_RATE
-from multicast.sdp import MediaDescription
+from multicast.rtp.packet import CLOCK_RATE
+from multicast.rtp.payloads.h264 import length_prefixed
+from multicast.sdp.description import MediaDescription
 
 _PART_SECONDS = 0.5
 _LONGEST_TARGET = 10
 _LONGEST_PROMISE = 60
 """Ten targets are kept in memory, whatever interval of keyframes a publisher announces."""
 _KEPT_TARGETS = 10
-_SOUND_PATIENCE = 1.0
-_MOST_REORDERED = 32
+_AUDIO_PATIENCE = 1.0
+_MAX_REORDERED = 32
 
 
 class Part(NamedTuple):
@@ -55,17 +55,17 @@ class Segmenter:
     """The last of `segments` is still growing."""
 
     def __init__(
-        self, video: MediaDescription, sound: AacConfig | None, keyframe_interval: float | None, first_number: int
+        self, video: MediaDescription, audio: AacConfig | None, keyframe_interval: float | None, first_number: int
     ) -> None:
         self.video = video
-        self.codecs = mp4.codecs(video, sound)
-        self.initialisation = mp4.initialisation(video, sound)
+        self.codecs = mp4.codecs(video, audio)
+        self.initialization = mp4.initialization(video, audio)
         self.segments: deque[Segment] = deque()
         self.next_part = 0
         self.part_target = max(_PART_SECONDS, 1.25 / float(video.fps or 30))
         self._keyframe_interval = keyframe_interval and min(keyframe_interval, _LONGEST_PROMISE)
         self._first_number = first_number
-        self._sound = _SoundTrack(sound) if sound else None
+        self._audio = _AudioTrack(audio) if audio else None
         self._period = round(CLOCK_RATE / (video.fps or 30))
         self._pending: list[_Picture] = []
         self._boundary = 0, 0
@@ -99,9 +99,9 @@ class Segmenter:
             self._period = min(self._period, self._latest - ticks)
         self._pending.append(_Picture(ticks, length_prefixed(data), keyframe))
 
-    def write_sound(self, frame: bytes, time: float) -> None:
-        if self._sound:
-            self._sound.waiting.append((time, frame))
+    def write_audio(self, frame: bytes, time: float) -> None:
+        if self._audio:
+            self._audio.waiting.append((time, frame))
 
     def finish(self) -> None:
         """Make a last part of the pictures that are left."""
@@ -112,11 +112,11 @@ class Segmenter:
         ticks = round((time - self._origin) * CLOCK_RATE)
         excess = ticks - self._latest - round(0.9 * self.part_target * CLOCK_RATE)
         if excess > 0:
-            if self._sound:
-                self._sound.close_up(time - excess / CLOCK_RATE, time)
+            if self._audio:
+                self._audio.close_up(time - excess / CLOCK_RATE, time)
             self._origin += excess / CLOCK_RATE
             return ticks - excess
-        stuck = len(self._pending) - self._boundary[0] > _MOST_REORDERED
+        stuck = len(self._pending) - self._boundary[0] > _MAX_REORDERED
         return max(ticks, self._latest + self._period) if stuck else ticks
 
     def _consider_cut(self, ticks: int, keyframe: bool, time: float) -> None:
@@ -145,8 +145,8 @@ class Segmenter:
             for picture, (decoded, later) in zip(pictures, pairwise([self._part_start, *shown[1:], end]), strict=True)
         ]
         runs = [mp4.Run(mp4.VIDEO, self._part_start, samples)]
-        if self._sound and (sound := self._sound.take(self._origin, end / CLOCK_RATE)).samples:
-            runs.append(sound)
+        if self._audio and (audio := self._audio.take(self._origin, end / CLOCK_RATE)).samples:
+            runs.append(audio)
         seconds = (end - self._part_start) / CLOCK_RATE
         part = Part(self.next_part, mp4.fragment(self.next_part + 1, runs), seconds, pictures[0].keyframe)
         self.segments[-1].parts.append(part)
@@ -154,7 +154,7 @@ class Segmenter:
         self._part_start = end
 
 
-class _SoundTrack:
+class _AudioTrack:
     """Browsers play frames back to back whatever their times, so gaps are filled and overlaps dropped."""
 
     def __init__(self, config: AacConfig) -> None:
@@ -180,10 +180,10 @@ class _SoundTrack:
                 self.waiting.popleft()
             if self.waiting and self.waiting[0][0] - origin < due + 0.6 * period:
                 frames.append(self.waiting.popleft()[1])
-            elif self.waiting or due < end - _SOUND_PATIENCE:
+            elif self.waiting or due < end - _AUDIO_PATIENCE:
                 frames.append(silent_frame(self._config))
             else:
                 break
         self._count += len(frames)
         samples = [mp4.Mp4Sample(frame[ADTS_HEADER_SIZE:], FRAME_SAMPLES, True) for frame in frames]
-        return mp4.Run(mp4.SOUND, first * FRAME_SAMPLES, samples)
+        return mp4.Run(mp4.AUDIO, first * FRAME_SAMPLES, samples)

@@ -10,15 +10,15 @@ from contextlib import suppress
 from urllib.parse import urlsplit
 
 from grencoder import GovemError
-from multicast.messages import Sample
-from multicast.sdp import SessionDescription, one_line
+from multicast.rtp.sample import Sample
+from multicast.sdp.description import SessionDescription, one_line
 
 log = logging.getLogger(__name__)
 
 MUXERS = {"rtmp": "flv", "rtmps": "flv", "rtsp": "rtsp", "rtsps": "rtsp"}
 
 _SENDER = [sys.executable, "-P", "-m", "multicast.push.sender"]
-_MOST_WAITING = 300
+_MAX_WAITING = 300
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 15.0
 
 
@@ -64,7 +64,7 @@ class _Feeder(threading.Thread):
         self._url, self._session, self._track = url, session, session.best_h264
         parts = urlsplit(url)
         self._place = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"  # The rest may hold a key.
-        self._waiting: queue.Queue[Sample] = queue.Queue(_MOST_WAITING)
+        self._waiting: queue.Queue[Sample] = queue.Queue(_MAX_WAITING)
         self._is_skipping = True
         self._pause = _FIRST_PAUSE
 

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 import av
 
-from grencoder.containers import Multiplexer
+from grencoder.media.containers import Muxer
 from multicast.push.pusher import MUXERS
 
 _PATIENCE = 10
@@ -19,17 +19,17 @@ _OPTIONS = {
     "flv": {"flvflags": "no_duration_filesize", "flush_packets": "1"},
     "rtsp": {"rtsp_transport": "tcp"},
 }
-_MOST_INTERLEAVING = {"max_interleave_delta": "500000"}
+_MAX_INTERLEAVING = {"max_interleave_delta": "500000"}
 
 
 def push() -> None:
     url, session = pickle.load(sys.stdin.buffer)
     muxer, track = MUXERS[urlsplit(url).scheme], session.best_h264
-    multiplexer = Multiplexer(
-        lambda: av.open(url, "w", muxer, container_options=_OPTIONS[muxer] | _MOST_INTERLEAVING),
+    multiplexer = Muxer(
+        lambda: av.open(url, "w", muxer, container_options=_OPTIONS[muxer] | _MAX_INTERLEAVING),
         "h264",
         session.media[track].fps or 30,
-        session.sound and session.sound.aac,
+        session.audio and session.audio.aac,
     )
     is_connected = False
     with suppress(EOFError):
@@ -37,7 +37,7 @@ def push() -> None:
             sample = pickle.load(sys.stdin.buffer)
             signal.alarm(_PATIENCE)  # It ends the process, even inside a call that never returns.
             if sample.track != track:
-                multiplexer.write_sound(sample.data, sample.time)
+                multiplexer.write_audio(sample.data, sample.time)
             elif multiplexer.write(sample.data, sample.keyframe, sample.time) and not is_connected:
                 is_connected = True
                 print(flush=True)

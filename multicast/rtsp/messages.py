@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from multicast.sdp import one_line
+from multicast.sdp.description import one_line
 
 MAX_HEAD_BYTES = 8192
 MAX_BODY_BYTES = 65_536

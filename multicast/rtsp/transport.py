@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from multicast.repair.parity import VERSION
+from multicast.fec.parity import VERSION
 from multicast.rtsp.messages import RtspError
 
 REPAIR = f"x-govem-repair={VERSION}"

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, quote, unquote, urlsplit
 
 from grencoder import GovemError
 from multicast.rtsp.messages import RtspError
-from multicast.sdp import one_line
+from multicast.sdp.description import one_line
 
 MAX_NAME_LENGTH = 100
 NAME_RULE = f"one line of 1 to {MAX_NAME_LENGTH} characters, with no slash, and no space or dot at its start or end"

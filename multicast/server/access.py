@@ -14,7 +14,7 @@ class Access(NamedTuple):
     """An observer who zooms may take the stream by RTSP, and only tiles by its socket. Two such halves are one."""
 
 
-class Authoriser(Protocol):
+class Authorizer(Protocol):
     """It is asked on the reactor's thread, for every RTSP request that names a channel and every HTTP request."""
 
     def allows(self, access: Access) -> bool:

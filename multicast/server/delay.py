@@ -10,9 +10,9 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from multicast.asides import ASIDE
-from multicast.messages import Sample
-from multicast.sdp import SessionDescription
+from multicast.rtp.sample import Sample
+from multicast.rtsp.side_channel import SIDE_DATA_TRACK
+from multicast.sdp.description import SessionDescription
 
 MAX_HELD_BYTES = 512_000_000
 
@@ -56,7 +56,7 @@ class DelayLine:
     def _hold(self, item: Item, came_at: float, lost: bool) -> None:
         if isinstance(item, Sample):
             if lost or (item.track in self._broken and not item.keyframe):
-                self._broken |= {item.track} - {ASIDE}
+                self._broken |= {item.track} - {SIDE_DATA_TRACK}
                 return
             self._broken.discard(item.track)
             self._bytes += len(item.data)

@@ -7,16 +7,16 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from grencoder import GovemError
-from multicast import udp
-from multicast.addresses import StreamAddress, candidate_addresses
-from multicast.interfaces import find_interface
-from multicast.rtcp import SenderReport, parse_compound
-from multicast.rtp import PacketError
-from multicast.sdp import SessionDescription
-from multicast.server.relay import Relay
+from multicast.net import udp
+from multicast.net.addresses import StreamAddress, candidate_addresses
+from multicast.net.interfaces import find_interface
+from multicast.net.sockets import SendingSockets, sending_sockets
+from multicast.rtp.packet import PacketError
+from multicast.rtp.rtcp import SenderReport, parse_compound
+from multicast.sdp.description import SessionDescription
+from multicast.sender.transport import RtpTransport
+from multicast.server.distributor import Distributor
 from multicast.server.settings import ServerSettings
-from multicast.sockets import SendingSockets, sending_sockets
-from multicast.wire import Wire
 
 log = logging.getLogger(__name__)
 
@@ -44,13 +44,13 @@ class Pool:
 class Groups:
     """A relay's. Once the pool has failed it, it takes no more."""
 
-    def __init__(self, pool: Pool, relay: Relay) -> None:
+    def __init__(self, pool: Pool, distributor: Distributor) -> None:
         self._pool: Pool | None = pool
-        self._relay = relay
+        self._distributor = distributor
         self._groups: dict[int, Group] = {}
         self._resources = ExitStack()
         self._opened_at = int(time.time())
-        for track in range(len(relay.session.media)):
+        for track in range(len(distributor.session.media)):
             self.get(track)
 
     def get(self, track: int) -> "Group | None":
@@ -58,22 +58,22 @@ class Groups:
         if track not in self._groups and self._pool is not None:
             try:
                 with ExitStack() as stack:
-                    self._groups[track] = Group(stack, self._pool, self._relay, track, time.monotonic())
+                    self._groups[track] = Group(stack, self._pool, self._distributor, track, time.monotonic())
                     self._resources.push(stack.pop_all())
             except GovemError as error:
-                log.warning('channel "%s" goes without multicast: %s', self._relay.session.name, error)
+                log.warning('channel "%s" goes without multicast: %s', self._distributor.session.name, error)
                 self._pool = None
         return self._groups.get(track)
 
     def take_sockets(self, stack: ExitStack) -> SendingSockets | None:
         """A further group and port, until `stack` closes."""
         with suppress(GovemError):
-            return self._pool.take(stack, self._relay.session.name) if self._pool else None
+            return self._pool.take(stack, self._distributor.session.name) if self._pool else None
         return None
 
     def session(self) -> SessionDescription | None:
         """The relay's description with the addresses, if all its streams have one."""
-        session = self._relay.session
+        session = self._distributor.session
         if len(self._groups) < len(session.media):
             return None
         groups = (self._groups[track] for track in range(len(session.media)))
@@ -91,18 +91,18 @@ class Groups:
 class Group:
     """It sends until `stack` closes."""
 
-    def __init__(self, stack: ExitStack, pool: Pool, relay: Relay, track: int, now: float) -> None:
-        media, repair = (pool.take(stack, relay.session.name) for _ in range(2))
+    def __init__(self, stack: ExitStack, pool: Pool, distributor: Distributor, track: int, now: float) -> None:
+        media, repair = (pool.take(stack, distributor.session.name) for _ in range(2))
         self.address: StreamAddress = media.address
         self.repair: StreamAddress = repair.address
         self._warned: set[str] = set()
-        wire = Wire(
+        wire = RtpTransport(
             udp.writer(media.rtp, (str(self.address.group), self.address.port), self._note_failure),
             udp.writer(media.rtcp, (str(self.address.group), self.address.rtcp_port), self._note_failure),
             udp.writer(repair.rtp, (str(self.repair.group), self.repair.port)),
         )
-        self.outlet = relay.open_outlet(track, wire, None, now)
-        stack.callback(relay.close_outlet, self.outlet)
+        self.outlet = distributor.open_outlet(track, wire, None, now)
+        stack.callback(distributor.close_outlet, self.outlet)
         udp.listen(stack, media.rtcp, lambda datagram, peer, now: self.outlet.receive_rtcp(datagram, peer[0], now))
         udp.listen(stack, media.group_rtcp, self._hear_group)
         self.outlet.start(now, at=None)

@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 
-from grencoder.containers import examine_keyframe
-from grencoder.sound import adts_frames
-from multicast.asides import ChunkReader
-from multicast.messages import Sample
-from multicast.payloads.h264 import H264Format
-from multicast.rtcp import SenderReport, parse_compound, unix_time
-from multicast.rtp import PacketError, RtpPacket, unwrap
-from multicast.sdp import MediaDescription, SessionDescription
+from grencoder.media.audio import adts_frames
+from grencoder.media.containers import examine_keyframe
+from multicast.rtp.packet import PacketError, RtpPacket, unwrap
+from multicast.rtp.payloads.h264 import H264Format
+from multicast.rtp.rtcp import SenderReport, parse_compound, unix_time
+from multicast.rtp.sample import Sample
+from multicast.rtsp.side_channel import ChunkReader
+from multicast.sdp.description import MediaDescription, SessionDescription
 
 MAX_PICTURE_BYTES = 4_000_000
 
-_MOST_HELD = 200
-_MOST_SKEW = 30.0
+_MAX_HELD = 200
+_MAX_SKEW = 30.0
 
 
 class _Track:
@@ -52,7 +52,7 @@ class Ingest:
         for report in parse_compound(datagram):
             if isinstance(report, SenderReport) and track.anchor is None:
                 sent_at = unix_time(report.ntp_timestamp)
-                if self._clock_offset is None or abs(sent_at + self._clock_offset - now) > _MOST_SKEW:
+                if self._clock_offset is None or abs(sent_at + self._clock_offset - now) > _MAX_SKEW:
                     self._clock_offset = now - sent_at
                 track.anchor = report.rtp_timestamp, sent_at + self._clock_offset
 
@@ -74,13 +74,13 @@ class Ingest:
             self._finish(number, packet.timestamp, now)
         return self._release()
 
-    def receive_aside(self, chunk: bytes) -> list[Sample]:
+    def receive_side_data(self, chunk: bytes) -> list[Sample]:
         """Its time is Unix time by the publisher's clock, as in its reports. One far from the pictures' is dropped."""
         sample, anchor = self._asides.feed(chunk), self._tracks[0].anchor
         if sample is None or anchor is None or self.session is None or self._clock_offset is None:
             return []
         time = sample.time + self._clock_offset
-        return [sample._replace(time=time)] if abs(time - anchor[1]) < _MOST_SKEW else []
+        return [sample._replace(time=time)] if abs(time - anchor[1]) < _MAX_SKEW else []
 
     def _finish(self, number: int, timestamp: int, now: float) -> None:
         track = self._tracks[number]
@@ -112,7 +112,7 @@ class Ingest:
     def _release(self) -> list[Sample]:
         if self.session is None:
             if not all(track.is_known for track in self._tracks):
-                del self._held[:-_MOST_HELD]
+                del self._held[:-_MAX_HELD]
                 return []
             # Observers get our own payload types and clock, whatever the publisher chose.
             media = (track.media.in_standard_form() for track in self._tracks)

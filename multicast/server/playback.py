@@ -8,34 +8,34 @@ from functools import partial
 from typing import NamedTuple
 
 from grencoder import GovemError
-from multicast.addresses import plain_host
-from multicast.outlet import Outlet
+from multicast.net.addresses import plain_host
 from multicast.rtsp.messages import Request, RtspError, interleave
 from multicast.rtsp.transport import REPAIR, Transport, parse_transports
 from multicast.rtsp.urls import Target
-from multicast.sdp import SessionDescription
+from multicast.sdp.description import SessionDescription
+from multicast.sender.rtp_sender import RtpSender
+from multicast.sender.transport import RtpTransport
 from multicast.server.access import Access
-from multicast.server.carriers import TCP_CARRIER
+from multicast.server.batch_transport import TCP_CARRIER
 from multicast.server.channel import Channel
-from multicast.server.link import Link
+from multicast.server.connection import Link
 from multicast.server.statistics import ObserverStats
-from multicast.wire import Wire
 
 _H264_ONLY = re.compile("ExoPlayer|Media3", re.IGNORECASE)
 _BACKLOG_SECONDS = 0.5
-_LEAST_BACKLOG = 24_000
+_MIN_BACKLOG = 24_000
 
 
 def describe(channel: Channel, request: Request) -> SessionDescription:
     """One rendition and the sound, since the server does the switching. `?multicast=1` names all the groups."""
-    assert channel.relay is not None
-    session, query = channel.relay.session, Target.parse(request.url).query
+    assert channel.distributor is not None
+    session, query = channel.distributor.session, Target.parse(request.url).query
     if "multicast" in query:
         if (groups := channel.multicast_session()) is None:
             raise RtspError(461, "this channel is not multicast")
         session, tracks = groups, list(range(len(groups.media)))
     else:
-        tracks = [_rendition(session, request), *([len(session.renditions)] if session.sound else [])]
+        tracks = [_rendition(session, request), *([len(session.renditions)] if session.audio else [])]
     media = tuple(replace(session.media[track], control=f"trackID={track}") for track in tracks)
     return replace(session, media=media, adapt=None)
 
@@ -55,7 +55,7 @@ def _rendition(session: SessionDescription, request: Request, *, h264: bool = Fa
 class _Feed(NamedTuple):
     url: str
     kind: str
-    outlet: Outlet
+    outlet: RtpSender
     rtcp_channel: int | None = None
 
 
@@ -65,10 +65,10 @@ class Playback:
     def __init__(
         self, session_id: str, access: Access, channel: Channel, link: Link, description: Request | None
     ) -> None:
-        assert channel.relay is not None
+        assert channel.distributor is not None
         self.access = access
         self.is_running = False
-        self._channel, self._relay, self._link = channel, channel.relay, link
+        self._channel, self._distributor, self._link = channel, channel.distributor, link
         self._description = description
         self._feeds: dict[int, _Feed] = {}
         self._resources = ExitStack()
@@ -127,7 +127,7 @@ class Playback:
         """Call every second or so. Returns when the observer's RTCP was last heard."""
         for track, feed in self._feeds.items():
             if feed.kind == "multicast" and self.is_running:
-                self._relay.note_bystander(track, self._link.address, now)
+                self._distributor.note_bystander(track, self._link.address, now)
         paths = (feed.outlet.audience.paths.get(self._link.address) for feed in self._feeds.values())
         return max((path.heard_at for path in paths if path), default=-math.inf)
 
@@ -137,7 +137,7 @@ class Playback:
         return ObserverStats(
             address=self._link.address,
             transport=feed.kind if feed else "",
-            track=self._relay.streams.index(feed.outlet.stream) if feed and self.is_running else None,
+            track=self._distributor.streams.index(feed.outlet.stream) if feed and self.is_running else None,
             loss=path.loss if path else None,
             rtt=path.rtt if path else None,
         )
@@ -154,9 +154,9 @@ class Playback:
         return [feed for feed in self._feeds.values() if feed.kind != "multicast"]
 
     def _track(self, request: Request, now: float) -> int:
-        session, name = self._relay.session, Target.parse(request.url).track
+        session, name = self._distributor.session, Target.parse(request.url).track
         if not name and self._description is None:
-            return self._relay.transport_stream_track(_rendition(session, request, h264=True), now)
+            return self._distributor.transport_stream_track(_rendition(session, request, h264=True), now)
         if not name:
             return _rendition(session, self._description or request)
         tracks = {f"trackID={track}": track for track in range(len(session.media))}
@@ -169,19 +169,19 @@ class Playback:
         if transport.kind == "tcp":
             rtp_channel, rtcp_channel = transport.pair("interleaved", 0, 255) or (2 * track, 2 * track + 1)
             rtp, rtcp = partial(self._write, rtp_channel), partial(self._write, rtcp_channel)
-            wire = Wire(rtp, rtcp, carrier=TCP_CARRIER, route=(self._link.write, rtp_channel))
+            wire = RtpTransport(rtp, rtcp, carrier=TCP_CARRIER, route=(self._link.write, rtp_channel))
             answer = f"RTP/AVP/TCP;unicast;interleaved={rtp_channel}-{rtcp_channel}"
-            bitrate = sum(media.bitrate or 4_000_000 for media in self._relay.session.media)
-            self._link.allow_backlog(max(_LEAST_BACKLOG, round(_BACKLOG_SECONDS * bitrate / 8)))
+            bitrate = sum(media.bitrate or 4_000_000 for media in self._distributor.session.media)
+            self._link.allow_backlog(max(_MIN_BACKLOG, round(_BACKLOG_SECONDS * bitrate / 8)))
         else:
             wire, answer = self._open_udp(track, transport)
         pinned = any("rendition" in Target.parse(one.url).query for one in (request, self._description) if one)
-        outlet = self._relay.open_outlet(track, wire, self._link.address, now, switching=not pinned)
-        self._resources.callback(self._relay.close_outlet, outlet)
+        outlet = self._distributor.open_outlet(track, wire, self._link.address, now, switching=not pinned)
+        self._resources.callback(self._distributor.close_outlet, outlet)
         self._feeds[track] = _Feed(request.url, transport.kind, outlet, rtcp_channel)
         return f"{answer};ssrc={outlet.ssrc:08X}"
 
-    def _open_udp(self, track: int, transport: Transport) -> tuple[Wire, str]:
+    def _open_udp(self, track: int, transport: Transport) -> tuple[RtpTransport, str]:
         if plain_host(transport.parameters.get("destination", "")) not in ("", self._link.address):
             raise RtspError(403, "UDP goes only to the address that asks for it")
         if (ports := transport.pair("client_port", 1024, 65_535)) is None:

@@ -6,17 +6,17 @@ Media comes only on the connection that showed the key, so nobody else can slip 
 import logging
 import math
 
-from multicast.asides import ASIDE, Aside, to_chunks
-from multicast.messages import Control
-from multicast.rtp import PacketError
+from multicast.rtp.packet import PacketError
+from multicast.rtsp.control import Control
 from multicast.rtsp.messages import Request, RtspError
+from multicast.rtsp.side_channel import SIDE_DATA_TRACK, SideData, to_chunks
 from multicast.rtsp.transport import parse_transports
 from multicast.rtsp.urls import Target
-from multicast.sdp import SessionDescription
+from multicast.sdp.description import SessionDescription
 from multicast.server.access import Access
 from multicast.server.channel import Channel
+from multicast.server.connection import Link
 from multicast.server.ingest import Ingest
-from multicast.server.link import Link
 
 log = logging.getLogger(__name__)
 
@@ -57,14 +57,18 @@ class Publication:
         log.info('channel "%s" is published from %s', self._channel.name, self.access.address)
 
     def receive(self, channel: int, data: bytes, now: float) -> None:
-        if not self.is_running or (channel not in self._tracks and channel != ASIDE):
+        if not self.is_running or (channel not in self._tracks and channel != SIDE_DATA_TRACK):
             return
-        track, is_rtcp = self._tracks.get(channel, (ASIDE, False))
+        track, is_rtcp = self._tracks.get(channel, (SIDE_DATA_TRACK, False))
         was_live, self._heard_at = self._ingest.session is not None, now
         try:
             if is_rtcp:
                 return self._ingest.receive_rtcp(track, data, now)
-            samples = self._ingest.receive_aside(data) if track == ASIDE else self._ingest.receive_rtp(track, data, now)
+            samples = (
+                self._ingest.receive_side_data(data)
+                if track == SIDE_DATA_TRACK
+                else self._ingest.receive_rtp(track, data, now)
+            )
         except PacketError as error:
             raise RtspError(400, str(error)) from None
         if self._ingest.session is not None and not was_live:
@@ -77,8 +81,8 @@ class Publication:
         headers = {"CSeq": str(self._sequence), "Session": self._session_id, "Content-Type": "application/json"}
         self._link.write(Request("SET_PARAMETER", self._url, headers=headers, body=control.serialize()).serialize())
 
-    def hear(self, aside: Aside) -> None:
-        self._link.write(to_chunks(aside.as_sample(0.0)))
+    def receive_side_data(self, side_data: SideData) -> None:
+        self._link.write(to_chunks(side_data.as_sample(0.0)))
 
     def set_stalled(self, stalled: bool) -> None:
         if stalled:

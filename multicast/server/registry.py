@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterator
 
-from multicast.server.access import Authoriser
+from multicast.server.access import Authorizer
 from multicast.server.channel import Channel
 from multicast.server.groups import Pool
 from multicast.server.settings import ServerSettings
 
 
 class Registry:
-    def __init__(self, settings: ServerSettings, authoriser: Authoriser, pool: Pool | None) -> None:
+    def __init__(self, settings: ServerSettings, authorizer: Authorizer, pool: Pool | None) -> None:
         self.settings = settings
-        self.authoriser = authoriser
+        self.authorizer = authorizer
         self.on_open: list[Callable[[Channel], object]] = []
         """Called with each new channel before its first sample: the place to add taps."""
         self._pool = pool
@@ -36,4 +36,4 @@ class Registry:
         channel.reopen(self._pool_for(channel.name))
 
     def _pool_for(self, name: str) -> Pool | None:
-        return self._pool if self.authoriser.may_multicast(name) else None
+        return self._pool if self.authorizer.may_multicast(name) else None

@@ -8,15 +8,15 @@ from typing import Any, Self
 from twisted.internet.error import CannotListenError
 
 from grencoder import GovemError
-from multicast.reactor import call_in_reactor, reactor
-from multicast.server.access import Authoriser
+from multicast.net.reactor import call_in_reactor, reactor
+from multicast.server.access import Authorizer
 from multicast.server.groups import Pool
-from multicast.server.listener import RtspListener
 from multicast.server.registry import Registry
+from multicast.server.rtsp_listener import RtspListener
 from multicast.server.settings import ServerSettings
 
 _ACCEPT_BACKLOG = 1024
-_MOST_FILES = 65_536
+_MAX_FILES = 65_536
 
 
 class PortInUseError(GovemError):
@@ -29,11 +29,11 @@ class Server:
     Callers are kept waiting until `open`, so that no publisher is on air before its channel has its delay and taps.
     """
 
-    def __init__(self, settings: ServerSettings, authoriser: Authoriser) -> None:
+    def __init__(self, settings: ServerSettings, authorizer: Authorizer) -> None:
         pool = Pool(settings)
         self.settings = settings
         self.interface = pool.interface
-        self.channels = Registry(settings, authoriser, pool)
+        self.channels = Registry(settings, authorizer, pool)
         self._resources = ExitStack()
         self._ports: list[Any] = []
         raise_file_limit()
@@ -92,4 +92,4 @@ class Server:
 
 def raise_file_limit() -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _MOST_FILES)), hard))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _MAX_FILES)), hard))

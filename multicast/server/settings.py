@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from ipaddress import ip_address
 
 from grencoder import GovemError
-from multicast.addresses import DEFAULT_TTL
-from multicast.repair.encoder import MAX_REDUNDANCY
+from multicast.fec.encoder import MAX_REDUNDANCY
+from multicast.net.addresses import DEFAULT_TTL
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from statistics import median
 
-from multicast.server.relay import Relay
+from multicast.server.distributor import Distributor
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,9 +34,9 @@ class ObserverStats:
     rtt: float | None
 
 
-def track_stats(relay: Relay) -> list[TrackStats]:
+def track_stats(distributor: Distributor) -> list[TrackStats]:
     stats = []
-    for stream, audience in zip(relay.streams, relay.paths(), strict=True):
+    for stream, audience in zip(distributor.streams, distributor.paths(), strict=True):
         paths = [path for some in audience.values() for path in some]
         bases = [path.paper.intrinsic_rtt if path.paper else path.estimator.base_delay for path in paths]
         track = TrackStats(

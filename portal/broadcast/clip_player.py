@@ -5,18 +5,18 @@ from collections.abc import Iterator
 from typing import Self
 
 from grencoder import Clip, Frame
-from grencoder.clips.sound import ClipSound
-from grencoder.sound import SAMPLE_RATE, Samples, SoundBuffer
+from grencoder.media.audio import SAMPLE_RATE, AudioBuffer, Samples
+from grencoder.media.clips.audio import ClipAudio
 
 _MAX_DEBT_SECONDS = 0.25
 
 
 class ClipPlayer:
-    """Yields a clip's frames in real time, and puts its sound into `sound` as it goes."""
+    """Yields a clip's frames in real time, and puts its sound into `audio` as it goes."""
 
-    def __init__(self, clip: Clip, *, loop: bool = False, sound: SoundBuffer | None = None) -> None:
-        self._buffer = sound
-        self._sound = ClipSound(clip.path) if sound else ()
+    def __init__(self, clip: Clip, *, loop: bool = False, audio: AudioBuffer | None = None) -> None:
+        self._buffer = audio
+        self._audio = ClipAudio(clip.path) if audio else ()
         self._clip = clip
         self._loop = loop
         self._stopped = False
@@ -48,10 +48,10 @@ class ClipPlayer:
     def _frames(self) -> Iterator[tuple[Frame, list[tuple[Samples, float]]]]:
         """Each frame, with the blocks of sound that reach to the next and their seconds from this one."""
         while True:
-            sound, covered = iter(self._sound), 0.0
+            audio, covered = iter(self._audio), 0.0
             for index, frame in enumerate(self._clip):
                 start, blocks = float(index / self._clip.fps), []
-                while covered < (index + 1) / self._clip.fps and (block := next(sound, None)):
+                while covered < (index + 1) / self._clip.fps and (block := next(audio, None)):
                     samples, seconds = block
                     blocks.append((samples, seconds - start))
                     covered = seconds + len(samples) / SAMPLE_RATE

@@ -11,7 +11,7 @@ TOPIC = "importance"
 _HEADER = struct.Struct("!BHH")
 _VERSION = 1
 _STEPS = 4
-_MOST_MACROBLOCKS = 256 * 144
+_MAX_MACROBLOCKS = 256 * 144
 
 
 class ImportanceMap(NamedTuple):
@@ -25,7 +25,7 @@ class ImportanceMap(NamedTuple):
     @classmethod
     def parse(cls, data: bytes) -> Self:
         """Raises ValueError."""
-        if not _HEADER.size < len(data) <= _HEADER.size + _MOST_MACROBLOCKS or data[0] != _VERSION:
+        if not _HEADER.size < len(data) <= _HEADER.size + _MAX_MACROBLOCKS or data[0] != _VERSION:
             raise ValueError("the importance map is of another version, or of no possible size")
         quarters = np.frombuffer(data, np.int8, offset=_HEADER.size).reshape(_HEADER.unpack_from(data)[1:])
         return cls((quarters / _STEPS).astype(np.float32))

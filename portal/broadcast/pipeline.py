@@ -9,19 +9,19 @@ from typing import Protocol
 
 from grencoder import Encoder, GovemError
 from multicast import Publisher
-from multicast.messages import Sample
-from multicast.sdp import MAX_RENDITIONS, SessionDescription
-from multicast.server.channel import Tap
+from multicast.rtp.sample import Sample
+from multicast.sdp.description import MAX_RENDITIONS, SessionDescription
+from multicast.server.channel import Sink
+from portal.broadcast.audio_track import AudioTrack
 from portal.broadcast.feed import Feed, FrameSource, TimedFrame
 from portal.broadcast.renditions import Renditions
-from portal.broadcast.soundtrack import Soundtrack
 
 log = logging.getLogger(__name__)
 
 _DROPS_WORTH_A_NOTE = 30
 
 
-class Sideline(Protocol):
+class SideDataSource(Protocol):
     """Sends asides on one topic with each frame, and hears the server's."""
 
     topic: str
@@ -29,7 +29,7 @@ class Sideline(Protocol):
     def encode(self, timed: TimedFrame) -> list[Sample]:
         """It is called once the renditions have the frame. Its samples leave just before theirs."""
 
-    def hear(self, data: bytes) -> None:
+    def receive_side_data(self, data: bytes) -> None:
         """It is called on the reactor's thread."""
 
 
@@ -54,7 +54,7 @@ class BroadcastStats:
 class Broadcast:
     """It takes ready encoders, best first, and an unstarted source, so that no game runs while kernels compile.
 
-    `adapt` is the method by which the server is to steer them: "queue", "paper" or "off". Each of the `taps`
+    `adapt` is the method by which the server is to steer them: "queue", "paper" or "off". Each of the `sinks`
     gets a copy of what is published.
     """
 
@@ -64,10 +64,10 @@ class Broadcast:
         encoders: Sequence[Encoder],
         publisher: Publisher,
         *,
-        soundtrack: Soundtrack | None = None,
+        audio_track: AudioTrack | None = None,
         adapt: str = "queue",
-        sidelines: Sequence[Sideline] = (),
-        taps: Sequence[Tap] = (),
+        side_sources: Sequence[SideDataSource] = (),
+        sinks: Sequence[Sink] = (),
     ) -> None:
         if not 1 <= len(encoders) <= MAX_RENDITIONS:
             raise GovemError(f"a broadcast has {len(encoders)} encoders: give 1 to {MAX_RENDITIONS}")
@@ -76,11 +76,11 @@ class Broadcast:
         self._settings = encoders[0].settings
         self._renditions = Renditions(encoders)
         self._publisher = publisher
-        self._soundtrack = soundtrack
+        self._audio_track = audio_track
         self._adapt = adapt
-        self._sidelines, self._taps = sidelines, taps
-        for sideline in sidelines:
-            publisher.listeners[sideline.topic] = sideline.hear
+        self._side_sources, self._sinks = side_sources, sinks
+        for side_source in side_sources:
+            publisher.side_data_handlers[side_source.topic] = side_source.receive_side_data
         self._is_live = self._noted_drops = False
         self._held: list[Sample] = []
 
@@ -100,9 +100,11 @@ class Broadcast:
             for timed in feed:
                 on_frame(timed)
                 pictures = self._renditions.encode(timed, self._publisher.controls())
-                self._held += [aside for sideline in self._sidelines for aside in sideline.encode(timed)] + pictures
-                if self._soundtrack:
-                    self._held += self._soundtrack.encode(
+                self._held += [
+                    side_data for side_source in self._side_sources for side_data in side_source.encode(timed)
+                ] + pictures
+                if self._audio_track:
+                    self._held += self._audio_track.encode(
                         len(self._renditions.all), timed.captured_at, time.monotonic()
                     )
                 self._send(on_live)
@@ -120,15 +122,15 @@ class Broadcast:
     def _send(self, on_live: Callable[[], None]) -> None:
         if not self._is_live and (session := self._describe()):
             self._publisher.start(session)
-            for tap in self._taps:
-                tap.start(session)
+            for sink in self._sinks:
+                sink.start(session)
             self._is_live = True
             on_live()
         if self._is_live:
             samples, self._held = self._held, []
             self._publisher.send(samples)
-            for tap, sample in itertools.product(self._taps, samples):
-                tap.write(sample)
+            for sink, sample in itertools.product(self._sinks, samples):
+                sink.write(sample)
             self.stats.frames += sum(sample.track == 0 for sample in samples)
             self.stats.bytes += sum(len(one.data) for one in samples if one.track in (0, len(self._renditions.all)))
 
@@ -136,11 +138,15 @@ class Broadcast:
         media = [rendition.media for rendition in self._renditions.all if rendition.media]
         if len(media) < len(self._renditions.all):
             return None
-        media += [self._soundtrack.media] if self._soundtrack else []
+        media += [self._audio_track.media] if self._audio_track else []
         interval = round(float(self._settings.keyint / self._settings.fps), 3)
-        asides = tuple(sideline.topic for sideline in self._sidelines)
+        side_data_topics = tuple(side_source.topic for side_source in self._side_sources)
         return SessionDescription(
-            name="", media=tuple(media), keyframe_interval=interval, adapt=self._adapt, asides=asides
+            name="",
+            media=tuple(media),
+            keyframe_interval=interval,
+            adapt=self._adapt,
+            side_data_topics=side_data_topics,
         )
 
     def _count_drops(self, dropped: int) -> None:

@@ -5,15 +5,16 @@ import math
 from collections.abc import Sequence
 
 from grencoder import CodedPicture, Encoder, GovemError, fit_frame
-from multicast.asides import Aside
-from multicast.messages import Control, Sample
-from multicast.sdp import MediaDescription
+from multicast.rtp.sample import Sample
+from multicast.rtsp.control import Control
+from multicast.rtsp.side_channel import SideData
+from multicast.sdp.description import MediaDescription
 from portal.broadcast import importance
 from portal.broadcast.feed import TimedFrame
 
 log = logging.getLogger(__name__)
 
-_MOST_STRENGTH = 4.0
+_MAX_STRENGTH = 4.0
 _STRENGTH_PER_HALVING = 0.6
 """A lower rate is taken from the background first: the weights grow steeper as it falls."""
 _LEVELS_PER_STRENGTH = 5
@@ -52,7 +53,7 @@ class Rendition:
             self._encoder.set_bitrate(min(control.bitrate, ceiling))
         halvings = math.log2(ceiling / (self._encoder.settings.target_bitrate or ceiling)) if ceiling else 0.0
         steeper = _STRENGTH_PER_HALVING * halvings if self._strength else 0.0
-        self._encoder.set_roi_strength(min(self._strength + steeper, _MOST_STRENGTH))
+        self._encoder.set_roi_strength(min(self._strength + steeper, _MAX_STRENGTH))
 
     def _samples(self, pictures: list[CodedPicture]) -> list[Sample]:
         if pictures and self.media is None:
@@ -85,7 +86,7 @@ class Renditions:
         samples = [sample for rendition in self.all for sample in rendition.encode(timed, keyframe)]
         if keyframe and self._sends_importance:
             data = importance.ImportanceMap(self._best.analysis().qp_offsets).serialize()
-            samples.insert(0, Aside(importance.TOPIC, data).as_sample(timed.captured_at))
+            samples.insert(0, SideData(importance.TOPIC, data).as_sample(timed.captured_at))
         return samples
 
     def flush(self) -> list[Sample]:

@@ -11,16 +11,16 @@ import click
 import segno
 
 from grencoder import EncoderSettings
-from portal.service import Service
+from portal.server.service import Service
 
 
-def headline(channel: str, renditions: Sequence[EncoderSettings], sound_bitrate: int | None) -> str:
+def headline(channel: str, renditions: Sequence[EncoderSettings], audio_bitrate: int | None) -> str:
     def describe(settings: EncoderSettings) -> str:
         rate = f"{settings.target_bitrate / 1000:g} kbit/s" if settings.target_bitrate else f"QP {settings.qp}"
         return f"{settings.width}x{settings.height}, {float(settings.fps):.4g} fps, {settings.codec}, {rate}"
 
-    sound = [f"AAC, {sound_bitrate / 1000:g} kbit/s"] if sound_bitrate else []
-    return f'Channel "{channel}" is live: ' + "; ".join([*map(describe, renditions), *sound]) + "."
+    audio = [f"AAC, {audio_bitrate / 1000:g} kbit/s"] if audio_bitrate else []
+    return f'Channel "{channel}" is live: ' + "; ".join([*map(describe, renditions), *audio]) + "."
 
 
 def ways_to_watch(channel: str, service: Service, has_h264: bool, sdp: Path | None) -> str:

@@ -32,7 +32,7 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"portal.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        return import_module(f"portal.cli.commands.{cmd_name}").command if cmd_name in COMMANDS else None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

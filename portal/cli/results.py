@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from grencoder import GovemError
-from grencoder.outputs import check_writable, writing
+from grencoder.media.outputs import check_writable, writing
 
 
 def check_outputs(inputs: Iterable[Path], *outputs: Path | None) -> None:

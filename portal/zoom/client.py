@@ -6,19 +6,19 @@ from collections import deque
 from typing import NamedTuple
 
 from grencoder import GovemError
-from grencoder.tiles import CodedTile, Point, Viewport
-from multicast.interfaces import Interface
-from multicast.reactor import call_in_reactor, reactor
-from multicast.rtp import CLOCK_RATE
-from multicast.tiles.groups import Memberships
-from multicast.tiles.hub import KEYFRAME_GAP
-from multicast.tiles.messages import Announcement, Parcel, Request, timestamp_of
-from multicast.tiles.packets import Assembler, is_after
-from portal.watch.socket import ServerSocket
+from grencoder.zoom import CodedTile, Point, Viewport
+from multicast.net.interfaces import Interface
+from multicast.net.reactor import call_in_reactor, reactor
+from multicast.rtp.packet import CLOCK_RATE
+from multicast.zoom.groups import Memberships
+from multicast.zoom.messages import Announcement, Parcel, Request, timestamp_of
+from multicast.zoom.packets import Assembler, is_after
+from multicast.zoom.router import KEYFRAME_GAP
+from portal.player.socket import ServerSocket
 
 _SAME_MOMENT = CLOCK_RATE * 3 // 1000
 _REQUEST_GAP = 1 / 30
-_MOST_PARCELS = 4000
+_MAX_PARCELS = 4000
 
 
 class Delivery(NamedTuple):
@@ -33,7 +33,7 @@ class TileClient:
     def __init__(self, url: str, interface: Interface | None) -> None:
         self._interface = interface
         self._announcement: Announcement | None = None
-        self._parcels: deque[Parcel] = deque(maxlen=_MOST_PARCELS)
+        self._parcels: deque[Parcel] = deque(maxlen=_MAX_PARCELS)
         self._groups: tuple[Memberships, Assembler] | None = None
         self._request = self._sent = Request(Viewport())
         self._asked: set[int] | None = None

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import av
 
 from grencoder import Frame
-from grencoder.scaling import planes_of
-from grencoder.tiles import CodedTile, Layout, Viewport
-from grencoder.tiles.codec import reference_picture
-from grencoder.tiles.pictures import paste, upsample
-from portal.watch.decoder import Decoder
+from grencoder.media.scaling import planes_of
+from grencoder.zoom import CodedTile, Layout, Viewport
+from grencoder.zoom.codec import reference_picture
+from grencoder.zoom.pictures import paste, upsample
+from portal.player.decoder import Decoder
 
 _IDLE_FRAMES = 30
 

@@ -8,12 +8,12 @@ from typing import Self
 import av
 
 from grencoder import Frame
-from grencoder.tiles import Layout, Navigator, Viewport
-from grencoder.tiles.pictures import warm_up
-from grencoder.tiles.viewport import LOOKAHEAD
+from grencoder.zoom import Layout, Navigator, Viewport
+from grencoder.zoom.pictures import warm_up
+from grencoder.zoom.viewport import LOOKAHEAD
 from multicast import ReceivedPicture, Receiver
 from multicast.client.multicast_receiver import MulticastReceiver
-from portal.watch.socket import socket_url
+from portal.player.socket import socket_url
 from portal.zoom.client import TileClient
 from portal.zoom.compositor import Compositor, frame_of
 

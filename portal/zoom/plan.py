@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from grencoder import EncoderSettings
-from grencoder.tiles import Layout
+from grencoder.zoom import Layout
 
 
 class TilePlan(NamedTuple):

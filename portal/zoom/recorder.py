@@ -4,7 +4,7 @@ import av
 
 from grencoder import EncoderSettings, StreamWriter, create_encoder, fit_frame
 from multicast import Receiver
-from portal.watch import Viewer
+from portal.player import Viewer
 from portal.zoom.compositor import frame_of
 from portal.zoom.observer import ZoomObserver
 
@@ -22,4 +22,4 @@ def record_view(receiver: Receiver, observer: ZoomObserver, writer: StreamWriter
         for picture in encoder.encode(fit_frame(observer.view() or frame_of(video), size)):
             writer.write(picture, observer.picture.time if observer.picture else 0.0)
 
-    return Viewer(receiver, on_picture=observer.take_picture, on_frame=take_frame, on_sound=writer.write_sound)
+    return Viewer(receiver, on_picture=observer.take_picture, on_frame=take_frame, on_audio=writer.write_audio)

@@ -8,13 +8,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 from grencoder import Encoder, Frame
-from grencoder.tiles import Layout
-from grencoder.tiles.cost import BURST, BURSTS, CostModel, Moment
-from grencoder.tiles.encoder import TileEncoder
-from grencoder.tiles.focus import Focus
-from multicast.asides import Aside
-from multicast.messages import Sample
-from multicast.tiles.messages import TOPIC, Bundle, Demand
+from grencoder.zoom import Layout
+from grencoder.zoom.cost import BURST, BURSTS, CostModel, Moment
+from grencoder.zoom.encoder import TileEncoder
+from grencoder.zoom.focus import Focus
+from multicast.rtp.sample import Sample
+from multicast.rtsp.side_channel import SideData
+from multicast.zoom.messages import TOPIC, Bundle, Demand
 from portal.broadcast.feed import TimedFrame
 from portal.zoom.plan import TilePlan
 
@@ -26,7 +26,7 @@ _DELAYED_KEYFRAME_SECONDS = 0.4
 _SAMPLE_GAP = 0.25
 
 
-class Tiler:
+class TileProducer:
     """A sideline of the broadcast. `overview` is the encoder of its best rendition."""
 
     topic = TOPIC
@@ -40,7 +40,7 @@ class Tiler:
         self._lock = threading.Lock()
         self._demand, self._heard_at = Demand(), -math.inf
 
-    def hear(self, data: bytes) -> None:
+    def receive_side_data(self, data: bytes) -> None:
         try:
             demand = Demand.parse(data)
         except ValueError as error:
@@ -61,7 +61,7 @@ class Tiler:
             self._sampler.offer(timed.frame, overview)
         self._serial += 1
         bundle = Bundle(self._serial, self._encoder.layout, self._focus, tiles)
-        return [Aside(TOPIC, bundle.serialize()).as_sample(timed.captured_at)]
+        return [SideData(TOPIC, bundle.serialize()).as_sample(timed.captured_at)]
 
     def _take_demand(self) -> Demand:
         with self._lock:

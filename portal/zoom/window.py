@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import av
 
-from grencoder.scaling import to_video_frame
-from grencoder.tiles import Navigator, Point
-from portal.watch.window import Window, pygame
+from grencoder.media.scaling import to_video_frame
+from grencoder.zoom import Navigator, Point
+from portal.player.window import Window, pygame
 
 if TYPE_CHECKING:
     from portal.zoom.observer import ZoomObserver
@@ -68,7 +68,7 @@ class ZoomWindow(Window):
 
     def _drag(self, navigator: Navigator, position: tuple[int, int], motion: tuple[int, int]) -> None:
         if self._drags_overview:
-            navigator.centre_on(_share(position, self._overview_area))
+            navigator.center_on(_share(position, self._overview_area))
         else:
             navigator.drag(motion[0] / self._view_area.width, motion[1] / self._view_area.height)
 

@@ -56,5 +56,5 @@ def mismatch(source, target, camera):
     seen = (clip[3] > 0) & (np.abs(x) < 1) & (np.abs(y) < 1)
     assert seen.mean() > 0.4
     landing = ((1 - y[seen]) / 2 * height).astype(int), ((x[seen] + 1) / 2 * width).astype(int)
-    colour = np.abs(source.rgb[rows[seen], columns[seen]] - target.rgb[landing]).mean(axis=1)
-    return np.median(colour), np.median(np.abs((z[seen] + 1) / 2 * FAR - target.depth[landing]))
+    color = np.abs(source.rgb[rows[seen], columns[seen]] - target.rgb[landing]).mean(axis=1)
+    return np.median(color), np.median(np.abs((z[seen] + 1) / 2 * FAR - target.depth[landing]))

@@ -45,7 +45,7 @@ def test_the_hud_shows_the_score_and_takes_the_nearest_depth_on_its_own_pixels_o
     assert covered.mean() < 0.1
 
 
-def test_each_bot_is_drawn_where_it_stands_in_the_colour_of_its_team():
+def test_each_bot_is_drawn_where_it_stands_in_the_color_of_its_team():
     with open_game("arena", (64, 64)) as game:
         game.advance(0)
         for bot in game.match.bots:

@@ -33,13 +33,13 @@ def test_the_world_can_be_drawn_from_another_camera(name):
     with open_game(name) as game:
         game.advance(2)
         before = shoot(game)
-        aside = shoot(game, game.projection, translation(0.3, -0.1, 0) @ game.view @ rotation(Z, 0.1))
+        side_data = shoot(game, game.projection, translation(0.3, -0.1, 0) @ game.view @ rotation(Z, 0.1))
         after = shoot(game)
     assert np.array_equal(before.rgb, after.rgb)
-    assert aside.depth.min() > 0
-    colour, depth = mismatch(aside, before, before.camera)
-    wrong_colour, wrong_depth = mismatch(aside, before, aside.camera)
-    assert colour < wrong_colour / 4
+    assert side_data.depth.min() > 0
+    color, depth = mismatch(side_data, before, before.camera)
+    wrong_color, wrong_depth = mismatch(side_data, before, side_data.camera)
+    assert color < wrong_color / 4
     assert depth < min(25, wrong_depth / 5)
 
 
@@ -48,9 +48,9 @@ def test_the_camera_maps_each_frame_onto_the_next(name):
     """In these two, most of the picture stands still in the world while the camera moves."""
     pictures = shots(name, [start + step for start in (0, 2, 4, 6) for step in (0, 1 / 15)])
     pairs = list(zip(pictures[::2], pictures[1::2], strict=True))
-    colour, depth = np.mean([mismatch(old, new, new.camera) for old, new in pairs], axis=0)
-    unmoved_colour, _ = np.mean([mismatch(old, new, old.camera) for old, new in pairs], axis=0)
-    assert colour < min(4, unmoved_colour / 2)
+    color, depth = np.mean([mismatch(old, new, new.camera) for old, new in pairs], axis=0)
+    unmoved_color, _ = np.mean([mismatch(old, new, old.camera) for old, new in pairs], axis=0)
+    assert color < min(4, unmoved_color / 2)
     assert depth < 30
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 def write_beacon(path):
     video = "color=s=176x144:r=30:d=1,geq=lum='if(between(N,15,17),235,16)':cb=128:cr=128"
-    sound = "aevalsrc='between(t,0.5,0.6)*0.8*sin(6283*t)':d=1:s=44100"
-    inputs = ["-f", "lavfi", "-i", video, "-f", "lavfi", "-i", sound]
+    audio = "aevalsrc='between(t,0.5,0.6)*0.8*sin(6283*t)':d=1:s=44100"
+    inputs = ["-f", "lavfi", "-i", video, "-f", "lavfi", "-i", audio]
     subprocess.run(["ffmpeg", "-v", "error", *inputs, "-c:v", "ffv1", "-c:a", "flac", path], check=True)
     return path
 
 
-def sound_lag(path):
+def audio_lag(path):
     """The median seconds from a flash to its beep."""
     flashes, beeps = [], []
     with av.open(path) as file:

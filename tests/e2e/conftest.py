@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from grencoder import EncoderSettings, create_encoder
-from grencoder.tiles.pictures import warm_up
+from grencoder.zoom.pictures import warm_up
 from tests.e2e.namespaces import Host, Network
 from tests.footage import scene, write_clip
 

@@ -9,11 +9,11 @@ from itertools import pairwise
 
 from multicast import ServerSettings
 from multicast.client.local_publisher import LocalPublisher
-from multicast.messages import Sample
-from multicast.payloads import FORMATS
-from multicast.rtp import RtpPacket
+from multicast.rtp.packet import RtpPacket
+from multicast.rtp.payloads import FORMATS
+from multicast.rtp.sample import Sample
 from multicast.rtsp.messages import Interleaved, Parser, Request
-from multicast.sdp import MediaDescription, SessionDescription
+from multicast.sdp.description import MediaDescription, SessionDescription
 from multicast.server.access import PublishingKey
 from multicast.server.server import Server
 

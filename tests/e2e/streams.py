@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from multicast.sdp_file import read_sdp
+from multicast.sdp.files import read_sdp
 from tests.e2e.namespaces import GOVEM, wait_until
 from tests.footage import psnr
 

@@ -88,12 +88,12 @@ def test_the_demo_needs_no_display_or_network_and_the_printed_commands_work(host
 
 
 def test_loopback_serves_a_local_player_that_joins_by_the_default_route_and_nobody_else(network, small_clip, tmp_path):
-    sender, neighbour, sdp = network.add_host(), network.add_host(), tmp_path / "live.sdp"
+    sender, neighbor, sdp = network.add_host(), network.add_host(), tmp_path / "live.sdp"
     start_broadcast(sender, sdp, "run", "--codec", "x264", "--size", "qcif", "--clip", small_clip, "--loop")
     *reading, output = ffmpeg_command(sdp, tmp_path / "local.mkv", "-analyzeduration", 1)
     local = sender.start(*reading, "-frames", 10, output)
     afar = watch_command(sdp, tmp_path / "afar.mkv", "--interface", "eth0", "--timeout", 1, "--buffer", 0)
-    assert_refused(neighbour.run(*afar), "nothing comes to", "on eth0")
+    assert_refused(neighbor.run(*afar), "nothing comes to", "on eth0")
     finish(local)
     assert len(decode_file(output)) == 10
 

@@ -20,7 +20,7 @@ def verdicts(findings):
     return {name: verdict for name, (verdict, _) in findings.items() if verdict != "ok"}
 
 
-def test_a_sound_machine_passes(host):
+def test_a_audio_machine_passes(host):
     findings = doctor(host)
     assert list(findings) == ["GL", "PyOpenGL", "capture", "interface", "ports", "multicast", "x264"]
     assert verdicts(findings) == {}

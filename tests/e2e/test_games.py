@@ -11,8 +11,8 @@ import pytest
 
 from gles_wrapper import GameCapture
 from grencoder.frame import FAR
-from portal.inspection import Account, examine
-from portal.inspection.sheet import draw_sheet
+from portal.tools.inspection import Account, examine
+from portal.tools.inspection.sheet import draw_sheet
 from tests.gles_wrapper.warp import mean_differences
 
 pytestmark = [pytest.mark.games, pytest.mark.timeout(900)]

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from portal.bench.browser import Browser
+from portal.tools.bench.harness.browser import Browser
 from tests.e2e.namespaces import wait_until
 from tests.e2e.streams import interrupt
 from tests.e2e.test_players import GRAB

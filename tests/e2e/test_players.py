@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from grencoder import Frame, frame_from_rgb, open_clip
-from multicast.sdp_file import read_sdp
-from portal.bench.browser import Browser
+from multicast.sdp.files import read_sdp
+from portal.tools.bench.harness.browser import Browser
 from tests.e2e.namespaces import Network, wait_until
 from tests.e2e.streams import closest, ffmpeg_command, finish, start_broadcast, watch_command
 from tests.footage import decode_file

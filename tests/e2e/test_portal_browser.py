@@ -8,13 +8,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from grencoder import GovemError
-from portal.bench.browser import Browser
-from portal.bench.rig import Rig
+from portal.tools.bench.harness.browser import Browser
+from portal.tools.bench.harness.rig import Rig
 from tests.e2e.test_players import GRAB
 
 HOME, PASSWORD = "http://127.0.0.1:8080", "a long password"
 TITLE = """<img src=x onerror=alert(1)> "Final" 決勝"""
-UNLABELLED = """[...document.querySelectorAll("input, select, button, a, img")].filter(one =>
+UNLABELED = """[...document.querySelectorAll("input, select, button, a, img")].filter(one =>
   !(one.labels?.length || one.ariaLabel || one.textContent.trim() || one.hasAttribute("alt"))).length"""
 WEIGHT = """performance.getEntries().filter(one => one.decodedBodySize && !one.name.includes("/hls/"))
   .reduce((sum, one) => sum + one.decodedBodySize, 0)"""
@@ -38,7 +38,7 @@ class Phone:
         """Fill in the form that has this button, and press it. Returns once the page has answered."""
         button = f"[...document.querySelectorAll('button')].find(one => one.textContent == {json.dumps(label)})"
         self.wait(f"Boolean({button})")
-        assert self.browser.evaluate(f"[{UNLABELLED}, document.documentElement.scrollWidth]") == [0, 390]
+        assert self.browser.evaluate(f"[{UNLABELED}, document.documentElement.scrollWidth]") == [0, 390]
         self.browser.evaluate(
             f"""for (const [name, value] of Object.entries({json.dumps(fields)})) {{
               const field = {button}.form.elements[name];

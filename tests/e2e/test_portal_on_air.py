@@ -14,12 +14,12 @@ import numpy as np
 import pytest
 
 from grencoder import GovemError
-from portal.api.client import Client
-from portal.bench.hls_crowd import HlsCrowd
-from portal.bench.kills import kill_repeatedly, playing_time
-from portal.bench.process import GOVEM
-from portal.bench.rig import FFMPEG, RTSP, Rig
-from portal.store.folder import DataFolder
+from portal.server.api.client import Client
+from portal.server.store.folder import DataFolder
+from portal.tools.bench.harness.process import GOVEM
+from portal.tools.bench.harness.rig import FFMPEG, RTSP, Rig
+from portal.tools.bench.network.hls_crowd import HlsCrowd
+from portal.tools.bench.server.kills import kill_repeatedly, playing_time
 
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 
@@ -152,7 +152,7 @@ def test_nginx_asks_about_once_for_each_object(rig, name, film):
     assert asked <= len(crowd.objects["hls"]) + 3
 
 
-def test_recordings_replay_with_sound_and_keep_to_the_quota(rig, name, film, tmp_path):
+def test_recordings_replay_with_audio_and_keep_to_the_quota(rig, name, film, tmp_path):
     def recordings():
         found = rig.call("list_recordings", name=name)
         assert sum(one["bytes"] for one in found) <= 1_000_000
@@ -169,8 +169,8 @@ def test_recordings_replay_with_sound_and_keep_to_the_quota(rig, name, film, tmp
     (tmp_path / "a.mp4").write_bytes(whole := rig.fetch(path, port=80).body)
     assert rig.fetch(path, port=80, Range="bytes=10-19")[::2] == (206, whole[10:20])
     with av.open(tmp_path / "a.mp4") as file:
-        sound = sum(frame.samples / frame.rate for frame in file.decode(audio=0))
-    assert 1 < playing_time(tmp_path / "a.mp4") == pytest.approx(sound, abs=0.3)
+        audio = sum(frame.samples / frame.rate for frame in file.decode(audio=0))
+    assert 1 < playing_time(tmp_path / "a.mp4") == pytest.approx(audio, abs=0.3)
 
 
 def test_a_kill_during_writes_loses_no_change_and_little_of_a_recording(film, tmp_path):

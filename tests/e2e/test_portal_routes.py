@@ -18,10 +18,10 @@ from grencoder import GovemError
 from multicast import ServerSettings
 from multicast.server.access import PublishingKey
 from multicast.server.registry import Registry
-from portal.bench.rig import Rig
 from portal.cli.main import govem
-from portal.control import Portal
-from portal.web import create_site
+from portal.server.control import Portal
+from portal.server.web import create_site
+from portal.tools.bench.harness.rig import Rig
 
 PASSWORD = "a long password"
 OPEN, PRIVATE = (200, 200, 200, 200), (403, 403, 403, 403)

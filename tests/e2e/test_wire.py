@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from multicast.rtcp import Goodbye, parse_compound
-from multicast.sdp_file import read_sdp
+from multicast.rtp.rtcp import Goodbye, parse_compound
+from multicast.sdp.files import read_sdp
 from tests.e2e import probe
 from tests.e2e.namespaces import GOVEM
 from tests.e2e.streams import assert_refused, finish, interrupt, start_broadcast

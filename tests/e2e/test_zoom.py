@@ -11,10 +11,10 @@ import av
 import pytest
 
 from grencoder import frame_from_rgb
-from grencoder.tiles import Layout, Rect, Viewport
-from multicast.lab.namespace import Namespace
-from multicast.tiles.messages import OVERVIEW, Announcement, Request
-from portal.bench.browser import Browser
+from grencoder.zoom import Layout, Rect, Viewport
+from multicast.emulation.namespace import Namespace
+from multicast.zoom.messages import OVERVIEW, Announcement, Request
+from portal.tools.bench.harness.browser import Browser
 from tests.e2e.namespaces import wait_until
 from tests.e2e.streams import RTSP, finish, interrupt, stats_of, watch_command
 from tests.e2e.zooming import SHARP, BareSocket, Closed, has_tiles, likeness, start_zoomable, write_zoom_clip

@@ -7,9 +7,9 @@ from functools import partial
 
 import pytest
 
-from grencoder.tiles import Rect, Viewport
-from multicast.tiles.messages import Announcement, Request
-from portal.bench.rig import RTSP, Rig
+from grencoder.zoom import Rect, Viewport
+from multicast.zoom.messages import Announcement, Request
+from portal.tools.bench.harness.rig import RTSP, Rig
 from tests.e2e.streams import finish, watch_command
 from tests.e2e.zooming import SHARP, BareSocket, Closed, has_tiles, likeness, start_zoomable, write_zoom_clip
 from tests.footage import decode_file

@@ -5,8 +5,8 @@ import socket
 from base64 import b64encode
 
 from grencoder import fit_frame
-from grencoder.tiles.pictures import crop
-from multicast.tiles.messages import Announcement, Parcel
+from grencoder.zoom.pictures import crop
+from multicast.zoom.messages import Announcement, Parcel
 from tests.e2e.namespaces import GOVEM
 from tests.e2e.streams import closest
 from tests.footage import scene, write_clip

@@ -4,11 +4,11 @@ import random
 from functools import cache
 
 from grencoder import EncoderSettings
-from grencoder.sound import AacConfig, silent_frame
-from multicast.outlet import Outlet
-from multicast.sdp import MediaDescription
-from multicast.stream import Stream
-from multicast.wire import Wire
+from grencoder.media.audio import AacConfig, silent_frame
+from multicast.sdp.description import MediaDescription
+from multicast.sender.rtp_sender import RtpSender
+from multicast.sender.stream import Stream
+from multicast.sender.transport import RtpTransport
 from tests.footage import encode_with_ffmpeg, scene
 
 SIZE = 32, 32
@@ -19,14 +19,14 @@ _OPTIONS = {
     "h264": {"x264-params": "keyint=3:bframes=0:qp=45:slices=2", "preset": "ultrafast"},
     "h263p": {"g": "3", "qmin": "31", "structured_slices": "1"},
 }
-_SOUND = AacConfig(24_000, 1)
+_AUDIO = AacConfig(24_000, 1)
 
 
 @cache
 def track(codec):
     """The description of "h264", "h263p" or "aac", and a second of its samples as (data, keyframe)."""
     if codec == "aac":
-        return MediaDescription.of_sound(_SOUND, 24_000), [(silent_frame(_SOUND), True)] * FPS
+        return MediaDescription.of_audio(_AUDIO, 24_000), [(silent_frame(_AUDIO), True)] * FPS
     pictures = encode_with_ffmpeg(scene(FPS, SIZE), _ENCODERS[codec], **_OPTIONS[codec])
     samples = [(_without_credits(picture.data), picture.keyframe) for picture in pictures]
     settings = EncoderSettings(width=SIZE[0], height=SIZE[1], codec=codec, fps=FPS)
@@ -38,8 +38,10 @@ def datagrams(codec, redundancy=0.0):
     (media, samples), sent = track(codec), []
     stream = Stream(media, origin=2**32 - 20_000)
     stream.repair.redundancy = redundancy
-    wire = Wire(*(lambda data, is_rtcp=is_rtcp: sent.append((is_rtcp, data)) for is_rtcp in (False, True, False)))
-    outlet = Outlet(stream, wire, 0.0, epoch=0.0, rng=random.Random(1))
+    wire = RtpTransport(
+        *(lambda data, is_rtcp=is_rtcp: sent.append((is_rtcp, data)) for is_rtcp in (False, True, False))
+    )
+    outlet = RtpSender(stream, wire, 0.0, epoch=0.0, rng=random.Random(1))
     outlet.start(0.0)
     outlet.tick(0.0)
     for number in range(2 * FPS):

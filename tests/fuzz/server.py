@@ -5,14 +5,14 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from unittest.mock import patch
 
-from multicast.reactor import Alarm
+from multicast.net.reactor import DeadlineTimer
 from multicast.rtsp.messages import Parser, Request, Response, RtspError
-from multicast.sdp import SessionDescription
+from multicast.sdp.description import SessionDescription
+from multicast.sender.transport import RtpTransport
 from multicast.server.access import PublishingKey
 from multicast.server.registry import Registry
-from multicast.server.responder import Responder
+from multicast.server.rtsp_responder import Responder
 from multicast.server.settings import ServerSettings
-from multicast.wire import Wire
 from tests.fuzz.media import track
 
 URL = "rtsp://server/live"
@@ -40,7 +40,7 @@ class Peer:
 
     def open_udp(self, stack, ports, on_rtcp):
         assert all(1024 <= port < 2**16 for port in ports)
-        return Wire(len, len), 8554
+        return RtpTransport(len, len), 8554
 
     def allow_backlog(self, size):
         assert size > 0
@@ -53,10 +53,10 @@ class Peer:
 def connection():
     """Yield a new server's registry, and a peer of it. Nothing may be left of the peer once it has gone."""
     registry = Registry(ServerSettings(), PublishingKey(KEY), None)
-    with patch.object(Alarm, "ring", lambda self: None):
+    with patch.object(DeadlineTimer, "ring", lambda self: None):
         with closing(Peer(registry)) as peer:
             yield registry, peer
-        assert not any(channel.observers or channel.podium.publisher for channel in registry)
+        assert not any(channel.observers or channel.publisher_slot.publisher for channel in registry)
 
 
 def request(method, url=URL, body=b"", **headers):
@@ -65,7 +65,9 @@ def request(method, url=URL, body=b"", **headers):
 
 def session_of(*codecs):
     media = tuple(replace(track(codec)[0], control=f"trackID={n}") for n, codec in enumerate(codecs))
-    return SessionDescription(name="live", media=media, keyframe_interval=0.6, adapt="paper", asides=("tiles",))
+    return SessionDescription(
+        name="live", media=media, keyframe_interval=0.6, adapt="paper", side_data_topics=("tiles",)
+    )
 
 
 def handshake(session):

@@ -6,15 +6,15 @@ import struct
 import pytest
 
 from grencoder import GovemError
-from grencoder.sound import AacConfig, adts_frames
-from multicast.asides import ChunkReader
-from multicast.payloads.aac import AacFormat
-from multicast.payloads.h264 import H264Format
-from multicast.rtp import PacketError
+from grencoder.media.audio import AacConfig, adts_frames
+from multicast.rtp.packet import PacketError
+from multicast.rtp.payloads.aac import AacFormat
+from multicast.rtp.payloads.h264 import H264Format
+from multicast.rtsp.side_channel import ChunkReader
 from multicast.rtsp.urls import ServerUrl
-from multicast.sdp import SdpError
-from multicast.sdp_parser import parse_sdp
-from multicast.tiles.messages import Announcement, Request
+from multicast.sdp.description import SdpError
+from multicast.sdp.parser import parse_sdp
+from multicast.zoom.messages import Announcement, Request
 
 SDP = "v=0\nm=video 5004 RTP/AVP 96\nc=IN IP4 239.1.1.1/16\na=rtpmap:96 H264/90000\na=fmtp:96 packetization-mode=1\n"
 
@@ -59,10 +59,10 @@ def test_parameter_sets_too_long_for_mp4_are_refused():
         H264Format.parameters_of(b"\0\0\1\x67" + b"x" * 70_000)
 
 
-def test_one_timestamp_holds_only_so_many_frames_of_sound():
+def test_one_timestamp_holds_only_so_many_frames_of_audio():
     payload = (16 * 1000).to_bytes(2) + b"\0\x08" * 1000 + b"x" * 1000
-    sound = AacFormat(AacFormat.parameters_of(AacConfig(48_000, 2))).depacketize([payload] * 50)
-    assert [frame[-1:] for frame in adts_frames(sound)] == [b"x"] * 256
+    audio = AacFormat(AacFormat.parameters_of(AacConfig(48_000, 2))).depacketize([payload] * 50)
+    assert [frame[-1:] for frame in adts_frames(audio)] == [b"x"] * 256
 
 
 def test_an_asides_time_cannot_overflow_a_clock():

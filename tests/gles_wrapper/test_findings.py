@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from gles_wrapper import GameCapture
+from gles_wrapper.camera_candidates import Sighting, make_guesses
 from gles_wrapper.camera_finder import CameraFinder
-from gles_wrapper.developer import Developer
-from gles_wrapper.guesses import Sighting, make_guesses
+from gles_wrapper.frame_builder import FrameBuilder
 from gles_wrapper.hud import hud_mask
 from gles_wrapper.picture import Picture
 from grencoder import GovemError
@@ -76,7 +76,7 @@ def test_a_flash_over_everything_is_no_hud_but_text_in_it_is():
 
 
 def test_names_that_never_turn_up_are_one_note_each(caplog):
-    developer = Developer(None, "fbo9:2", "u_camera")
+    developer = FrameBuilder(None, "fbo9:2", "u_camera")
     for second in range(1, 20):
         developer.develop(picture(1), second)
     assert [message.partition(": ")[0] for message in caplog.messages] == ["--pass fbo9:2", "--uniform u_camera"]

@@ -59,7 +59,7 @@ def test_every_depth_format(game, context, depth, stencil):
 
 
 @pytest.mark.parametrize("context", ["gles3", "gles3-shader", "compatibility"])
-def test_multisampling_blends_colour_at_an_edge_and_never_depth(game, context):
+def test_multisampling_blends_color_at_an_edge_and_never_depth(game, context):
     frame = play(game, context, samples=4, triangle=1)[-1]
     assert_scene(frame, quarters=[place for place in QUARTERS if place != (1, 1)])
     luma, depth = (quarter(plane, 1, 1, margin=1) for plane in (frame.y, frame.depth))

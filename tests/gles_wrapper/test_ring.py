@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gles_wrapper.developer import Developer
+from gles_wrapper.frame_builder import FrameBuilder
 from gles_wrapper.layout import HEADER_BYTES, PictureHeader, Plane, Rectangle
 from gles_wrapper.ring import SLOT_BYTES, SLOT_COUNT, SLOTS_OFFSET, Header, Ring
 from grencoder import GovemError
@@ -37,7 +37,7 @@ def write(ring, number, width, height, depth_bytes=0, camera=b"", pixels=b"", no
 def take(ring):
     assert ring.waiting()
     with ring.oldest() as picture:
-        return Developer((16, 16), None, None).develop(picture, 0)
+        return FrameBuilder((16, 16), None, None).develop(picture, 0)
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import numpy as np
 
-from gles_wrapper.developer import Developer
+from gles_wrapper.frame_builder import FrameBuilder
 from gles_wrapper.launcher import shim_environment
 from gles_wrapper.library import shim_path
 from gles_wrapper.ring import SLOT_COUNT, Ring
@@ -56,7 +56,7 @@ def play(command, env=None, size=None, world_pass=None, uniform=None):
     The ring holds them all, and the game pauses for longer than a frame, so none is missed however slow we are.
     """
     command, env = [*command, f"frames={SLOT_COUNT}", "pause_us=9000"], {**os.environ, **(env or {})}
-    developer = Developer(size, world_pass, uniform)
+    developer = FrameBuilder(size, world_pass, uniform)
     with closing(Ring(1000, size, developer.named_pass)) as ring:
         alone, under_shim = (
             subprocess.run(command, env=env, stdout=subprocess.PIPE, check=True).stdout.split()

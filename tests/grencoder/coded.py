@@ -6,7 +6,7 @@ import av
 import numpy as np
 
 from grencoder import EncoderSettings, Frame, create_encoder
-from grencoder.scaling import planes_of
+from grencoder.media.scaling import planes_of
 
 STRICT = {"err_detect": "crccheck+bitstream+buffer+explode+careful+compliant+aggressive"}
 
@@ -103,8 +103,8 @@ def pan(count, size, across, down, seed=0):
     random = np.random.default_rng(seed)
     waves = random.normal(0, np.geomspace(0.01, 0.4, 12)[:, None], (12, 2))
     y, x = np.indices((height, width))
-    grey = np.full((height // 2, width // 2), 128, np.uint8)
+    gray = np.full((height // 2, width // 2), 128, np.uint8)
     textures = (
         sum(np.sin(a * (x + index * across) + b * (y + index * down)) for a, b in waves) for index in range(count)
     )
-    return [Frame((128 + 18 * texture).clip(0, 255).astype(np.uint8), grey, grey) for texture in textures]
+    return [Frame((128 + 18 * texture).clip(0, 255).astype(np.uint8), gray, gray) for texture in textures]

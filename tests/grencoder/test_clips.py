@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from grencoder import Camera, ClipWriter, EncoderSettings, GovemError, open_clip
-from grencoder.clips import writer as writer_module
 from grencoder.frame import FAR
+from grencoder.media.clips import writer as writer_module
 from tests.footage import scene, write_clip
 
 SIZE = (48, 32)
@@ -122,7 +122,7 @@ def test_a_newer_format_is_refused(tmp_path, monkeypatch):
         open_clip(write_clip(tmp_path / "clip", FRAMES))
 
 
-def test_a_folder_without_colour_and_a_missing_path_are_named(tmp_path):
+def test_a_folder_without_color_and_a_missing_path_are_named(tmp_path):
     with pytest.raises(GovemError, match=r"holds no color\.mkv"):
         open_clip(tmp_path)
     with pytest.raises(GovemError, match="nothing is not a clip folder or a video file"):
@@ -226,7 +226,7 @@ def test_an_empty_recording_leaves_no_trace(clip):
     assert_same(open_clip(clip), FRAMES)
 
 
-def test_a_hud_mask_may_come_and_go_and_must_match_the_colour(tmp_path):
+def test_a_hud_mask_may_come_and_go_and_must_match_the_color(tmp_path):
     mask = FRAMES[0].y > 100
     path = write_clip(tmp_path / "clip", [replace(FRAMES[0], hud=hud) for hud in (None, mask, None)])
     assert [frame.hud.tolist() for frame in open_clip(path)] == [
@@ -246,7 +246,7 @@ def test_what_is_not_a_clip_is_never_replaced(tmp_path):
             ClipWriter(path, 30)
 
 
-def test_ctrl_c_between_colour_and_depth_leaves_a_whole_clip(tmp_path, monkeypatch):
+def test_ctrl_c_between_color_and_depth_leaves_a_whole_clip(tmp_path, monkeypatch):
     write_optional = ClipWriter._write_optional
 
     def interrupted(self, *arguments):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from grencoder import GovemError, StreamWriter
-from grencoder.containers import examine_keyframe
 from grencoder.h264.golomb import Syntax
+from grencoder.media.containers import examine_keyframe
 from tests.footage import decode, decode_file, encode_with_ffmpeg, psnr, scene
 
 FRAMES = scene(24, (64, 48))

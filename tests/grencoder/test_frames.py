@@ -57,12 +57,12 @@ def test_planes_that_do_not_belong_together_are_refused():
 
 
 def test_rgb_becomes_bt601_in_limited_range():
-    for colour, expected in (
+    for color, expected in (
         ((255, 0, 0), (81, 90, 240)),
         ((255, 255, 255), (235, 128, 128)),
         ((0, 0, 0), (16, 128, 128)),
     ):
-        frame = frame_from_rgb(np.full((720, 1280, 3), colour, np.uint8))
+        frame = frame_from_rgb(np.full((720, 1280, 3), color, np.uint8))
         assert (frame.y[9, 9], frame.u[9, 9], frame.v[9, 9]) == pytest.approx(expected, abs=1)
 
 

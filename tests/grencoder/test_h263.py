@@ -23,7 +23,7 @@ def assert_within_idct_bound(coded):
 
 @pytest.mark.parametrize("codec", ["h263p", "h263"])
 @pytest.mark.parametrize("qp", range(1, 32))
-def test_ffmpeg_shows_our_reconstruction_at_every_quantiser(codec, qp):
+def test_ffmpeg_shows_our_reconstruction_at_every_quantizer(codec, qp):
     assert_within_idct_bound(code(jumble(4, (128, 96), seed=qp), codec=codec, qp=qp))
 
 
@@ -113,7 +113,7 @@ def test_temporal_references_tell_true_time(fps):
 
 
 @pytest.mark.parametrize("codec", ["h263p", "h263"])
-def test_a_finer_quantiser_gives_a_better_picture(codec):
+def test_a_finer_quantizer_gives_a_better_picture(codec):
     frames = footage.scene(6)
     coarse, fine = (footage.psnr(code(frames, codec=codec, qp=qp).reconstructions, frames) for qp in (16, 2))
     assert 26 < coarse < 40 < fine

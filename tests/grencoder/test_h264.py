@@ -116,7 +116,7 @@ def test_no_macroblock_exceeds_the_limit_on_bits():
     assert all(8 * len(nal_units(picture)[-1].replace(b"\0\0\3", b"\0\0")) < 3200 + 40 for picture in coded.pictures)
 
 
-def test_colour_survives_a_starved_stream(match):
+def test_color_survives_a_starved_stream(match):
     ours, theirs = footage.encode(match, bitrate=96_000), footage.encode(match, bitrate=96_000, codec="x264", roi="off")
     errors = [
         np.mean(

@@ -33,7 +33,7 @@ from grencoder.jit.cache import source_digest
 WEIGH = """
 import logging
 logging.basicConfig(level=logging.INFO)
-from grencoder.importance.nearness import Nearness
+from grencoder.roi.nearness import Nearness
 Nearness(1, 1)
 """
 
@@ -73,14 +73,14 @@ def test_blocks_compute_as_numpy_does():
         assert (out == mixed.clip(0, 255).T).all()
 
 
-class Shelf(NamedTuple):
+class RecordingStore(NamedTuple):
     rows: np.ndarray
     step: float
 
 
 class Store(NamedTuple):
-    plain: Shelf
-    pinned: Shelf
+    plain: RecordingStore
+    pinned: RecordingStore
 
 
 @entry
@@ -90,11 +90,11 @@ def restock(store):
 
 
 def test_a_pinned_tuple_is_the_same_in_python_and_in_kernels():
-    store = pin(Store(Shelf(np.arange(6.0).reshape(2, 3), 0.5), pin(Shelf(np.zeros((2, 3)), 2.0))))
+    store = pin(Store(RecordingStore(np.arange(6.0).reshape(2, 3), 0.5), pin(RecordingStore(np.zeros((2, 3)), 2.0))))
     gc.collect()
     assert restock(store) == 2.5
     assert store.pinned.rows.tolist() == [[0, 0, 0], [1, 2, 0]]
-    repin(store.pinned, Shelf(np.ones((2, 2)), 4.0))
+    repin(store.pinned, RecordingStore(np.ones((2, 2)), 4.0))
     assert restock(store) == 4.5
     assert store.pinned.rows.tolist() == [[1, 1], [1, 2]]
 
@@ -136,12 +136,12 @@ def test_a_change_to_any_kernel_changes_the_cache_key(tmp_path):
         before = source_digest(copy, path.parent.name)
         path.write_text(path.read_text() + "\n")
         assert source_digest(copy, path.parent.name) != before
-    shared, views = source_digest(copy), source_digest(copy, "views")
-    (copy / "views" / "jnd.py").write_text("")
-    assert (source_digest(copy) == shared, source_digest(copy, "views") == views) == (True, False)
-    views = source_digest(copy, "views")
+    shared, views = source_digest(copy), source_digest(copy, "free_camera")
+    (copy / "free_camera" / "jnd.py").write_text("")
+    assert (source_digest(copy) == shared, source_digest(copy, "free_camera") == views) == (True, False)
+    views = source_digest(copy, "free_camera")
     (copy / "jit" / "block.py").write_text("")
-    assert source_digest(copy, "views") != views
+    assert source_digest(copy, "free_camera") != views
 
 
 def test_bounds_checks_cover_blocks(tmp_path):

@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from grencoder.coding import pixels, planes
-from grencoder.coding.motion import Vector, predict_luma
-from grencoder.h263 import quantise, state, vectors
+from grencoder.common import pixels, planes
+from grencoder.common.motion import Vector, predict_luma
+from grencoder.h263 import quantize as quantize
+from grencoder.h263 import state, vectors
 from grencoder.h263 import transform as dct
 from grencoder.h263.block_layer import put_coefficients
 from grencoder.h264 import golomb
@@ -134,8 +135,8 @@ def test_edges_are_extended():
 
 
 @entry
-def quantise_block(scratch, levels, quant, multiplier):
-    quantise.choose_levels(scratch, levels, 0, quantise.quantiser_for(quant, 0, True, False), multiplier)
+def quantize_block(scratch, levels, quant, multiplier):
+    quantize.choose_levels(scratch, levels, 0, quantize.quantizer_for(quant, 0, True, False), multiplier)
 
 
 @entry
@@ -143,7 +144,7 @@ def block_bits(levels):
     return put_coefficients(None, levels, 0, 0)
 
 
-def test_h263_quantisation_equals_exhaustive_search():
+def test_h263_quantization_equals_exhaustive_search():
     """Over the coefficients that could pay for the shortest code, which here are those from 13 up."""
     scratch, quant, multiplier = np.zeros(1, state.SCRATCH)[0], 7, 0.85 * 49
 
@@ -156,7 +157,7 @@ def test_h263_quantisation_equals_exhaustive_search():
         scratch["scanned"] = 0
         scratch["scanned"][places] = random.choice([-1, 1], 5) * (13 + random.exponential(20, 5))
         chosen, trial, costs = np.zeros(64, np.int16), np.zeros(64, np.int16), []
-        quantise_block(scratch, chosen, quant, multiplier)
+        quantize_block(scratch, chosen, quant, multiplier)
         floors = (np.abs(scratch["scanned"][places]) - 7) // 14
         for sizes in itertools.product(*({0, max(floor - 1, 0), max(floor, 0), floor + 1} for floor in floors)):
             trial[places] = np.sign(scratch["scanned"][places]) * sizes

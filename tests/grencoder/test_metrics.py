@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from grencoder import CodedPicture, Encoder, EncoderSettings, GovemError, meter, metrics
+from grencoder import CodedPicture, Encoder, EncoderSettings, GovemError
 from grencoder.frame import FAR
+from grencoder.quality import meter, metrics
 from tests.footage import decode, encode_with_ffmpeg, scene
 
 FRAMES = scene(4, (64, 48))
@@ -63,7 +64,7 @@ def test_the_meter_counts_time_inside_the_encoder_and_fills_a_leaky_bucket(monke
             return [CodedPicture(data=bytes(next(sizes)), index=0, keyframe=False)]
 
     monkeypatch.setattr(meter, "perf_counter", lambda: clock[0])
-    measured = meter.Meter(Scripted(EncoderSettings(width=64, height=48, fps=10, bitrate=80_000)))
+    measured = meter.EncoderMeter(Scripted(EncoderSettings(width=64, height=48, fps=10, bitrate=80_000)))
     for frame in FRAMES:
         clock[0] += 5
         measured.encode(frame)

@@ -65,7 +65,7 @@ def test_a_new_bitrate_holds_at_once(codec, first, then):
 
 
 @pytest.mark.parametrize("codec", ["h264", "h263p", "x264"])
-def test_a_new_quantiser_holds_at_once(codec):
+def test_a_new_quantizer_holds_at_once(codec):
     frames = footage.scene(1) * 2
     changed = code(frames, lambda encoder, index: encoder.set_qp((30, 15)[index]), codec=codec, qp=30, keyint=1)
     assert changed.bits[1] == pytest.approx(code(frames, codec=codec, qp=15, keyint=1).bits[1], rel=0.1)

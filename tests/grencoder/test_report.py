@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.legend import Legend
 
-from grencoder import Analysis, report
+from grencoder import Analysis
+from grencoder.quality import report
 from tests.footage import scene
 
 (FRAME,) = scene(1, (72, 40))

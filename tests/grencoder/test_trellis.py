@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from grencoder import EncoderSettings, create_encoder
-from grencoder.coding import bits
+from grencoder.common import bit_writer as bits
 from grencoder.h263 import decision as h263
 from grencoder.h264 import decision as h264
 from grencoder.jit import entry, kernel

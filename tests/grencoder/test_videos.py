@@ -47,7 +47,7 @@ def test_red_stays_red(tmp_path, size, options):
 
 
 @pytest.mark.parametrize(("name", "options"), [("a.mkv", ("-c:v", "ffv1", "-pix_fmt", "gray")), ("a.gif", ())])
-def test_white_in_grey_and_palette_formats_comes_into_the_limited_range(tmp_path, name, options):
+def test_white_in_gray_and_palette_formats_comes_into_the_limited_range(tmp_path, name, options):
     frame = next(iter(open_clip(make(tmp_path / name, "color=white:size=32x32,format=rgb24", *options))))
     assert (frame.y.mean(), frame.u.mean()) == pytest.approx((235, 128), abs=3)
 
@@ -97,7 +97,7 @@ def test_joined_streams_with_their_own_clocks_and_sizes_play_through(tmp_path):
     assert [frame.y.shape for frame in open_clip(tmp_path / "joined.ts")] == [(48, 64)] * 6
 
 
-def test_sound_that_outlasts_the_pictures_is_no_truncation(tmp_path):
+def test_audio_that_outlasts_the_pictures_is_no_truncation(tmp_path):
     path = ffmpeg("-f", "lavfi", "-i", "testsrc=size=32x32:d=0.2", "-f", "lavfi", "-i", "sine=d=2", tmp_path / "a.mkv")
     assert len(list(open_clip(path))) == 5
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from grencoder import Camera, fit_frame
-from grencoder.coding.planes import MARGIN
-from grencoder.coding.warp import Warper, warped_motion
+from grencoder.common.depth_mv import DepthMvPredictor, warped_motion
+from grencoder.common.planes import MARGIN
 from grencoder.jit import entry
 from tests import footage
 from tests.grencoder.coded import code, motion_vectors
@@ -17,7 +17,7 @@ def motion_at(warp, y, x):
 
 
 def warp_between(before, now):
-    warper = Warper(now.width, now.height)
+    warper = DepthMvPredictor(now.width, now.height)
     warper.aim(before)
     warper.aim(now)
     return warper.warp

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from grencoder import EncoderSettings, create_encoder
-from grencoder.importance import Importance, Weights
-from grencoder.meter import Meter
+from grencoder.quality.meter import EncoderMeter
+from grencoder.roi import Importance, Weights
 from grencoder.settings import PRESETS
 from tests.footage import decode, encode, psnr, scene
 
@@ -34,7 +34,7 @@ def opened(pictures):
     return av.open(io.BytesIO(b"".join(p.data for p in pictures)), format="h264")
 
 
-def quantisers(pictures):
+def quantizers(pictures):
     """Each macroblock's QP in each picture, as the decoder reads it."""
     with opened(pictures) as file:
         file.streams[0].codec_context.options = {"export_side_data": "venc_params"}
@@ -57,14 +57,14 @@ def test_each_macroblock_of_each_picture_gets_exactly_its_offset(monkeypatch, pr
     # Steps of two, since x264 saves the bits of a step of one. The size is no multiple of 16.
     maps = 2 * np.random.default_rng(1).integers(-4, 5, (8, 3, 5))
     impose(monkeypatch, maps)
-    assert np.array_equal(quantisers(encode(noise(8, (72, 40)), codec="x264", preset=preset, qp=24)), 24 + maps)
+    assert np.array_equal(quantizers(encode(noise(8, (72, 40)), codec="x264", preset=preset, qp=24)), 24 + maps)
 
 
 @every_preset
 def test_offsets_take_effect_under_rate_control(monkeypatch, preset):
     signs = np.array([1, -1] * 4)
     impose(monkeypatch, signs[:, None, None] * np.tile([-4, -4, 4, 4], (3, 1)))
-    found = quantisers(encode(noise(8, (64, 48)), codec="x264", preset=preset, bitrate=400_000))
+    found = quantizers(encode(noise(8, (64, 48)), codec="x264", preset=preset, bitrate=400_000))
     # A macroblock with nothing to code shows its neighbour's QP, and rate control adds steps of its own.
     steps = signs * (found[:, :, 2:].mean((1, 2)) - found[:, :, :2].mean((1, 2)))
     assert steps.min() > 3
@@ -82,8 +82,8 @@ def test_depth_moves_quality_to_what_is_near(preset, rate):
 
 
 @pytest.mark.parametrize("qp", [0, 1, 51])
-def test_the_ends_of_the_quantiser_range(qp):
-    assert (quantisers(encode(FRAMES[:1], codec="x264", qp=qp, roi="off")) == qp).all()
+def test_the_ends_of_the_quantizer_range(qp):
+    assert (quantizers(encode(FRAMES[:1], codec="x264", qp=qp, roi="off")) == qp).all()
 
 
 @pytest.mark.parametrize("preset", ["fast", "live"])
@@ -109,7 +109,7 @@ def test_quality_is_high_profile_and_looks_ahead(threads):
         assert file.streams[0].profile == "High"
 
 
-def test_the_stream_declares_its_colours():
+def test_the_stream_declares_its_colors():
     with opened(encode(FRAMES[:1], codec="x264")) as file:
         video = next(file.decode())
     assert (video.colorspace, video.color_range) == (6, 1)  # BT.601, limited
@@ -138,7 +138,7 @@ def test_slices_fit_the_packet_size(preset):
     ("bitrate", "rate_buffer", "error"), [(48_000, 1, 0.03), (192_000, 1, 0.03), (128_000, 0.3, 0.15)]
 )
 def test_the_rate_and_the_buffer_hold_through_scene_cuts(preset, bitrate, rate_buffer, error):
-    meter = Meter(x264(preset=preset, bitrate=bitrate, rate_buffer=rate_buffer))
+    meter = EncoderMeter(x264(preset=preset, bitrate=bitrate, rate_buffer=rate_buffer))
     for frame in CUTS:
         meter.encode(frame)
     meter.flush()

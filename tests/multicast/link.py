@@ -5,12 +5,12 @@ import random
 from functools import cache
 from typing import NamedTuple
 
-from multicast.outlet import Outlet
-from multicast.payloads import FORMATS
-from multicast.receiver import RtpReceiver
-from multicast.sdp import MediaDescription
-from multicast.stream import Stream
-from multicast.wire import Wire
+from multicast.receiver.rtp_receiver import RtpReceiver
+from multicast.rtp.payloads import FORMATS
+from multicast.sdp.description import MediaDescription
+from multicast.sender.rtp_sender import RtpSender
+from multicast.sender.stream import Stream
+from multicast.sender.transport import RtpTransport
 from tests.footage import encode_with_ffmpeg, scene
 
 FPS = 30
@@ -56,8 +56,8 @@ def send(coded, bitstream, *, start=0.0, bitrate=4_000_000, rng=None, goodbye=Tr
     """Return all that a sender emits, as (time, Datagram)."""
     rng, sent, now = rng or random.Random(1), [], start
     stream = Stream(media_of(bitstream, bitrate=bitrate), rng.getrandbits(32))
-    wire = Wire(*(lambda data, kind=kind: sent.append((now, Datagram(data, kind))) for kind in (False, True)))
-    outlet = Outlet(stream, wire, start, epoch=0.0, rng=rng)
+    wire = RtpTransport(*(lambda data, kind=kind: sent.append((now, Datagram(data, kind))) for kind in (False, True)))
+    outlet = RtpSender(stream, wire, start, epoch=0.0, rng=rng)
     outlet.start(start)
 
     def run_until(end):

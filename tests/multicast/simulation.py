@@ -6,14 +6,14 @@ import random
 from dataclasses import replace
 from fractions import Fraction
 
-from multicast.adaptation.tuner import Tuner
-from multicast.lab.line import Line
-from multicast.messages import Sample
-from multicast.payloads.h264 import H264Format
-from multicast.receiver import RtpReceiver
-from multicast.sdp import MediaDescription, SessionDescription
-from multicast.server.relay import Relay
-from multicast.wire import Wire
+from multicast.congestion.group_switcher import Tuner
+from multicast.emulation.line import Line
+from multicast.receiver.rtp_receiver import RtpReceiver
+from multicast.rtp.payloads.h264 import H264Format
+from multicast.rtp.sample import Sample
+from multicast.sdp.description import MediaDescription, SessionDescription
+from multicast.sender.transport import RtpTransport
+from multicast.server.distributor import Distributor
 from tests.multicast.link import CARRIER, FPS, pictures
 
 KEYINT = 60
@@ -74,7 +74,7 @@ class World:
     def __init__(self, *bitrates, seed=1, adapt="queue", redundancy=None):
         self.now, self.rng = 0.0, random.Random(seed)
         self.session = session_of(*bitrates, adapt=adapt)
-        self.relay = Relay(self.session, 0.0, epoch=EPOCH, redundancy=redundancy, rng=self.rng)
+        self.distributor = Distributor(self.session, 0.0, epoch=EPOCH, redundancy=redundancy, rng=self.rng)
         self.bitrates, self.repair_bytes = list(bitrates), 0
         self.observers, self.sent, self.forced, self.rates = [], {}, [], []
         self.groups = [self._open_group(track) for track in range(len(bitrates))]
@@ -91,8 +91,8 @@ class World:
     def join_by_unicast(self, profile, *, delay=2.0):
         observer = Observer(self, profile, delay)
         rtp, rtcp = observer.hear(observer.receiver.receive_rtp), observer.hear(observer.receiver.receive_rtcp)
-        observer.outlet = self.relay.open_outlet(
-            0, Wire(rtp, rtcp, rtp, CARRIER, rtp), observer.address, self.now, switching=True
+        observer.outlet = self.distributor.open_outlet(
+            0, RtpTransport(rtp, rtcp, rtp, CARRIER, rtp), observer.address, self.now, switching=True
         )
         observer.outlet.start(self.now)
         self.observers.append(observer)
@@ -110,7 +110,7 @@ class World:
             while self._flying and self._flying[0][0] <= self.now:
                 _, _, handler, data = heapq.heappop(self._flying)
                 handler(data, self.now)
-            for control in self.relay.poll(self.now):
+            for control in self.distributor.poll(self.now):
                 if control.keyframe:
                     self.forced.append(self.now)
                     self._keyframe_tick = self._tick
@@ -128,7 +128,7 @@ class World:
             size = round(10 * usual if keyframe else usual * self.rng.uniform(0.6, 1.4))
             data = fake_picture(media, size, keyframe, self.rng)
             self.sent[data] = track, self._tick
-            self.relay.write(Sample(track, data, self.now, keyframe), self.now)
+            self.distributor.write(Sample(track, data, self.now, keyframe), self.now)
         self.rates.append(self.bitrates[0])
         self._tick += 1
 
@@ -143,6 +143,6 @@ class World:
 
             return write
 
-        outlet = self.relay.open_outlet(track, Wire(send("rtp"), send("rtcp"), send("repair")), None, 0.0)
+        outlet = self.distributor.open_outlet(track, RtpTransport(send("rtp"), send("rtcp"), send("repair")), None, 0.0)
         outlet.start(0.0)
         return outlet

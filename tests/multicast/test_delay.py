@@ -1,9 +1,9 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multicast.asides import ASIDE
-from multicast.messages import Sample
-from multicast.sdp import SessionDescription
+from multicast.rtp.sample import Sample
+from multicast.rtsp.side_channel import SIDE_DATA_TRACK
+from multicast.sdp.description import SessionDescription
 from multicast.server import delay
 from multicast.server.delay import DelayLine
 
@@ -15,10 +15,14 @@ def picture(number):
 def test_descriptions_samples_and_asides_wait_five_minutes_in_order_whatever_their_own_times():
     line, session = DelayLine(), SessionDescription(name="", media=())
     line.change(300, 0)
-    for item in (session, Sample(ASIDE, b"map", -999, False), picture(0)):
+    for item in (session, Sample(SIDE_DATA_TRACK, b"map", -999, False), picture(0)):
         line.put(item, 10)
     assert (list(line.take(309.9)), line.deadline) == ([], 310)
-    assert list(line.take(310)) == [session, Sample(ASIDE, b"map", -699, False), picture(0)._replace(time=300)]
+    assert list(line.take(310)) == [
+        session,
+        Sample(SIDE_DATA_TRACK, b"map", -699, False),
+        picture(0)._replace(time=300),
+    ]
 
 
 @given(st.dictionaries(st.integers(0, 199), st.integers(0, 8), max_size=4))

@@ -5,22 +5,22 @@ import av
 import numpy as np
 import pytest
 
-from grencoder.sound import SoundEncoder
+from grencoder.media.audio import AudioEncoder
 from multicast.hls.presentation import NotYetError, Presentation, TooFarAheadError
-from multicast.messages import Sample
-from multicast.payloads.h264 import H264Format
-from multicast.sdp import MediaDescription, SessionDescription
+from multicast.rtp.payloads.h264 import H264Format
+from multicast.rtp.sample import Sample
+from multicast.sdp.description import MediaDescription, SessionDescription
 from tests.footage import decode, decode_file, psnr
 from tests.multicast.link import FPS, pictures
 
 
 def present(time_of=lambda index: index / FPS, *, reordered=False, interval=0.5, turns=2, keyframes=True):
     """Returns the presentation, with a click in the sound at each whole second, and each playlist on the way."""
-    coded, encoder, playlists = pictures("h264", reordered), SoundEncoder(64_000), []
+    coded, encoder, playlists = pictures("h264", reordered), AudioEncoder(64_000), []
     video = MediaDescription(
         encoding="H264", parameters=H264Format.parameters_of(coded[0].data), size=(176, 144), fps=interval and FPS
     )
-    media = video, MediaDescription.of_sound(encoder.config, 64_000)
+    media = video, MediaDescription.of_audio(encoder.config, 64_000)
     hls = Presentation(SessionDescription(name="live", media=media, keyframe_interval=interval), 1.8e9, 0.0)
     for place in range(60 * turns):
         picture, samples = coded[place % 60], np.zeros((1600, 2), np.int16)
@@ -74,13 +74,13 @@ def test_the_targets_never_change_and_nothing_outlasts_them(case):
     assert max(map(float, re.findall(r"PART:DURATION=(.*?),", playlists))) <= 0.5
 
 
-def test_sound_stays_in_step_through_a_stall():
+def test_audio_stays_in_step_through_a_stall():
     hls, (*_, playlist) = present(lambda index: index / FPS + 5 * (index >= 50))
     with av.open(io.BytesIO(joined(hls, playlist))) as file:
         frames = list(file.decode())
     shown = [frame.time for frame in frames if isinstance(frame, av.VideoFrame)]
-    sound = np.concatenate([frame.to_ndarray()[0] for frame in frames if isinstance(frame, av.AudioFrame)])
-    clicks = np.flatnonzero(sound > 0.3) / 48_000
+    audio = np.concatenate([frame.to_ndarray()[0] for frame in frames if isinstance(frame, av.AudioFrame)])
+    clicks = np.flatnonzero(audio > 0.3) / 48_000
     assert all(np.abs(clicks - shown[index]).min() < 0.03 for index in (30, 60))
 
 

@@ -2,9 +2,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multicast import rtcp
-from multicast.rtcp import Goodbye, SenderReport, SourceDescription, ntp_timestamp, parse_compound, serialize_compound
-from multicast.rtp import PacketError, RtpPacket, unwrap
+from multicast.rtp import rtcp
+from multicast.rtp.packet import PacketError, RtpPacket, unwrap
+from multicast.rtp.rtcp import (
+    Goodbye,
+    SenderReport,
+    SourceDescription,
+    ntp_timestamp,
+    parse_compound,
+    serialize_compound,
+)
 
 PACKET = RtpPacket(payload_type=96, sequence=0x1234, timestamp=0xDEADBEEF, ssrc=7, marker=True, payload=b"abc")
 # Two contributing sources, one word of extension, and three bytes of padding.

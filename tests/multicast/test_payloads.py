@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from grencoder import CodedPicture, EncoderSettings
-from multicast.payloads import FORMATS
-from multicast.payloads.h263 import H263Format
-from multicast.payloads.h264 import H264Format, split_units
+from multicast.rtp.payloads import FORMATS
+from multicast.rtp.payloads.h263 import H263Format
+from multicast.rtp.payloads.h264 import H264Format, split_units
 from tests.footage import decode, encode_with_ffmpeg, scene
 from tests.multicast.link import pictures
 

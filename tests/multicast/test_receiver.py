@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multicast import jitter
-from multicast.payloads import FORMATS
-from multicast.playout import PlayoutClock
-from multicast.receiver import RtpReceiver
-from multicast.rtp import RtpPacket
-from portal.watch.decoder import Decoder
+from multicast.receiver import jitter_buffer as jitter
+from multicast.receiver.playout import PlayoutClock
+from multicast.receiver.rtp_receiver import RtpReceiver
+from multicast.rtp.packet import RtpPacket
+from multicast.rtp.payloads import FORMATS
+from portal.player.decoder import Decoder
 from tests.multicast.link import FPS, KEYINT, Datagram, NearWrap, expected, media_of, pictures, receive, rtp_only, send
 
 both = pytest.mark.parametrize("bitstream", FORMATS)

@@ -10,15 +10,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from multicast import ServerSettings
-from multicast.messages import Control
-from multicast.reactor import Alarm
-from multicast.rtcp import ReceiverReport
-from multicast.rtp import RtpPacket
+from multicast.net.reactor import DeadlineTimer
+from multicast.rtp.packet import RtpPacket
+from multicast.rtp.rtcp import ReceiverReport
+from multicast.rtsp.control import Control
 from multicast.rtsp.messages import Interleaved, Parser, Request, Response, interleave
+from multicast.sender.transport import RtpTransport
 from multicast.server.access import PublishingKey
 from multicast.server.registry import Registry
-from multicast.server.responder import Responder
-from multicast.wire import Wire
+from multicast.server.rtsp_responder import Responder
 from tests.multicast.link import pictures, rtp_only, send
 from tests.multicast.simulation import session_of
 
@@ -41,7 +41,7 @@ class Client:
 
     def open_udp(self, stack, ports, on_rtcp):
         self.udp.append(ports)
-        return Wire(len, len), 8554
+        return RtpTransport(len, len), 8554
 
     def allow_backlog(self, size):
         pass
@@ -77,7 +77,7 @@ class Client:
 @pytest.fixture(scope="module", autouse=True)
 def no_reactor():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Alarm, "ring", lambda self: None)
+        patch.setattr(DeadlineTimer, "ring", lambda self: None)
         yield
 
 
@@ -87,7 +87,7 @@ def new_registry():
 
 def drain(registry, start=0):
     for step in range(100 * start, 100 * (start + 2)):
-        registry.get("live").relay.poll(time.monotonic() + step / 100)
+        registry.get("live").distributor.poll(time.monotonic() + step / 100)
 
 
 @pytest.fixture
@@ -150,7 +150,7 @@ def test_a_server_with_no_key_takes_no_publisher(query):
 def test_a_live_publisher_is_not_displaced_and_the_next_one_continues_the_same_stream(live):
     observer = Client(live).play()
     assert Client(live).ask("ANNOUNCE", URL + "?key=secret", BARE_SDP).status == 403
-    live.get("live").podium.publisher.disconnect()
+    live.get("live").publisher_slot.publisher.disconnect()
     Client(live).record().publish(pictures("h264")[:20])
     drain(live)
     packets = observer.packets
@@ -174,7 +174,7 @@ def test_controls_reach_only_a_publisher_that_takes_them():
     for extra, count in ((b"", 0), (b"a=x-govem-adapt:queue\r\n", 1)):
         publisher = Client(registry := new_registry()).record(BARE_SDP.replace(b"m=", extra + b"m="))
         publisher.publish(pictures("h264")[:1])
-        registry.get("live").podium.ask(Control(roi_strength=2.5))
+        registry.get("live").publisher_slot.send_control(Control(roi_strength=2.5))
         asked = [Control.parse(one.body) for one in publisher.messages if isinstance(one, Request)]
         assert asked == [Control(roi_strength=2.5)] * count
 

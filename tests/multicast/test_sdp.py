@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from grencoder import EncoderSettings, GovemError
-from grencoder.sound import AacConfig
-from multicast.addresses import StreamAddress, candidate_addresses
-from multicast.sdp import MediaDescription, SdpError, SessionDescription
-from multicast.sdp_file import read_sdp, write_sdp
-from multicast.sdp_parser import parse_sdp
+from grencoder.media.audio import AacConfig
+from multicast.net.addresses import StreamAddress, candidate_addresses
+from multicast.sdp.description import MediaDescription, SdpError, SessionDescription
+from multicast.sdp.files import read_sdp, write_sdp
+from multicast.sdp.parser import parse_sdp
 from tests.multicast.link import pictures
 
 ADDRESS = StreamAddress(IPv4Address("239.255.42.7"), 15012, ttl=9)
@@ -78,10 +78,10 @@ def test_a_name_stays_text(name):
 
 
 @pytest.mark.parametrize(("group", "source"), [("232.1.1.1", "10.0.0.1"), ("ff35::8000:1", "fd00::1")])
-def test_renditions_repair_and_sound_are_read_back_and_a_plain_player_sees_one_video(group, source):
+def test_renditions_repair_and_audio_are_read_back_and_a_plain_player_sees_one_video(group, source):
     addresses = [StreamAddress(ip_address(group) + n, 5000 + 2 * n, source=ip_address(source)) for n in range(6)]
-    (video,), sound = session().media, MediaDescription.of_sound(AacConfig(48_000, 2), 64_000)
-    media = (replace(one, address=addresses.pop(), repair=addresses.pop()) for one in (video, video, sound))
+    (video,), audio = session().media, MediaDescription.of_audio(AacConfig(48_000, 2), 64_000)
+    media = (replace(one, address=addresses.pop(), repair=addresses.pop()) for one in (video, video, audio))
     whole = replace(session(), media=tuple(media), keyframe_interval=2.0)
     lines = whole.serialize().splitlines()
     assert parse_sdp(whole.serialize()) == whole

@@ -3,10 +3,10 @@ from itertools import groupby, pairwise
 import pytest
 
 from grencoder import CodedPicture
-from multicast.pacer import MAX_BURST, Pacer
-from multicast.payloads import FORMATS
-from multicast.rtcp import Goodbye, SenderReport, SourceDescription, ntp_timestamp, parse_compound
-from multicast.rtp import RtpPacket
+from multicast.rtp.packet import RtpPacket
+from multicast.rtp.payloads import FORMATS
+from multicast.rtp.rtcp import Goodbye, SenderReport, SourceDescription, ntp_timestamp, parse_compound
+from multicast.sender.pacer import MAX_BURST, Pacer
 from tests.multicast.link import FPS, NearWrap, pictures, rtp_only, send
 
 
@@ -53,7 +53,7 @@ def test_a_stream_far_over_its_rate_is_never_over_a_second_late(bitrate):
     assert max(end - place / FPS for place, end in enumerate(ends)) <= 1.0
 
 
-def test_at_a_fixed_quantiser_the_pace_follows_the_stream():
+def test_at_a_fixed_quantizer_the_pace_follows_the_stream():
     sent = rtp_only(send(stream(*[40_000, *[4000] * 29] * 8), "h264", bitrate=None))
     assert sent[-1][0] < 8.0
     assert peak_queue(sent, 3_200_000) < 4000

@@ -6,9 +6,9 @@ from ipaddress import ip_address
 
 import pytest
 
-from multicast import udp
-from multicast.reactor import call_in_reactor
-from multicast.sockets import unicast_sockets
+from multicast.net import udp
+from multicast.net.reactor import call_in_reactor
+from multicast.net.sockets import unicast_sockets
 
 
 @pytest.fixture

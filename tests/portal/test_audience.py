@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from multicast.server.access import Access
-from portal.control.audience import Audience
+from portal.server.control.audience import Audience
 
 
 def access(half, address="10.0.0.2"):
@@ -12,7 +12,7 @@ def access(half, address="10.0.0.2"):
 
 def audience_of(*sessions):
     observers = {number: SimpleNamespace(access=one) for number, one in enumerate(sessions)}
-    return Audience(SimpleNamespace(observers=observers, relay=None))
+    return Audience(SimpleNamespace(observers=observers, distributor=None))
 
 
 @pytest.mark.parametrize(("first", "second"), [("stream", "tiles"), ("tiles", "stream")])

@@ -8,11 +8,12 @@ import pytest
 from click.testing import CliRunner
 
 from grencoder import GovemError, open_clip
-from grencoder.metrics import psnr
-from portal.bench import contenders, encode, footage, paper
-from portal.bench.comparisons import COMPARISONS, EDITS
-from portal.bench.footage import Footage, Take
-from portal.cli.bench import command
+from grencoder.quality.metrics import psnr
+from portal.cli.commands.bench import command
+from portal.tools.bench.codec import contenders, encode, paper
+from portal.tools.bench.codec.comparisons import COMPARISONS, EDITS
+from portal.tools.bench.harness import footage
+from portal.tools.bench.harness.footage import Footage, Take
 from tests.footage import scene, write_clip
 
 TAKE = Take("scene", scene(12, (64, 48)), Fraction(30))
@@ -91,8 +92,8 @@ def test_the_paper_bench_tells_more_bits_from_a_true_gain(clips, monkeypatch):
         return [{"kbps": 100 * 2 ** (point + step), "whole": 30 + 3 * (point + step)} for point in range(4)]
 
     monkeypatch.setattr(paper, "measure", measure)
-    same_quantiser, same_bitrate = paper.run(Footage(clips, 1))
-    assert {(row["more_bits"], row["more_dB"]) for row in same_quantiser.rows} == {(1, 3)}
+    same_quantizer, same_bitrate = paper.run(Footage(clips, 1))
+    assert {(row["more_bits"], row["more_dB"]) for row in same_quantizer.rows} == {(1, 3)}
     assert same_bitrate.rows[0]["whole_dB"] == pytest.approx(0)
 
 

@@ -1,4 +1,4 @@
-from portal.bench import capture
+from portal.tools.bench.capture import cost as capture
 
 
 def test_each_way_of_capturing_is_measured_against_the_game_alone(monkeypatch):

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from portal.bench.soak_observers import WAYS
-from portal.bench.soak_record import Kill, Reading, Record, waits_after
+from portal.tools.bench.soak.observers import WAYS
+from portal.tools.bench.soak.record import Kill, Reading, Record, waits_after
 
 
 def pictures(captured_at, ways=WAYS):

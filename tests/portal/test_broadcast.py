@@ -5,14 +5,14 @@ from itertools import islice, pairwise
 import pytest
 
 from grencoder import CodedPicture, Encoder, EncoderSettings, GovemError, create_encoder, open_clip
-from grencoder.metrics import psnr
-from multicast.messages import Control
+from grencoder.quality.metrics import psnr
+from multicast.rtsp.control import Control
 from portal.broadcast import Broadcast, ClipPlayer
+from portal.broadcast.encoder_options import EncodingOptions
 from portal.broadcast.feed import FrameClock, TimedFrame
+from portal.broadcast.notation import RenditionChoice
+from portal.broadcast.rendition_plan import plan_renditions
 from portal.broadcast.renditions import Renditions
-from portal.encoding import EncodingOptions
-from portal.lineup import line_up
-from portal.notation import RenditionChoice
 from tests.footage import decode, scene, write_clip
 
 SIZE = {"width": 64, "height": 48}
@@ -166,6 +166,8 @@ def test_a_server_cannot_raise_the_rate_nor_end_the_broadcast_by_nonsense():
     assert encoder.settings.bitrate == 100_000
 
 
-def test_sound_is_within_each_renditions_bitrate():
-    lineup = line_up(EncodingOptions(), [RenditionChoice(64_000, (176, 144)), RenditionChoice(384_000)], "queue", True)
-    assert [one.bitrate + lineup.sound_bitrate for one in lineup.renditions] == [384_000, 64_000]
+def test_audio_is_within_each_renditions_bitrate():
+    plan = plan_renditions(
+        EncodingOptions(), [RenditionChoice(64_000, (176, 144)), RenditionChoice(384_000)], "queue", True
+    )
+    assert [one.bitrate + plan.audio_bitrate for one in plan.renditions] == [384_000, 64_000]

@@ -1,7 +1,7 @@
 import pytest
 
 from grencoder import GovemError
-from portal.doctor import Check, Finding, codecs, examine
+from portal.tools.doctor import Check, Finding, codecs, examine
 
 
 def test_an_unforeseen_failure_is_one_line_and_stops_no_other_check():

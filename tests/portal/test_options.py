@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from grencoder import EncoderSettings
 from grencoder.settings import CODECS
-from portal.cli.encoding import encoding_options
-from portal.cli.options import FPS, RATE, SIZE
-from portal.encoding import EncodingOptions
+from portal.broadcast.encoder_options import EncodingOptions
+from portal.cli.options.encoding import encoding_options
+from portal.cli.options.types import FPS, RATE, SIZE
 
 
 def parse(line):

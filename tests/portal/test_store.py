@@ -10,11 +10,11 @@ import pytest
 
 from grencoder import GovemError
 from multicast.server.access import Access
-from portal.config import Config
-from portal.control import Portal, tokens
-from portal.control.passwords import THROTTLE_SECONDS, Throttle
-from portal.store import SERVER, Actor, ChannelSettings, ConflictError, Database, schema
-from portal.store.folder import DataFolder
+from portal.server.config import Config
+from portal.server.control import Portal, tokens
+from portal.server.control.passwords import THROTTLE_SECONDS, Throttle
+from portal.server.store import SERVER, Actor, ChannelSettings, ConflictError, Database, schema
+from portal.server.store.folder import DataFolder
 
 SAMPLE = Path(__file__).parents[2] / "deploy/govem.toml"
 
@@ -79,7 +79,7 @@ def test_one_process_has_a_folder(portal):
 
 def test_a_key_publishes_on_its_channel_while_its_host_is_a_host_there(portal):
     def publishes(key, channel="a"):
-        return portal.gate.allows(Access("publish", channel, key, ""))
+        return portal.authorizer.allows(Access("publish", channel, key, ""))
 
     portal.accounts.create(SERVER, "host1", "host", None)
     for name in "ab":

@@ -4,14 +4,14 @@ import pytest
 from grencoder import EncoderSettings, create_encoder
 from multicast import ReceivedPicture, ReceiverStats
 from portal import Viewer
-from portal.watch.decoder import Decoder
+from portal.player.decoder import Decoder
 from tests.footage import scene
 
 
 class Hurried:
     """A receiver that hands over its pictures all at once, as to a newcomer who catches up."""
 
-    bitstream, sound, delay, has_ended, stats = "h264", None, 0, False, ReceiverStats()
+    bitstream, audio, delay, has_ended, stats = "h264", None, 0, False, ReceiverStats()
 
     def __init__(self, pictures):
         self._pictures = iter(pictures)

@@ -2,7 +2,7 @@ import av
 import numpy as np
 import pytest
 
-from portal.watch.window import Window, pygame
+from portal.player.window import Window, pygame
 
 
 @pytest.fixture

@@ -10,25 +10,27 @@ import pytest
 from click.testing import CliRunner
 
 from grencoder import GovemError
-from grencoder.scaling import to_video_frame
-from grencoder.tiles import Layout, Navigator, Viewport
-from grencoder.tiles.pictures import crop
-from multicast.sdp import SessionDescription
-from portal.bench import zoom
-from portal.cli.bench import command as bench
-from portal.cli.looking import LookingOptions
-from portal.cli.zooming import ZoomOptions
-from portal.encoding import EncodingOptions
-from portal.lineup import line_up
-from portal.notation import RenditionChoice
-from portal.watch.socket import socket_url
+from grencoder.media.scaling import to_video_frame
+from grencoder.zoom import Layout, Navigator, Viewport
+from grencoder.zoom.pictures import crop
+from multicast.sdp.description import SessionDescription
+from portal.broadcast.encoder_options import EncodingOptions
+from portal.broadcast.notation import RenditionChoice
+from portal.broadcast.rendition_plan import plan_renditions
+from portal.cli.commands.bench import command as bench
+from portal.cli.options.viewport import ViewportOptions
+from portal.cli.options.zoom import ZoomOptions
+from portal.player.socket import socket_url
+from portal.tools.bench.zoom import cost as zoom
 from portal.zoom.window import ZoomWindow, pygame
 from tests.footage import scene, write_clip
 
 
-def lineup(levels, *, renditions=(), tile_size=None, source=None, **encoding):
+def plan(levels, *, renditions=(), tile_size=None, source=None, **encoding):
     options = ZoomOptions(zoom_levels=levels, tile_mode=None, tile_size=tile_size, tile_qp=None)
-    return options.line_up(EncodingOptions(**encoding), lambda one: line_up(one, renditions, "queue", False), source)
+    return options.plan_renditions(
+        EncodingOptions(**encoding), lambda one: plan_renditions(one, renditions, "queue", False), source
+    )
 
 
 @pytest.mark.parametrize(
@@ -42,7 +44,7 @@ def lineup(levels, *, renditions=(), tile_size=None, source=None, **encoding):
     ],
 )
 def test_the_size_is_the_finest_levels(levels, options, finest, overview):
-    found = lineup(levels, **options)
+    found = plan(levels, **options)
     assert (found.size, (found.renditions[0].width, found.renditions[0].height)) == (finest, overview)
 
 
@@ -57,7 +59,7 @@ def test_the_size_is_the_finest_levels(levels, options, finest, overview):
 )
 def test_options_that_cannot_go_together_are_named(levels, options, phrase):
     with pytest.raises((GovemError, click.UsageError), match=phrase):
-        lineup(levels, **options)
+        plan(levels, **options)
 
 
 @pytest.mark.parametrize(
@@ -74,9 +76,9 @@ def test_the_socket_lies_beside_the_page(source, page, url):
 
 def test_watch_says_when_a_channel_has_no_tiles(monkeypatch):
     plain = SimpleNamespace(description=SessionDescription(name="live", media=()))
-    monkeypatch.setattr("portal.cli.looking.open_receiver", lambda source, **options: nullcontext(plain))
+    monkeypatch.setattr("portal.cli.options.viewport.open_receiver", lambda source, **options: nullcontext(plain))
     with pytest.raises(GovemError, match="--zoom-levels"):
-        LookingOptions(zoom=2, at=(0.5, 0.5), follow=False).open(ExitStack(), "live.sdp", None, False, rendition=None)
+        ViewportOptions(zoom=2, at=(0.5, 0.5), follow=False).open(ExitStack(), "live.sdp", None, False, rendition=None)
 
 
 def test_the_window_draws_each_gesture_at_once_with_the_rectangle_beside_it(monkeypatch):
@@ -115,7 +117,7 @@ def test_the_window_draws_each_gesture_at_once_with_the_rectangle_beside_it(monk
 def test_the_bench_compares_prediction_measurement_and_the_whole_picture(tmp_path, monkeypatch):
     monkeypatch.setattr(zoom, "SIZE", (384, 256))
     monkeypatch.setattr(zoom, "OVERVIEW", (96, 64))
-    monkeypatch.setattr("grencoder.tiles.cost.CANDIDATES", ((64, 64), (256, 128)))
+    monkeypatch.setattr("grencoder.zoom.cost.CANDIDATES", ((64, 64), (256, 128)))
     clip = write_clip(tmp_path / "clip", scene(4, (384, 256)))
     arguments = ["zoom", "--clips", str(clip), "--part", "sizes", "--part", "savings", "--mode", "instant", "--json"]
     tables = json.loads(CliRunner().invoke(bench, arguments, catch_exceptions=False).stdout)["tables"]

@@ -1,7 +1,7 @@
 """All that these tests take from internal modules, for want of a public way in. Follow a rename here."""
 
-from grencoder.clips.sound import ClipSound
-from portal.config import Config
+from grencoder.media.clips.audio import ClipAudio
+from portal.server.config import Config
 
 
 def read_config(path):
@@ -13,4 +13,4 @@ def config_schema():
 
 
 def sound_blocks(clip_path):
-    return list(ClipSound(clip_path))
+    return list(ClipAudio(clip_path))

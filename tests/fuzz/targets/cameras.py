@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from grencoder import GovemError
-from grencoder.clips.cameras import format_camera, read_cameras
+from grencoder.media.clips.cameras import format_camera, read_cameras
 from tests.footage import scene
 from tests.fuzz.budget import Budget
 

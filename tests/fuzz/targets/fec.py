@@ -3,10 +3,10 @@
 import random
 import zlib
 
-from multicast.repair.decoder import RepairDecoder
-from multicast.repair.encoder import protect, repeat
-from multicast.repair.parity import MAX_MEDIA_PAYLOAD, Parity, Record
-from multicast.rtp import PacketError
+from multicast.fec.decoder import RepairDecoder
+from multicast.fec.encoder import protect, repeat
+from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, Record
+from multicast.rtp.packet import PacketError
 from tests.fuzz.budget import Budget
 from tests.fuzz.inputs import join, split
 

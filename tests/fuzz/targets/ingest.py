@@ -6,9 +6,9 @@ The first byte picks the streams. Each message opens with its interleaved channe
 import time
 from contextlib import closing, suppress
 
-from multicast.asides import Aside, to_chunks
 from multicast.hls.presentation import MASTER, NotYetError
 from multicast.rtsp.messages import interleave
+from multicast.rtsp.side_channel import SideData, to_chunks
 from tests.fuzz.budget import Budget
 from tests.fuzz.inputs import join, split
 from tests.fuzz.media import datagrams
@@ -20,7 +20,7 @@ _STREAMS = (("h264",), ("h263p",), ("h264", "aac"))
 
 
 def seeds():
-    aside = to_chunks(Aside("tiles", b"a bundle").as_sample(1.0))
+    side_data = to_chunks(SideData("tiles", b"a bundle").as_sample(1.0))
     inputs = []
     for number, codecs in enumerate(_STREAMS):
         tracks = [
@@ -28,7 +28,7 @@ def seeds():
             for track, codec in enumerate(codecs)
         ]
         messages = [message for moment in zip(*tracks, strict=False) for message in moment]
-        inputs.append(bytes([number]) + join([*messages, aside[1:2] + aside[4:]]))
+        inputs.append(bytes([number]) + join([*messages, side_data[1:2] + side_data[4:]]))
     return inputs
 
 
@@ -38,23 +38,23 @@ def check(data):
         publisher.send(b"".join(handshake(session)))
         assert set(publisher.statuses) == {200}
         channel = registry.get("live")
-        channel.asides["tiles"] = _check_aside
+        channel.side_data_handlers["tiles"] = _check_aside
         for message in filter(None, split(data[1:])):
             publisher.send(interleave(message[0], message[1:]))
-            if channel.relay and not observer.statuses:
+            if channel.distributor and not observer.statuses:
                 url = URL if len(data) % 2 else f"{URL}/trackID=0"
                 observer.send(request("SETUP", url, Transport="RTP/AVP/TCP") + request("PLAY"))
-        if channel.relay:
-            _check_delivery(channel.relay)
+        if channel.distributor:
+            _check_delivery(channel.distributor)
 
 
 def _check_aside(data, captured_at):
     assert abs(captured_at) < 2**40, "the channel's clock would overflow"
 
 
-def _check_delivery(relay):
+def _check_delivery(distributor):
     for step in range(3):
-        relay.poll(time.monotonic() + step)
+        distributor.poll(time.monotonic() + step)
     with suppress(NotYetError):
-        relay.hls.get(MASTER)
-        relay.hls.get("0.m3u8")
+        distributor.hls.get(MASTER)
+        distributor.hls.get("0.m3u8")

@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 from gles_wrapper import layout
-from gles_wrapper.developer import Developer
+from gles_wrapper.frame_builder import FrameBuilder
 from gles_wrapper.layout import HEADER_BYTES, PictureHeader, Plane, Rectangle
 from gles_wrapper.ring import MAGIC, SLOT_COUNT, SLOTS_OFFSET, Header, Ring
 from grencoder import GovemError
@@ -39,7 +39,7 @@ def seeds():
 
 def check(data):
     size, *names = _OPTIONS[len(data) % len(_OPTIONS)]
-    developer = Developer(size, *names)
+    developer = FrameBuilder(size, *names)
     with patch("gles_wrapper.ring.SLOT_BYTES", _SLOT_BYTES), closing(Ring(30)) as ring, suppress(GovemError):
         with open(ring.path, "r+b", buffering=0) as file:
             for place, part in zip(_PLACES, split(data), strict=False):

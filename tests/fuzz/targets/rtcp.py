@@ -2,12 +2,12 @@
 
 import random
 
-from multicast import rtcp
-from multicast.outlet import Outlet
-from multicast.rtp import PacketError, RtpPacket
-from multicast.sdp import MediaDescription
-from multicast.stream import Stream
-from multicast.wire import Wire
+from multicast.rtp import rtcp
+from multicast.rtp.packet import PacketError, RtpPacket
+from multicast.sdp.description import MediaDescription
+from multicast.sender.rtp_sender import RtpSender
+from multicast.sender.stream import Stream
+from multicast.sender.transport import RtpTransport
 from tests.fuzz.budget import Budget
 from tests.fuzz.inputs import join, split
 
@@ -54,8 +54,8 @@ def _check_round_trip(datagram):
 def _sender(group=False):
     """One that has sent a few packets. All that it writes must parse."""
     stream = Stream(MediaDescription(encoding="H264", bitrate=400_000), origin=0)
-    wire = Wire(RtpPacket.parse, rtcp.parse_compound, RtpPacket.parse)
-    outlet = Outlet(stream, wire, 0.0, epoch=0.0, rng=random.Random(1), group=group)
+    wire = RtpTransport(RtpPacket.parse, rtcp.parse_compound, RtpPacket.parse)
+    outlet = RtpSender(stream, wire, 0.0, epoch=0.0, rng=random.Random(1), group=group)
     outlet.start(0.0)
     for number in range(3):
         stream.send(b"\0\0\1\x65slice", number / 10, number == 0, number / 10)

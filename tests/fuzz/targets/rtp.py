@@ -6,11 +6,11 @@ The first byte picks the format. Each datagram opens with a byte that gives its 
 import math
 import random
 
-from grencoder.sound import adts_frames
-from multicast.payloads.h264 import length_prefixed
-from multicast.receiver import RtpReceiver
-from multicast.rtcp import parse_compound
-from multicast.rtp import PacketError, RtpPacket
+from grencoder.media.audio import adts_frames
+from multicast.receiver.rtp_receiver import RtpReceiver
+from multicast.rtp.packet import PacketError, RtpPacket
+from multicast.rtp.payloads.h264 import length_prefixed
+from multicast.rtp.rtcp import parse_compound
 from tests.fuzz.budget import Budget
 from tests.fuzz.inputs import join, split
 from tests.fuzz.media import datagrams, track

@@ -3,8 +3,8 @@
 from contextlib import suppress
 
 from grencoder import GovemError
-from multicast.messages import Control
-from multicast.rtcp import ReceiverReport
+from multicast.rtp.rtcp import ReceiverReport
+from multicast.rtsp.control import Control
 from multicast.rtsp.messages import Parser, Request, Response, RtspError, interleave
 from multicast.rtsp.transport import REPAIR, parse_transports
 from multicast.rtsp.urls import ServerUrl, Target, is_channel_name

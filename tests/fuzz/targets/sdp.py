@@ -3,11 +3,11 @@
 from dataclasses import replace
 from ipaddress import ip_address
 
-from multicast.addresses import StreamAddress
-from multicast.receiver import RtpReceiver
-from multicast.sdp import SdpError, SessionDescription, one_line
-from multicast.sdp_file import decode_sdp
-from multicast.sdp_parser import parse_sdp
+from multicast.net.addresses import StreamAddress
+from multicast.receiver.rtp_receiver import RtpReceiver
+from multicast.sdp.description import SdpError, SessionDescription, one_line
+from multicast.sdp.files import decode_sdp
+from multicast.sdp.parser import parse_sdp
 from tests.fuzz.budget import Budget
 from tests.fuzz.media import track
 
@@ -21,7 +21,7 @@ def seeds():
         media=tuple(replace(media, control=f"trackID={n}") for n, media in enumerate(streams)),
         keyframe_interval=2.0,
         adapt="paper",
-        asides=("tiles", "views"),
+        side_data_topics=("tiles", "views"),
         page="http://server/watch/live",
     )
     texts = [one.serialize() for one in (by_rtsp, _grouped(streams, "232.1.1.1", "10.0.0.1"))]

@@ -5,12 +5,12 @@ Each message opens with a byte that says what it is.
 
 from ipaddress import ip_address
 
-from grencoder.tiles import CodedTile, Layout, Viewport
-from multicast.addresses import StreamAddress
-from multicast.messages import Sample
-from multicast.tiles.hub import Hub, Watcher
-from multicast.tiles.messages import Announcement, Bundle, Demand, Parcel, Request
-from multicast.tiles.packets import Assembler, Packetiser
+from grencoder.zoom import CodedTile, Layout, Viewport
+from multicast.net.addresses import StreamAddress
+from multicast.rtp.sample import Sample
+from multicast.zoom.messages import Announcement, Bundle, Demand, Parcel, Request
+from multicast.zoom.packets import Assembler, Packetizer
+from multicast.zoom.router import Hub, Watcher
 from tests.fuzz.budget import Budget
 from tests.fuzz.inputs import join, split
 from tests.fuzz.media import track
@@ -35,12 +35,12 @@ class _Listener:
 def seeds():
     tiles = [CodedTile(3, data, keyframe) for data, keyframe in track("h264")[1][:3]]
     bundles = [Bundle(serial, _LAYOUT, (0.5, 0.25), [tile]) for serial, tile in enumerate(tiles)]
-    request, packetiser = Request(Viewport(0.7, 0.7, 2.0), (0.1, 0.0), frozenset({2})), Packetiser(_LAYOUT)
+    request, packetizer = Request(Viewport(0.7, 0.7, 2.0), (0.1, 0.0), frozenset({2})), Packetizer(_LAYOUT)
     conversations = [
         [request, *bundles],
         [Demand(_LAYOUT, frozenset({1, 3}), frozenset({3})), Demand(everything=True)],
         [Announcement(_LAYOUT, (0.5, 0.5), _GROUPS), Parcel(90_000, tiles)],
-        [packet for serial, tile in enumerate(tiles) for packet in packetiser.packets(tile, serial, 3000 * serial)],
+        [packet for serial, tile in enumerate(tiles) for packet in packetizer.packets(tile, serial, 3000 * serial)],
     ]
     return [join(map(_tagged, messages)) for messages in conversations]
 

@@ -10,11 +10,11 @@ from contextlib import suppress
 import numpy as np
 
 from grencoder import GovemError
-from grencoder.views import packing
-from grencoder.views.paths import Course
-from multicast.views.hub import Hub
-from multicast.views.messages import PLAYER, Atlas, Key, Order, Pose, Reference, coming
-from multicast.views.observer import Observer
+from grencoder.free_camera import packing
+from grencoder.free_camera.paths import Course
+from multicast.free_camera.messages import PLAYER, Atlas, Key, Order, Pose, Reference, coming
+from multicast.free_camera.observer import Observer
+from multicast.free_camera.scheduler import Hub
 from tests.fuzz.budget import Budget
 from tests.fuzz.inputs import join, split
 from tests.scenery import COURSE, render

@@ -1,0 +1,133 @@
+"""Codes one picture after another at the quality that it is told: take in, set levels, code, keep."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grencoder.common import planes
+from grencoder.common.bit_writer import new_sink
+from grencoder.common.depth_mv import Warp
+from grencoder.common.picture import Effort, Picture
+from grencoder.common.preanalysis import FINDING, survey_rows
+from grencoder.common.search import Field
+from grencoder.common.slices import CURSOR, Worker
+from grencoder.common.trellis import new_trellis
+from grencoder.frame import Frame
+from grencoder.jit import pin
+from grencoder.roi import Weights
+from grencoder.settings import EncoderSettings
+
+_MAX_MACROBLOCK_BYTES = 2048
+_NO_PACKET_LIMIT = 1 << 40
+
+
+class Band(NamedTuple):
+    """The rows that one thread codes."""
+
+    first: int
+    end: int
+    context: Any
+    """The codec's own, around the picture and a worker."""
+
+
+class Coder(ABC):
+    """A codec supplies its syntax. Quality is given to it as a *level*: a quantiser on H.264's scale, unrounded."""
+
+    mode_names: ClassVar[tuple[str, ...]]
+    levels: ClassVar[tuple[float, float]]
+    """The levels of the codec's finest and coarsest quantisers."""
+    macroblocks: np.ndarray
+    """Indexed [row + 1, column + 1], inside a border that stands for the outside."""
+    bands: list[Band]
+
+    def __init__(self, settings: EncoderSettings, warp: Warp, effort: Effort, vector_bits: NDArray[np.int8]) -> None:
+        self.settings = settings
+        self.shape = rows, columns = -(-settings.height // 16), -(-settings.width // 16)
+        source, reference = planes.new_planes(rows, columns), planes.new_reference(rows, columns)
+        picture = Picture(
+            source=pin(source),
+            reconstruction=pin(planes.new_planes(rows, columns)),
+            reference=reference,
+            field=Field(source.luma, reference.luma, vector_bits),
+            survey_field=Field(source.luma, np.zeros((1, *source.luma.shape), np.uint8), vector_bits),
+            warp=warp,
+            findings=np.zeros(self.shape, FINDING),
+            earlier_findings=np.zeros(self.shape, FINDING),
+            effort=pin(effort),
+            quantizers=np.zeros(self.shape, np.float32),
+            multipliers=np.zeros(self.shape, np.float32),
+        )
+        self.picture = pin(picture)
+        self._pool = ThreadPoolExecutor(settings.threads, "encoder")
+
+    def take_in(self, samples: planes.Samples, left: int = 0, top: int = 0) -> None:
+        """Take the next picture from a frame, which may be larger, and survey it."""
+        planes.copy_in(self.picture.source, samples, left, top, self.settings.width, self.settings.height)
+        self._in_bands(self._survey_band)
+
+    def code(self, keyframe: bool) -> bytes:
+        """It may be called again, with other levels, until the picture is kept."""
+        return b"".join(self._in_bands(self._code_band, keyframe))
+
+    def reconstruction(self) -> Frame:
+        return planes.copy_out(self.picture.reconstruction, self.settings.width, self.settings.height)
+
+    def modes(self) -> np.ndarray:
+        return self.macroblocks["mode"][1:, 1:-1]
+
+    def outgrows_stream(self, settings: EncoderSettings) -> bool:
+        """Prepare for another rate, and say whether that takes a keyframe."""
+        return False
+
+    @abstractmethod
+    def level_of(self, qp: int) -> float: ...
+
+    @abstractmethod
+    def set_levels(self, level: float, weights: Weights) -> None:
+        """Fill the picture's quantisers and multipliers."""
+
+    @abstractmethod
+    def keep(self) -> None:
+        """Filter the reconstruction and make it the reference for the next picture."""
+
+    @abstractmethod
+    def _code_slice(self, context: Any, row: int, end: int, keyframe: bool) -> tuple[bytes, int]:
+        """Code from `row` until `end` or until a packet is full. Return that with its headers, and the next row."""
+
+    @abstractmethod
+    def _new_context(self, worker: Worker) -> Any: ...
+
+    def _cut_bands(self, beam: float, slice_unit: int) -> list[Band]:
+        (rows, columns), settings = self.shape, self.settings
+        units = -(-rows // slice_unit)
+        count = min(settings.threads, units)
+        edges = [min(rows, units * band // count * slice_unit) for band in range(count + 1)]
+
+        def worker(height: int) -> Worker:
+            trellis = new_trellis(columns, beam if settings.decision == "trellis" else 0.0)
+            sink = pin(new_sink((height * columns + 1) * _MAX_MACROBLOCK_BYTES))
+            return Worker(np.zeros(1, CURSOR)[0], trellis, sink, settings.packet_size or _NO_PACKET_LIMIT, slice_unit)
+
+        return [Band(first, end, pin(self._new_context(worker(end - first)))) for first, end in pairwise(edges)]
+
+    def _survey_band(self, band: Band) -> None:
+        survey_rows(self.picture, band.first, band.end)
+
+    def _code_band(self, band: Band, keyframe: bool) -> bytes:
+        row, slices = band.first, []
+        while row < band.end:
+            data, row = self._code_slice(band.context, row, band.end, keyframe)
+            slices.append(data)
+        return b"".join(slices)
+
+    def _in_bands(self, work: Callable[..., Any], *arguments: Any) -> list[Any]:
+        own, *others = self.bands
+        if not others:
+            return [work(own, *arguments)]
+        futures = [self._pool.submit(work, band, *arguments) for band in others]
+        return [work(own, *arguments), *(future.result() for future in futures)]

@@ -1,0 +1,1 @@
+"""Media files and raw media: clips, containers, audio and scaling."""

@@ -1,0 +1,100 @@
+"""Who reports on an RTP session, what their paths are like, and how much each may ask for.
+
+An address has one path and one allowance, however many SSRCs it invents.
+"""
+
+import math
+
+from multicast.congestion.bandwidth_estimator import RateEstimator
+from multicast.congestion.paper import PaperController
+from multicast.congestion.token_bucket import TokenBucket
+
+_MAX_ADDRESSES = 20_000
+_MAX_SOURCES = 16
+"""At one address."""
+_REPORTS_A_SECOND = 50
+_SECONDS_BETWEEN_KEYFRAMES = 10.0
+_RESEND_SHARE = 0.25
+"""Of the stream's bitrate. In a group, one address may use half of this."""
+_RESEND_SECONDS = 4.0
+_LONGEST_RTT = 30.0
+_MIN_TIMEOUT = 10.0
+
+
+class Path:
+    def __init__(self, resend_rate: float) -> None:
+        self.heard_at = -math.inf
+        self.rtt: float | None = None
+        self.loss: float | None = None
+        """While the path has no queue: the loss that redundancy can cure."""
+        self.estimator = RateEstimator()
+        self.paper: PaperController | None = None
+        self.sources: dict[int, float] = {}
+        self.datagrams = TokenBucket(_REPORTS_A_SECOND, 2 * _REPORTS_A_SECOND)
+        self.resends = TokenBucket(resend_rate, _RESEND_SECONDS * resend_rate)
+        self.keyframe_requests = TokenBucket(1 / _SECONDS_BETWEEN_KEYFRAMES, 1)
+        self.progress: int | None = None
+        self.resent = 0
+        """Bytes since the last report. They took room that the media can have."""
+        self._reports = 0
+
+    def is_spokesman(self, ssrc: int) -> bool:
+        return next(iter(self.sources), None) == ssrc
+
+    def leave(self, ssrcs: tuple[int, ...]) -> None:
+        for ssrc in ssrcs:
+            self.sources.pop(ssrc, None)
+
+    def report(self, rtt: float | None, loss: float, progress: int | None, now: float) -> None:
+        """`progress` is the stream's bytes up to the newest packet that has arrived."""
+        before, self.progress = self.progress, progress
+        resent, self.resent = self.resent, 0
+        if rtt is not None and rtt < _LONGEST_RTT:
+            self.rtt = rtt
+            if self.paper:
+                self.paper.update(rtt, now)
+            if before is not None and progress is not None:
+                self.estimator.update(rtt, loss, (max(0, progress - before) + resent) * (1 - loss), now)
+        if not self.estimator.has_queue(self.rtt or 0.0):
+            self._reports += 1
+            self.loss = (self.loss or 0.0) + (loss - (self.loss or 0.0)) / min(self._reports, 32)
+
+
+class Audience:
+    def __init__(self, bitrate: float, *, group: bool) -> None:
+        self.is_group = group
+        self.paths: dict[str, Path] = {}
+        self._bitrate = bitrate
+        self._resend_rate = _RESEND_SHARE * bitrate / 8
+        self._resends = TokenBucket(self._resend_rate, _RESEND_SECONDS * self._resend_rate)
+
+    def hear(self, address: str, ssrc: int, now: float) -> Path | None:
+        """Return the address's path, or None if this packet is over a limit."""
+        if address not in self.paths and len(self.paths) < _MAX_ADDRESSES:
+            self.paths[address] = Path(self._resend_rate / (2 if self.is_group else 1))
+        path = self.paths.get(address)
+        if path is None or not path.datagrams.take(now):
+            return None
+        path.heard_at = now
+        if ssrc in path.sources or len(path.sources) < _MAX_SOURCES:
+            path.sources[ssrc] = now
+        return path
+
+    def count(self, now: float) -> int:
+        """Forget those who have left or missed five reports (RFC 3550 section 6.3.5), and count the rest."""
+        members = sum(len(path.sources) for path in self.paths.values())
+        oldest = now - max(_MIN_TIMEOUT, 5 * members * 100 / (0.0375 * self._bitrate / 8))
+        for address, path in list(self.paths.items()):
+            path.leave(tuple(ssrc for ssrc, heard_at in path.sources.items() if heard_at < oldest))
+            if path.heard_at < oldest:  # Not at its BYE, which would be a way to a fresh allowance.
+                del self.paths[address]
+        return members
+
+    def may_resend(self, path: Path, size: int, now: float) -> bool:
+        allowed = not path.estimator.overflowing and path.resends.take(now, size) and self._resends.take(now, size)
+        path.resent += size * allowed
+        return allowed
+
+    def forget_progress(self) -> None:
+        for path in self.paths.values():
+            path.progress = None

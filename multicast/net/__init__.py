@@ -1,0 +1,1 @@
+"""Addresses, interfaces, sockets and Twisted's reactor."""

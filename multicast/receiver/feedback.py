@@ -1,0 +1,103 @@
+"""What a receiver tells one source: reports, and requests for lost packets and for keyframes. Free of I/O."""
+
+import math
+import random
+
+from multicast.rtp import rtcp
+from multicast.rtp.packet import RtpPacket, unwrap
+from multicast.rtp.rtcp_timer import RtcpTimer, random_cname
+from multicast.sdp.description import MediaDescription
+
+_MAX_MISSING = 256
+_REORDER_WAIT = 0.07
+_LONGEST_RETRY = 0.45
+_KEYFRAME_RETRY = 2.0
+
+
+class RtcpFeedback:
+    """It sees only what came by itself, so the loss that it reports is the link's, before any repair."""
+
+    def __init__(self, first: RtpPacket, media: MediaDescription, delay: float, now: float, rng: random.Random) -> None:
+        self.received = self.bytes = 0
+        self.timer = RtcpTimer(media.nominal_bitrate, now, rng, sender=False)
+        self.needs_keyframe = False
+        self._source = first.ssrc
+        self._ssrc, self._cname = rng.getrandbits(32), random_cname(rng)
+        self._clock_rate = media.clock_rate
+        self._delay = delay
+        self._base = self._highest = first.sequence
+        self._last_arrival = first.timestamp, now
+        self._jitter = 0.0
+        self._reported = 0, 0
+        self._missing: dict[int, tuple[float, float]] = {}
+        """When to ask next, and when to give up."""
+        self._early_at = self._keyframe_at = -math.inf
+
+    @property
+    def expected(self) -> int:
+        return self._highest - self._base + 1
+
+    def note_arrival(self, packet: RtpPacket, now: float) -> None:
+        sequence = unwrap(packet.sequence, self._highest, 16)
+        for gap in range(self._highest + 1, sequence)[: _MAX_MISSING - len(self._missing)]:
+            self._missing[gap] = now + min(_REORDER_WAIT, self._delay / 4), now + self._delay
+        self._missing.pop(sequence, None)
+        self._highest = max(self._highest, sequence)
+        self.received += 1
+        self.bytes += len(packet.payload)
+        timestamp, arrival = self._last_arrival  # RFC 3550 appendix A.8
+        change = (now - arrival) * self._clock_rate - (unwrap(packet.timestamp, timestamp, 32) - timestamp)
+        self._jitter += (abs(change) - self._jitter) / 16
+        self._last_arrival = packet.timestamp, now
+
+    def note_repair(self, sequence: int) -> None:
+        self._missing.pop(unwrap(sequence, self._highest, 16), None)
+
+    def poll(self, last_report: tuple[rtcp.SenderReport, float] | None, now: float) -> bytes | None:
+        """Return a compound packet if one is due. Early ones at most double RTCP's share (RFC 4585 section 3.5)."""
+        regular = self.timer.is_due(now)
+        if not regular and now < self._early_at:
+            return None
+        requests = self._requests(now)
+        if not regular and not requests:
+            return None
+        report = rtcp.ReceiverReport(ssrc=self._ssrc, blocks=(self._block(last_report, now),) if regular else ())
+        datagram = self._compound(report, *requests)
+        if regular:
+            self.timer.sent(len(datagram), now)
+        else:
+            self._early_at = now + self.timer.fair_interval
+        return datagram
+
+    def goodbye(self) -> bytes:
+        return self._compound(rtcp.ReceiverReport(ssrc=self._ssrc), rtcp.Goodbye(ssrcs=(self._ssrc,)))
+
+    def _compound(self, report: rtcp.ReceiverReport, *more: rtcp.RtcpPacket) -> bytes:
+        return rtcp.serialize_compound([report, rtcp.SourceDescription(ssrc=self._ssrc, cname=self._cname), *more])
+
+    def _requests(self, now: float) -> list[rtcp.RtcpPacket]:
+        requests: list[rtcp.RtcpPacket] = []
+        self._missing = {sequence: times for sequence, times in self._missing.items() if now < times[1]}
+        if due := [sequence for sequence, (ask_at, _) in self._missing.items() if ask_at <= now]:
+            for sequence in due:
+                self._missing[sequence] = now + min(_LONGEST_RETRY, self._delay / 2), self._missing[sequence][1]
+            sequences = tuple(sequence % 2**16 for sequence in due)
+            requests.append(rtcp.Nack(ssrc=self._ssrc, media_ssrc=self._source, sequences=sequences))
+        if self.needs_keyframe and now >= self._keyframe_at:
+            self.needs_keyframe, self._keyframe_at = False, now + _KEYFRAME_RETRY
+            requests.append(rtcp.PictureLoss(ssrc=self._ssrc, media_ssrc=self._source))
+        return requests
+
+    def _block(self, last_report: tuple[rtcp.SenderReport, float] | None, now: float) -> rtcp.ReportBlock:
+        """RFC 3550 appendix A.3."""
+        expected, received = self.expected - self._reported[0], self.received - self._reported[1]
+        self._reported = self.expected, self.received
+        return rtcp.ReportBlock(
+            ssrc=self._source,
+            fraction_lost=min(255, 256 * max(0, expected - received) // max(1, expected)),
+            cumulative_lost=min(max(0, self.expected - self.received), 2**23 - 1),
+            highest_sequence=self._highest % 2**32,
+            jitter=min(round(self._jitter), 2**32 - 1),
+            last_report=rtcp.middle_bits(last_report[0].ntp_timestamp) if last_report else 0,
+            delay_since_report=round((now - last_report[1]) * 2**16) % 2**32 if last_report else 0,
+        )

@@ -1,0 +1,33 @@
+"""Packets of sources that a receiver does not follow (RFC 3550 appendix A.1). Free of I/O."""
+
+from collections import deque
+
+from multicast.rtp.packet import RtpPacket, unwrap
+
+Arrival = tuple[RtpPacket, float]
+
+_MAX_PACKETS = 256
+_NEIGHBORHOOD = 16
+_KEPT_SECONDS = 4.0
+
+
+class Probation:
+    def __init__(self) -> None:
+        self._arrivals: deque[Arrival] = deque(maxlen=_MAX_PACKETS)
+
+    def add(self, packet: RtpPacket, now: float) -> None:
+        self._arrivals.append((packet, now))
+
+    def release(self) -> list[Arrival]:
+        """Once the latest packet's source has sent two neighbours, return what it has sent, and forget all others."""
+        latest, now = self._arrivals[-1]
+        kin = [(one, at) for one, at in self._arrivals if one.ssrc == latest.ssrc and now - at < _KEPT_SECONDS]
+        kin = [(one, at) for one, at in kin if _distance(one, latest) < _MAX_PACKETS]
+        if not any(0 < _distance(one, latest) <= _NEIGHBORHOOD for one, _ in kin):
+            return []
+        self._arrivals.clear()
+        return kin
+
+
+def _distance(one: RtpPacket, other: RtpPacket) -> int:
+    return abs(unwrap(one.sequence, other.sequence, 16) - other.sequence)

@@ -1,0 +1,141 @@
+"""One stream, packetised, paced and protected once for all who receive it. Free of I/O.
+
+Invariant: the log holds consecutive packets that have left, back to the latest keyframe if that fits its limit.
+"""
+
+from dataclasses import dataclass
+from itertools import islice
+from typing import Protocol
+
+from multicast.fec.encoder import RepairEncoder
+from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, Record
+from multicast.sdp.description import MediaDescription
+from multicast.sender.pacer import Pacer
+
+SLICE_SIZE = 1100
+"""A good `EncoderSettings.packet_size`: a slice can overshoot it by a macroblock and still fit one packet."""
+
+_LOG_SECONDS = 5.0
+_LOG_BYTES = 8_000_000
+_LOG_PACKETS = 20_000
+
+
+@dataclass(slots=True, kw_only=True)
+class Packet:
+    """Each outlet adds its own SSRC and sequence number."""
+
+    index: int
+    time: float
+    timestamp: int
+    payload: bytes
+    opens_sample: bool
+    opens_keyframe: bool
+    marker: bool
+    bytes_so_far: int
+    """Of payload, with its own."""
+    queued_at: float
+    sent_at: float = 0.0
+
+    @property
+    def record(self) -> Record:
+        return Record(self.marker, self.timestamp, self.payload)
+
+
+class Follower(Protocol):
+    def advance(self, now: float) -> None: ...
+
+    def send_parity(self, parity: Parity, now: float) -> None: ...
+
+
+class Stream:
+    """Call `poll` after `send`, and again at each `deadline`. All times are seconds on one steady clock.
+
+    `origin` is the RTP timestamp of that clock's zero. The renditions of a channel share it.
+    """
+
+    def __init__(self, media: MediaDescription, origin: int, pacer: Pacer[Packet] | None = None) -> None:
+        self.media = media
+        self.pacer = pacer or Pacer(media.bitrate)
+        self.repair = RepairEncoder()
+        self.followers: dict[Follower, None] = {}
+        self.keyframe: Packet | None = None
+        """The first packet of the latest one."""
+        self.keyframe_wanted = False
+        self.samples = self.packets = self.bytes = 0
+        self._format = media.payload_format()
+        self._origin = origin
+        self._log: list[Packet] = []
+
+    @property
+    def deadline(self) -> float:
+        return min(self.pacer.deadline, self.repair.deadline)
+
+    def timestamp(self, time: float) -> int:
+        return (self._origin + round(time * self.media.clock_rate)) % 2**32
+
+    def send(self, data: bytes, time: float, keyframe: bool, now: float) -> None:
+        """Queue a sample. Pictures come in decoding order, so `time` may go back."""
+        payloads, packets = self._format.packetize(data, MAX_MEDIA_PAYLOAD), []
+        for place, payload in enumerate(payloads):
+            packet = Packet(
+                index=self.packets,
+                time=time,
+                timestamp=self.timestamp(time),
+                payload=payload,
+                opens_sample=place == 0,
+                opens_keyframe=place == 0 and keyframe,
+                marker=place == len(payloads) - 1,
+                bytes_so_far=self.bytes + len(payload),
+                queued_at=now,
+            )
+            packets.append(packet)
+            self.packets += 1
+            self.bytes += len(payload)
+        self.samples += 1
+        self.pacer.push(packets, now)
+
+    def poll(self, now: float) -> None:
+        if packets := self.pacer.pop(now):
+            for packet in packets:
+                packet.sent_at = now
+                self.repair.add(packet.index, packet.record, packet.queued_at, now)
+                if packet.opens_keyframe:
+                    self.keyframe, self.keyframe_wanted = packet, False
+            self._log += packets
+            self.advance_followers(now)
+            self._trim(now)
+        for parity in self.repair.poll(now):
+            for follower in self.followers:
+                follower.send_parity(parity, now)
+
+    def advance_followers(self, now: float) -> None:
+        """Call it now and then for those who lag, in case the stream pauses."""
+        for follower in tuple(self.followers):
+            follower.advance(now)
+
+    @property
+    def end(self) -> int:
+        """The index of the next packet to leave."""
+        return self._log[-1].index + 1 if self._log else 0
+
+    def entry_point(self, time: float) -> Packet | None:
+        """The first packet of the last keyframe that was captured by then, or else of the latest of all."""
+        earlier = (packet for packet in reversed(self._log) if packet.opens_keyframe and packet.time <= time)
+        return next(earlier, self.keyframe)
+
+    def since(self, index: int) -> list[Packet]:
+        return self._log[max(0, index - self._log[0].index) :] if self._log else []
+
+    def find(self, index: int) -> Packet | None:
+        return self._log[index - self._log[0].index] if self._log and self._log[0].index <= index < self.end else None
+
+    def _trim(self, now: float) -> None:
+        count = 0
+        for packet in islice(self._log, len(self._log) - 1):
+            too_much = self.bytes - packet.bytes_so_far > _LOG_BYTES or len(self._log) - count > _LOG_PACKETS
+            if not too_much and (packet is self.keyframe or now - packet.sent_at < _LOG_SECONDS):
+                break
+            if packet is self.keyframe:
+                self.keyframe = None
+            count += 1
+        del self._log[:count]

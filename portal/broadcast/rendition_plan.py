@@ -1,0 +1,70 @@
+"""From the options to the settings of each rendition, and the sound's share of the bits."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from grencoder import EncoderSettings, GovemError
+from grencoder.media.scaling import Size
+from grencoder.settings import DEFAULT_BITRATE
+from multicast import SLICE_SIZE
+from multicast.congestion.paper import FIRST_QP
+from multicast.sdp.description import MAX_RENDITIONS
+from portal.broadcast.encoder_options import LIVE_RATE_BUFFER, EncodingOptions
+from portal.broadcast.notation import RenditionChoice
+from portal.zoom import TilePlan
+
+_MIN_AUDIO, _MAX_AUDIO = 16_000, 64_000
+
+
+class RenditionPlan(NamedTuple):
+    renditions: list[EncoderSettings]
+    """Best first."""
+    audio_bitrate: int | None
+    tiles: TilePlan | None = None
+
+    @property
+    def size(self) -> Size:
+        """The one to capture at."""
+        if self.tiles:
+            return self.tiles.layout.size_of(self.tiles.layout.levels - 1)
+        return max(((settings.width, settings.height) for settings in self.renditions), key=lambda s: s[0] * s[1])
+
+    @property
+    def fps(self) -> Fraction | int:
+        return self.renditions[0].fps
+
+
+def plan_renditions(
+    encoding: EncodingOptions, choices: Sequence[RenditionChoice], adapt: str, audio: bool, fps: Fraction | int = 30
+) -> RenditionPlan:
+    """CIF unless the user chose otherwise, in slices that fit a packet."""
+    if len(choices) > MAX_RENDITIONS:
+        raise GovemError(f"give --rendition at most {MAX_RENDITIONS} times")
+    if choices and (encoding.bitrate or encoding.qp is not None):
+        raise GovemError("--rendition gives each rate itself: leave out --bitrate and --qp")
+    if adapt == "paper":
+        if choices or encoding.bitrate or encoding.qp is not None or encoding.roi not in (None, "levels"):
+            raise GovemError(
+                "--adapt paper sets quantiser and levels: leave out --bitrate, --qp, --rendition and --roi"
+            )
+        encoding = replace(encoding, qp=FIRST_QP, roi="levels", roi_strength=0.0)
+    each = [
+        replace(encoding, bitrate=bitrate, size=size or encoding.size, codec=codec or encoding.codec)
+        for bitrate, size, codec in sorted(choices, key=lambda choice: -choice.bitrate)
+    ]
+    renditions = [
+        one.settings(fps=fps, packet_size=SLICE_SIZE, rate_buffer=LIVE_RATE_BUFFER) for one in each or [encoding]
+    ]
+    if not audio:
+        return RenditionPlan(renditions, None)
+    lowest = renditions[-1].target_bitrate or DEFAULT_BITRATE
+    if lowest < 2 * _MIN_AUDIO:
+        raise GovemError(
+            f"{lowest / 1000:g} kbit/s is too little for sound and picture: give 32k or more, or no --audio"
+        )
+    share = min(max(lowest // 6000 * 1000, _MIN_AUDIO), _MAX_AUDIO)
+    return RenditionPlan(
+        [replace(one, bitrate=one.target_bitrate and one.target_bitrate - share) for one in renditions], share
+    )

@@ -1,0 +1,222 @@
+"""`govem bench`: reproduce the figures in the docs."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from govem_demos import GAMES
+from grencoder.media.outputs import check_writable
+from grencoder.settings import CODECS
+from grencoder.zoom import MODES
+from portal.cli.help import Group
+from portal.cli.options.types import DURATION
+from portal.tools.bench.capture import cost as capture
+from portal.tools.bench.codec import encode, paper, quality, rate, startup
+from portal.tools.bench.harness.footage import Footage
+from portal.tools.bench.harness.table import Table, as_json, show
+from portal.tools.bench.scale import growth as scale
+from portal.tools.bench.scale import memory
+
+Bench = Callable[..., list[Table]]
+
+_COUNT = click.IntRange(1, 100_000)
+_PNG = click.Path(dir_okay=False, readable=False, path_type=Path)
+_repeat = click.option("--repeat", type=_COUNT, default=3, show_default=True, metavar="N", help="Runs to a median.")
+
+
+@click.group("bench", cls=Group)
+def command() -> None:
+    """Reproduce the figures in the docs. Speeds need an otherwise idle machine."""
+
+
+def _print(name: str, tables: list[Table], in_json: bool) -> None:
+    if in_json:
+        click.echo(as_json(name, tables))
+    else:
+        show(tables)
+
+
+def _bench(name: str, frames: int = 120) -> Callable[[Bench], click.Command]:
+    """Make a subcommand of a function that takes footage and returns tables."""
+
+    def register(bench: Bench) -> click.Command:
+        @command.command(name)
+        @click.option(
+            "--clips",
+            type=click.Path(exists=True, file_okay=False, path_type=Path),
+            help="A clip, or a folder of clips.  [default: recordings of the demo games]",
+        )
+        @click.option("--frames", type=_COUNT, default=frames, show_default=True, metavar="N", help="Of each clip.")
+        @click.option("--json", "in_json", is_flag=True, help="Print JSON, with more detail.")
+        @functools.wraps(bench)
+        def run(clips: Path | None, frames: int, in_json: bool, **options: Any) -> None:
+            _print(name, bench(Footage(clips, frames), **options), in_json)
+
+        return run
+
+    return register
+
+
+def _codecs(*choices: str) -> Callable[[Bench], Bench]:
+    text = "Measure only this codec. May be repeated."
+    return click.option("--codec", "codecs", type=click.Choice(choices), multiple=True, default=choices, help=text)
+
+
+def _seconds(default: int) -> Callable[[Bench], Bench]:
+    return click.option("--duration", "seconds", type=DURATION, default=default, show_default=True, help="Of each run.")
+
+
+@_bench("encode")
+@_codecs("h263p", "h264", "x264")
+@_repeat
+def _encode(footage: Footage, **options: Any) -> list[Table]:
+    """Encoding speed, beside FFmpeg's H.263+ and x264."""
+    return encode.run(footage, **options)
+
+
+@_bench("quality")
+@_codecs("h263p", "h264", "x264")
+@click.option("--match", default="", metavar="TEXT", help="Only comparisons that mention this, such as '--roi paper'.")
+@click.option("--plot", type=_PNG, metavar="FILE.png", help="Draw rate-distortion curves of the first clip instead.")
+@click.option("--picture", type=_PNG, metavar="FILE.png", help="Draw x264 and govem at 128 kbit/s instead.")
+def _quality(footage: Footage, codecs: list[str], match: str, plot: Path | None, picture: Path | None) -> list[Table]:
+    """Gain in picture quality at equal bitrate."""
+    if not plot and not picture:
+        return quality.run(footage, codecs, match)
+    from portal.tools.bench.codec import figures  # Matplotlib takes a second to load.
+
+    wanted = [(draw, path) for draw, path in ((figures.plot, plot), (figures.picture, picture)) if path]
+    for _, path in wanted:
+        check_writable(path)
+    take = next(footage.takes())
+    return [draw(take, codecs, path) for draw, path in wanted]
+
+
+@_bench("paper", frames=100)
+def _paper(footage: Footage) -> list[Table]:
+    """The paper's experiment on depth-weighted mode selection."""
+    return paper.run(footage)
+
+
+@_bench("rate")
+@_codecs(*CODECS)
+@_seconds(10)
+def _rate(footage: Footage, **options: Any) -> list[Table]:
+    """Bitrate error and buffer fullness, through scene cuts too."""
+    return rate.run(footage, **options)
+
+
+@_bench("startup")
+@_codecs("h263p", "h264", "x264")
+@_repeat
+def _startup(footage: Footage, **options: Any) -> list[Table]:
+    """The first start, which compiles, and later ones."""
+    return startup.run(footage, **options)
+
+
+@_bench("memory")
+@_codecs("h263p", "h264", "x264")
+@_seconds(120)
+def _memory(footage: Footage, **options: Any) -> list[Table]:
+    """Resident memory of a CIF broadcast over time."""
+    return memory.run(footage, **options)
+
+
+@command.command("capture")
+@click.option(
+    "--game", "games", type=click.Choice(GAMES), multiple=True, default=("arena", "gears"), help="May be repeated."
+)
+@click.option("--frames", type=_COUNT, default=300, show_default=True, metavar="N", help="Of each game.")
+@click.option("--json", "in_json", is_flag=True, help="Print JSON.")
+def _capture(games: list[str], frames: int, in_json: bool) -> None:
+    """Time that a game loses to the shim."""
+    _print("capture", capture.run(games, frames), in_json)
+
+
+def _parts(*choices: str) -> Callable[[Any], Any]:
+    text = "Measure only this. May be repeated."
+    return click.option("--part", "parts", type=click.Choice(choices), multiple=True, default=choices, help=text)
+
+
+@_bench("link")
+@_parts("repair", "halving", "step")
+@_seconds(300)
+@click.option("--seed", default=1, show_default=True, metavar="N", help="For loss and jitter.")
+@click.option("--plot", type=_PNG, metavar="FILE.png", help="Draw rate, delay and quality as the link halves.")
+def _link(footage: Footage, **options: Any) -> list[Table]:
+    """Repair and adaptation on emulated mobile links. It needs root."""
+    from portal.tools.bench.network import link  # The other benches need no network.
+
+    if options["plot"]:
+        check_writable(options["plot"])
+    return link.run(footage, **options)
+
+
+@_bench("fanout")
+@_parts("multicast", "udp", "tcp", "latency")
+@_seconds(15)
+@click.option("--observers", type=_COUNT, default=1000, show_default=True, metavar="N", help="A tenth for multicast.")
+def _fanout(footage: Footage, **options: Any) -> list[Table]:
+    """The cost of many observers, and the delay from game to screen. It needs root."""
+    from portal.tools.bench.network import fanout
+
+    return fanout.run(footage, **options)
+
+
+@_bench("portal")
+@_parts("cache", "channels", "list", "kills")
+@_seconds(15)
+@click.option("--clients", type=_COUNT, default=2000, show_default=True, metavar="N", help="Of HLS, behind nginx.")
+def _portal(footage: Footage, **options: Any) -> list[Table]:
+    """The portal behind nginx, with many channels, and killed while it writes. It needs root."""
+    from portal.tools.bench.server import portal
+
+    return portal.run(footage, **options)
+
+
+@command.command("scale")
+@_parts(*scale.PARTS)
+@click.option("--json", "in_json", is_flag=True, help="Print JSON.")
+def _scale(parts: list[str], in_json: bool) -> None:
+    """Time and memory at a usual size, and at ten times that. Channels and observers need root."""
+    _print("scale", scale.run(parts), in_json)
+
+
+@command.command("soak")
+@click.option("--minutes", type=click.IntRange(3, 1440), default=30, show_default=True, metavar="N")
+@click.option("--json", "in_json", is_flag=True, help="Print JSON, with all readings and logs.")
+def _soak(minutes: int, in_json: bool) -> None:
+    """Recovery and leaks, with observers coming and going and everything killed in turn. It needs root."""
+    from portal.tools.bench.soak import soak
+
+    _print("soak", soak.run(minutes), in_json)
+
+
+@command.command("freeview")
+@click.option("--game", "games", type=click.Choice(GAMES), multiple=True, default=GAMES, help="May be repeated.")
+@_parts("metric", "spacing", "crowd")
+@click.option("--duration", "seconds", type=DURATION, default=20, show_default=True, help="Of the crowd's tour.")
+@click.option("--observers", type=_COUNT, default=50, show_default=True, metavar="N", help="In the crowd.")
+@click.option("--json", "in_json", is_flag=True, help="Print JSON, with more detail.")
+def _freeview(in_json: bool, **options: Any) -> None:
+    """The free camera: its metric, the spacing of references, and what observers cost."""
+    from portal.tools.bench.free_camera import cost as freeview
+
+    _print("freeview", freeview.run(**options), in_json)
+
+
+@_bench("zoom", frames=60)
+@_parts("sizes", "savings", "pan", "crowd")
+@click.option("--mode", "modes", type=click.Choice(MODES), multiple=True, default=MODES, help="May be repeated.")
+@_seconds(12)
+@click.option("--observers", type=_COUNT, default=10, show_default=True, metavar="N", help="In the crowd.")
+def _zoom(footage: Footage, parts: list[str], modes: list[str], **live: Any) -> list[Table]:
+    """Pan and zoom: the bits of a view, and a live channel with tiles. The live parts need root."""
+    from portal.tools.bench.zoom import cost as zoom
+    from portal.tools.bench.zoom import live as zoom_live
+
+    tables = zoom.run(footage, parts, modes) if {"sizes", "savings"} & set(parts) else []
+    return tables + (zoom_live.run(footage, parts, modes, **live) if {"pan", "crowd"} & set(parts) else [])

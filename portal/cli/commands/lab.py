@@ -1,0 +1,150 @@
+"""`govem lab`: try a broadcast on emulated mobile links."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from grencoder import open_clip
+from grencoder.media.outputs import check_writable
+from multicast.client.sources import MAX_BUFFER_SECONDS, TRANSPORTS
+from multicast.congestion.bitrate_controller import METHODS
+from multicast.emulation.profiles import PROFILES, Profile
+from portal.broadcast.encoder_options import EncodingOptions
+from portal.broadcast.notation import RenditionChoice
+from portal.broadcast.rendition_plan import plan_renditions
+from portal.cli.help import Command
+from portal.cli.options.encoding import encoding_options
+from portal.cli.options.types import RATE, RENDITION, Seconds
+from portal.cli.signals import stopping_on_signals
+from portal.tools.bench.harness.footage import Footage
+from portal.tools.bench.harness.table import as_json, show
+from portal.tools.lab.experiment import Observer, run_experiment
+from portal.tools.lab.outcome import summary
+from portal.tools.lab.workers import BroadcastJob
+
+_FRAMES = 120
+_MAX_OBSERVERS = 16
+_NUMBERS = {
+    "delay": ("ms", 0, 5000),
+    "jitter": ("ms", 0, 1000),
+    "queue": ("ms", 1, 10_000),
+    "loss": ("%", 0, 50),
+    "burst": ("", 1, 100),
+}
+_UNITS = {"ms": 0.001, "%": 0.01, "": 1}
+_LADDER = (RenditionChoice(384_000), RenditionChoice(192_000), RenditionChoice(64_000, (176, 144)))
+
+
+class _Link(click.ParamType):
+    name = "link"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Observer:
+        name, *words = value.lower().replace(" ", "").split(",")
+        if name not in PROFILES:
+            self.fail(f"{name!r} is none of {', '.join(PROFILES)}", param, ctx)
+        observer = Observer(value, PROFILES[name])
+        for key, _, text in (word.partition("=") for word in words):
+            if key in TRANSPORTS:
+                observer = observer._replace(transport=key)
+            elif key == "plain":
+                observer = observer._replace(repair=False)
+            elif key == "one-way":
+                observer = observer._replace(profile=replace(observer.profile, back_channel=False))
+            elif key == "rate":
+                observer = observer._replace(profile=_changed(observer.profile, key, RATE.convert(text, param, ctx)))
+            elif key in _NUMBERS:
+                unit, least, most = _NUMBERS[key]
+                number = click.FloatRange(least, most).convert(text.removesuffix(unit).replace("nan", "?"), param, ctx)
+                observer = observer._replace(profile=_changed(observer.profile, key, number * _UNITS[unit]))
+            else:
+                self.fail(
+                    f"{key!r} is none of {', '.join([*TRANSPORTS, 'plain', 'one-way', 'rate', *_NUMBERS])}", param, ctx
+                )
+        if not observer.profile.back_channel and observer.transport != "multicast":
+            self.fail("a one-way link carries multicast only", param, ctx)
+        return observer
+
+
+def _changed(profile: Profile, key: str, value: Any) -> Profile:
+    """A phase that sets this condition apart from the first phase keeps its own."""
+    usual = getattr(profile.phases[0].conditions, key)
+    phases = (
+        phase._replace(conditions=replace(phase.conditions, **{key: value}))
+        if getattr(phase.conditions, key) == usual
+        else phase
+        for phase in profile.phases
+    )
+    return replace(profile, phases=tuple(phases))
+
+
+def _abort() -> None:
+    raise click.Abort
+
+
+@click.command("lab", cls=Command)
+@click.argument("links", metavar="[LINK]...", type=_Link(), nargs=-1)
+@click.option(
+    "--clip",
+    type=click.Path(readable=False, path_type=Path),
+    metavar="CLIP",
+    help="What to send.  [default: the arena]",
+)
+@click.option("--duration", type=Seconds(4, 3600), default=60, show_default=True, help="How long observers watch.")
+@click.option(
+    "--buffer", type=Seconds(0, MAX_BUFFER_SECONDS), default=2.0, show_default=True, help="The observers' buffer."
+)
+@click.option(
+    "--rendition",
+    "renditions",
+    type=RENDITION,
+    multiple=True,
+    metavar="RATE[:SIZE]",
+    help="May be repeated.  [default: 384k, 192k and 64k:qcif]",
+)
+@click.option(
+    "--adapt", type=click.Choice(METHODS), default=METHODS[0], show_default=True, help="How reports steer the encoder."
+)
+@click.option(
+    "--fec",
+    type=click.IntRange(0, 50),
+    metavar="PERCENT",
+    help="Parity on top of the media.  [default: as the reported loss needs]",
+)
+@click.option("--seed", default=1, show_default=True, metavar="N", help="For loss and jitter.")
+@click.option(
+    "--plot", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE.png", help="Draw rate, delay and quality."
+)
+@click.option("--json", "in_json", is_flag=True, help="Print JSON.")
+@encoding_options
+def command(links: tuple[Observer, ...], encoding: EncodingOptions, **options: Any) -> None:
+    """Try a broadcast on emulated mobile links.
+
+    A clip goes to an observer behind each LINK, by default 3g. It needs root.
+
+    A link is one of edge, 3g, hspa, handover, halving and perfect, and may go on with changes:
+    `3g,udp,rate=256k,delay=80ms,jitter=10ms,loss=10%,burst=4,queue=300ms`. Add `plain` for a player that repairs
+    nothing, and `one-way` for no back channel.
+    """
+    if len(links) > _MAX_OBSERVERS:
+        raise click.UsageError(f"give at most {_MAX_OBSERVERS} links")
+    if options["plot"]:
+        check_writable(options["plot"])
+    has_rate = encoding.bitrate or encoding.qp is not None or options["adapt"] == "paper"
+    clip = options["clip"] or next(Footage(None, _FRAMES).paths())
+    renditions = options["renditions"] or (() if has_rate else _LADDER)
+    plan = plan_renditions(encoding, renditions, options["adapt"], False, open_clip(clip).fps)
+    job = BroadcastJob(clip.absolute(), 5 * _FRAMES, plan, options["adapt"], options["fec"])
+    observers = links or [Observer("3g", PROFILES["3g"])]
+    with stopping_on_signals(_abort):
+        outcomes = run_experiment(job, observers, options["duration"], options["buffer"], options["seed"])
+    tables = [summary(f"{options['duration']:g} s with a {options['buffer']:g} s buffer", outcomes)]
+    if options["plot"]:
+        from portal.tools.lab.plot import plot  # Matplotlib takes a second to load.
+
+        plot(outcomes, options["plot"])
+    if options["in_json"]:
+        click.echo(as_json("lab", tables))
+    else:
+        show(tables)

@@ -1,0 +1,68 @@
+"""`govem run`: broadcast a game or a recording."""
+
+import logging
+from functools import partial
+from pathlib import Path
+
+import click
+
+from grencoder import open_clip
+from grencoder.media.audio import AudioBuffer
+from portal.broadcast import ClipPlayer, FrameSource
+from portal.broadcast.encoder_options import EncodingOptions
+from portal.cli.help import Command
+from portal.cli.options.capture import CaptureOptions, capture_options
+from portal.cli.options.encoding import encoding_options
+from portal.cli.options.publishing import PublishingOptions, publish, publishing_options
+from portal.cli.options.serving import ServingOptions, serving_options
+from portal.cli.options.zoom import ZoomOptions, zoom_options
+
+log = logging.getLogger(__name__)
+
+
+@click.command("run", cls=Command, context_settings={"allow_interspersed_args": False})
+@click.option(
+    "--clip",
+    type=click.Path(readable=False, path_type=Path),
+    metavar="CLIP",
+    help="Broadcast a clip or a video in real time, instead of a game.",
+)
+@click.option("--loop", is_flag=True, help="Play the clip again and again.")
+@capture_options
+@publishing_options
+@serving_options
+@encoding_options
+@zoom_options
+def command(
+    capturing: CaptureOptions,
+    clip: Path | None,
+    loop: bool,
+    publishing: PublishingOptions,
+    serving: ServingOptions,
+    encoding: EncodingOptions,
+    zooming: ZoomOptions,
+) -> None:
+    """Broadcast any OpenGL or GLES game, or a recording.
+
+    The stream is CIF (352x288) unless --size is given. It ends with the game, or at Ctrl-C.
+    """
+    if capturing.has_game == bool(clip):
+        raise click.UsageError("give either a game, as in `govem run -- glxgears`, or --clip CLIP")
+    if capturing.game and Path(name := capturing.game[0]).suffix.lower() in (".mkv", ".mp4", ".3gp", ".mov", ".webm"):
+        raise click.UsageError(f"{name} is a recording: give it with --clip")
+    if publishing.audio == ("game" if clip else "clip"):
+        raise click.UsageError("--audio clip goes with --clip, and --audio game with a game")
+    if loop and clip is None:
+        raise click.UsageError("--loop repeats a recording: give it with --clip")
+    recording = open_clip(clip) if clip else None
+    size, fps = ((recording.width, recording.height), recording.fps) if recording else (None, 30)
+    plan = zooming.plan_renditions(encoding, partial(publishing.plan_renditions, fps=fps), size)
+    if recording and (note := recording.note(plan.renditions[0])):
+        log.info("%s", note)
+
+    def make_source(audio: AudioBuffer | None, environment: dict[str, str]) -> FrameSource:
+        if recording is None:
+            return capturing.open(plan.size, plan.fps, environment)
+        return ClipPlayer(recording.resampled(plan.size, plan.fps), loop=loop, audio=audio)
+
+    publish(make_source, plan, publishing, serving)

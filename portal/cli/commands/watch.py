@@ -1,0 +1,161 @@
+"""`govem watch`: join a broadcast, and show it or write it to a file."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from grencoder import CodedPicture, StreamWriter
+from multicast import ReceivedPicture, Receiver
+from multicast.client.sources import MAX_BUFFER_SECONDS, TRANSPORTS
+from portal.cli.help import Command
+from portal.cli.options.types import DURATION, FILE, Seconds
+from portal.cli.options.viewport import ViewportOptions, looking_options
+from portal.cli.progress import StatusLine
+from portal.cli.results import check_outputs, write_stats
+from portal.cli.signals import stopping_on_signals
+from portal.player import NoPictureError, Viewer, ViewerStats
+from portal.player.viewer import TIMEOUT
+
+if TYPE_CHECKING:
+    from portal.zoom.observer import ZoomObserver
+
+Progress = Callable[[ViewerStats], object]
+
+
+@click.command("watch", cls=Command)
+@click.argument("source", metavar="URL_OR_SDP")
+@click.option("-o", "--output", type=FILE, help="Write a .mkv, .mp4, .3gp, .h264 or .h263 file, and show no window.")
+@click.option(
+    "--buffer", type=Seconds(0, MAX_BUFFER_SECONDS), help="How long packets may be late.  [default: 1, with zoom 0.25]"
+)
+@click.option("--duration", type=DURATION, help="Stop this long after the first picture.")
+@click.option(
+    "--timeout", type=DURATION, default=TIMEOUT, show_default=True, help="Give up after this long with no picture."
+)
+@click.option("--stats", type=FILE, metavar="FILE.json", help="Write frames, loss and stalls here.")
+@click.option("--interface", metavar="NAME", help="Where to join the group.  [default: the one towards the sender]")
+@click.option("--transport", type=click.Choice(TRANSPORTS), help="For an RTSP URL.  [default: UDP, or else TCP]")
+@click.option(
+    "--rendition",
+    type=click.IntRange(0, 2),
+    metavar="N",
+    help="Stay on one. 0 is the best.  [default: as the link allows]",
+)
+@click.option("--repair/--no-repair", default=True, help="Without it there is no parity, and no report goes back.")
+@click.option("--free-camera", is_flag=True, help="Move your own camera, if the channel allows. With -o, write a tour.")
+@click.option("--path", metavar="NAME", help="The free camera's path, such as orbit or player.  [default: the first]")
+@looking_options
+def command(
+    source: str,
+    output: Path | None,
+    buffer: float | None,
+    duration: float | None,
+    timeout: float,
+    stats: Path | None,
+    free_camera: bool,
+    path: str | None,
+    looking: ViewportOptions,
+    **reception: Any,
+) -> None:
+    """Watch a channel in a window, or save it.
+
+    Give rtsp://HOST:8554/NAME, or an SDP file by its path or URL. It ends with the broadcast, or at Ctrl-C.
+    In the window, F switches to the full screen and Q quits.
+    """
+    check_outputs([Path(source)], output, stats)
+    if free_camera or path:
+        return _with_free_camera(source, path, output, duration, timeout, stats)
+    with ExitStack() as stack:
+        receiver, zoom = looking.open(stack, source, buffer, not output, **reception)
+        if output:
+            viewer, on_progress = _into_file(stack, receiver, zoom, output)
+        else:
+            viewer, on_progress = _into_window(stack, receiver, zoom)
+        failure = None
+        with stopping_on_signals(viewer.stop):
+            try:
+                viewer.run(duration=duration, timeout=timeout, on_progress=on_progress)
+            except NoPictureError as error:  # A stream that breaks off still leaves a finished file, and its figures.
+                failure = error
+            stack.close()
+    write_stats(stats, viewer.stats.as_json() | (asdict(zoom.stats) if zoom else {}))
+    if viewer.stats.frames or not failure:
+        click.echo(f"Watched {_describe(viewer.stats)}")
+    if failure:
+        raise failure
+
+
+def _with_free_camera(
+    source: str, path: str | None, output: Path | None, duration: float | None, timeout: float, stats: Path | None
+) -> None:
+    from portal.free_camera.watching import FreeViewer  # It loads Numba and autobahn.
+
+    viewer = FreeViewer(source, path, output)
+    with stopping_on_signals(viewer.stop), StatusLine() as status:
+        seen = viewer.run(duration, timeout, status.show)
+    write_stats(stats, asdict(seen) | {"kbps": round(seen.kbps, 1)})
+    click.echo(f"Watched {seen.frames} views made from {seen.references} references, {seen.kbps:.0f} kbit/s")
+
+
+def _into_file(
+    stack: ExitStack, receiver: Receiver, zoom: "ZoomObserver | None", path: Path
+) -> tuple[Viewer, Progress]:
+    audio = receiver.audio.aac if receiver.audio else None
+    writer = stack.enter_context(StreamWriter(path, receiver.bitstream, receiver.media.fps or 30, audio=audio))
+    status = stack.enter_context(StatusLine())
+
+    def write(picture: ReceivedPicture) -> None:
+        writer.write(CodedPicture(data=picture.data, index=writer.frame_count, keyframe=picture.keyframe), picture.time)
+
+    if zoom:
+        from portal.zoom.recorder import record_view
+
+        viewer = record_view(receiver, zoom, writer)
+    else:
+        viewer = Viewer(receiver, on_picture=write, on_audio=writer.write_audio)
+    return viewer, lambda stats: status.show(_progress(stats))
+
+
+def _into_window(stack: ExitStack, receiver: Receiver, zoom: "ZoomObserver | None") -> tuple[Viewer, Progress]:
+    from portal.player.speaker import Speaker  # Only these need SDL.
+    from portal.player.window import Window
+    from portal.zoom.window import ZoomWindow
+
+    name, size = receiver.name, receiver.media.size
+    window = stack.enter_context(ZoomWindow(f"{name} - govem", size, zoom) if zoom else Window(f"{name} - govem", size))
+    status = stack.enter_context(StatusLine())
+    speaker = stack.enter_context(Speaker()) if receiver.audio else None
+
+    def take_picture(picture: ReceivedPicture) -> None:
+        if speaker:
+            speaker.follow(picture.time)
+        if zoom:
+            zoom.take_picture(picture)
+
+    on_audio = speaker.play if speaker else lambda frame, seconds: None
+    viewer = Viewer(receiver, on_picture=take_picture, on_frame=window.show, on_audio=on_audio)
+
+    def on_progress(stats: ViewerStats) -> None:
+        if status.show(text := _progress(stats)):
+            window.set_title(f"{name} - {text} - govem")
+        if not window.handle_events():
+            viewer.stop()
+
+    return viewer, on_progress
+
+
+def _progress(stats: ViewerStats) -> str:
+    return _describe(stats) if stats.frames else "Waiting for a keyframe"
+
+
+def _describe(stats: ViewerStats) -> str:
+    reception = stats.reception
+    return (
+        f"{stats.frames} frames, {stats.fps:.1f} fps, {stats.kbps:.0f} kbit/s, "
+        f"packets repaired: {reception.repaired}, "
+        f"lost: {reception.lost} ({reception.loss:.1%}), stalls: {reception.stalls}"
+    )

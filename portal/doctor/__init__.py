@@ -1,5 +1,0 @@
-"""Tries each thing that a broadcast needs, by the code that a broadcast uses."""
-
-from portal.doctor.examination import Check, Finding, examine
-
-__all__ = ["Check", "Finding", "examine"]

@@ -1,6 +1,0 @@
-"""What `govem inspect` does: watch a game for a while, and account for what govem makes of it."""
-
-from portal.inspection.account import Account
-from portal.inspection.examination import Examination, examine
-
-__all__ = ["Account", "Examination", "examine"]

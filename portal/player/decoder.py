@@ -1,0 +1,29 @@
+"""FFmpeg's decoders, through PyAV."""
+
+import av
+
+from grencoder.media.containers import new_decoder
+
+
+class Decoder:
+    """It conceals what is missing from a picture, and passes over one that makes no sense."""
+
+    def __init__(self, bitstream: str) -> None:
+        self._context = new_decoder(bitstream)
+        self.errors = 0
+
+    def decode(self, picture: bytes) -> list[av.VideoFrame]:
+        """Return the frames that are ready, in the order of showing."""
+        packet = av.Packet(len(picture))  # FFmpeg's own buffer has the padding that its decoders read into.
+        packet.update(picture)
+        return self._decode(packet)
+
+    def flush(self) -> list[av.VideoFrame]:
+        return self._decode(None)
+
+    def _decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
+        try:
+            return self._context.decode(packet)
+        except av.FFmpegError:
+            self.errors += 1
+            return []

@@ -1,0 +1,95 @@
+"""Games and their publishing keys."""
+
+import shlex
+
+from pydantic import BaseModel, Field
+from werkzeug.exceptions import Forbidden
+
+from grencoder import GovemError
+from multicast.sdp.description import one_line
+from portal.server.api.operation import Body, Call, operation
+from portal.server.store import ConflictError, Game, StoredChannel
+
+_MAX_GAMES = 100
+
+
+class NewGame(Body):
+    title: str = Field(default="", max_length=200)
+    command: str = Field(
+        default="", max_length=2000, description="What starts the game. With none, the line runs the demo."
+    )
+
+
+class KeyedGame(BaseModel):
+    game: Game
+    key: str = Field(description="It is shown this once.")
+    line: str = Field(description="What the host pastes into a shell.")
+
+
+@operation("GET", "/channels/{name}/games", "host")
+def list_games(call: Call, name: str) -> list[Game]:
+    """List a channel's games: a host's own, or for an admin, all."""
+    return [game for game in call.portal.games.of_channel(_managed(call, name).name) if _is_callers(call, game)]
+
+
+@operation("POST", "/channels/{name}/games", "host", creates=True)
+def register_game(call: Call, name: str, body: NewGame) -> KeyedGame:
+    """Register a game for a channel, and get its publishing key and the line that broadcasts it."""
+    if len(list_games(call, name)) >= _MAX_GAMES:
+        raise ConflictError(f"the channel has {_MAX_GAMES} games: delete one first")
+    try:
+        if one_line(body.command) != body.command.strip():
+            raise ValueError("it has a line break or a control character")
+        command = shlex.join(shlex.split(body.command))
+    except ValueError as error:
+        raise GovemError(f"command: {str(error).lower()}; write it on one line, as in a shell") from None
+    return _keyed(call, *call.portal.games.register(call.actor, name, body.title, command))
+
+
+@operation("POST", "/games/{game}/key", "host", creates=True)
+def rotate_key(call: Call, game: str) -> KeyedGame:
+    """Give a game a new key. A publisher that uses the old one is cut."""
+    key = call.portal.games.rotate_key(call.actor, _own(call, game))
+    call.portal.turn_out_barred()
+    return _keyed(call, call.portal.games[game], key)
+
+
+@operation("DELETE", "/games/{game}/key", "host")
+def revoke_key(call: Call, game: str) -> None:
+    """Revoke a game's key. A publisher that uses it is cut."""
+    call.portal.games.revoke_key(call.actor, _own(call, game))
+    call.portal.turn_out_barred()
+
+
+@operation("DELETE", "/games/{game}", "host")
+def delete_game(call: Call, game: str) -> None:
+    """Delete a game, and its key with it."""
+    call.portal.games.delete(call.actor, _own(call, game))
+    call.portal.turn_out_barred()
+
+
+def _managed(call: Call, name: str) -> StoredChannel:
+    if not (channel := call.portal.channels[name]).is_managed_by(call.actor):
+        raise Forbidden("you are no host of this channel: ask an admin to make you one")
+    return channel
+
+
+def _is_callers(call: Call, game: Game) -> bool:
+    return call.actor.role == "admin" or game.host == call.actor.name
+
+
+def _own(call: Call, game_id: str) -> Game:
+    if not _is_callers(call, game := call.portal.games[game_id]):
+        raise Forbidden("this game is another host's: ask an admin")
+    _managed(call, game.channel)
+    return game
+
+
+def _keyed(call: Call, game: Game, key: str) -> KeyedGame:
+    """The key goes by the environment, since other users of the host's machine can read its command lines."""
+    settings = call.portal.channels[game.channel].settings
+    words = ["govem", "run" if game.command else "demo", "--server", call.public_urls.for_publishers()]
+    words += ["--channel", game.channel, *(word for one in settings.renditions for word in ("--rendition", one))]
+    words += ["--free-camera"] if settings.free_camera else []
+    line = f"GOVEM_KEY={key} {shlex.join(words)}" + (f" -- {game.command}" if game.command else "")
+    return KeyedGame(game=game, key=key, line=line)

@@ -1,0 +1,81 @@
+"""The pages that observers open. They are the same for everyone, so a cache may share those of public channels."""
+
+import time
+from importlib.resources import files
+from urllib.parse import quote
+
+from klein import Klein
+from werkzeug.exceptions import NotFound
+
+from multicast.server.server import Server
+from portal.server.api import channels
+from portal.server.control import Portal
+from portal.server.web import free_camera as freeview
+from portal.server.web.callers import anonymous_call
+from portal.server.web.rendering import page
+from portal.server.web.requests import Request, answer, argument, authorize, number
+from portal.server.web.zoom import page_links
+
+_TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_SHARED = "public, max-age=2"
+_CHANNELS_A_PAGE = 12
+_THUMBNAIL_SECONDS = 10
+_LISTED_RECORDINGS = 20
+
+
+def add_routes(app: Klein, server: Server, portal: Portal) -> None:
+    static = {file.name: file.read_bytes() for file in files("portal.server.web").joinpath("static").iterdir()}
+
+    def channel_page(request: Request, template: str, name: str, **values: object) -> bytes:
+        call, ticket = anonymous_call(request, portal), channels.Ticket(token=argument(request, "token") or "")
+        channel, recordings = channels.get_channel(call, name, ticket), channels.list_recordings(call, name, ticket)
+        cache = "no-store" if channel.private else _SHARED
+        values |= {"channel": channel, "recordings": recordings[:_LISTED_RECORDINGS], "public_urls": call.public_urls}
+        return page(request, template, cache, **values)
+
+    @app.route("/", methods=["GET"])
+    def index(request: Request) -> bytes:
+        words, place = (argument(request, "q") or "")[:200], number(request, "page") or 1
+        found = channels.list_channels(anonymous_call(request, portal), channels.Search(q=words))
+        return page(
+            request,
+            "index.html",
+            _SHARED,
+            channels=found[(place - 1) * _CHANNELS_A_PAGE : place * _CHANNELS_A_PAGE],
+            q=words,
+            place=place,
+            has_more=len(found) > place * _CHANNELS_A_PAGE,
+            moment=int(time.time() / _THUMBNAIL_SECONDS),
+        )
+
+    @app.route("/watch/<name>", methods=["GET"])
+    def watch(request: Request, name: str) -> bytes:
+        query, channel = authorize(server, request, name), server.channels.get(name)
+        # Phones cannot join a group, and misread H.263+. Their link names an H.264 rendition if the best is none.
+        h264 = channel.distributor.session.best_h264 if channel and channel.distributor else 0
+        return channel_page(
+            request,
+            "watch.html",
+            name,
+            query=query,
+            zoom=page_links(request, channel, query),
+            free=freeview.page_links(server, request, channel, query),
+            zoom_unsupported=argument(request, "zoom") == "unsupported",
+            playlist=None if h264 is None else f"/hls/{quote(name)}/index.m3u8{query}",
+            rtsp_query=query + (f"{'&' if query else '?'}rendition={h264}" if h264 else ""),
+            has_sdp=channel.multicast_session()
+            if channel and channel.distributor
+            else portal.authorizer.may_multicast(name),
+        )
+
+    @app.route("/replay/<name>/<recording>", methods=["GET"])
+    def replay(request: Request, name: str, recording: str) -> bytes:
+        query = authorize(server, request, name)
+        portal.recording(name, recording)
+        return channel_page(request, "replay.html", name, query=query, playing=recording)
+
+    @app.route("/static/<name>", methods=["GET"])
+    def static_file(request: Request, name: str) -> bytes:
+        if name not in static:
+            raise NotFound
+        return answer(request, _TYPES[name.rpartition(".")[2]], static[name], "public, max-age=300")

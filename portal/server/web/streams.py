@@ -1,0 +1,120 @@
+"""A channel's media: HLS, SDP files, thumbnails and recordings."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from klein import Klein
+from twisted.internet.defer import Deferred
+from twisted.web.static import File, SingleRangeStaticProducer
+from werkzeug.exceptions import BadRequest, NotFound, ServiceUnavailable
+
+from multicast.hls.presentation import NotYetError, Presentation, TooFarAheadError
+from multicast.net.reactor import reactor
+from multicast.server.server import Server
+from portal.server.control import Portal
+from portal.server.control.monitor import Monitor
+from portal.server.web.requests import Request, address_of, admit, answer, argument, authorize, header
+
+_LONGEST_WAIT = 12.0
+_MEDIA_CACHE = "max-age=3600, immutable"
+
+
+def add_routes(app: Klein, server: Server, portal: Portal) -> None:
+    def scoped(name: str, cache: str) -> str:
+        return f"{'public' if portal.authorizer.may_share(name) else 'private'}, {cache}"
+
+    @app.route("/hls/<name>/<file>", methods=["GET"])
+    async def hls(request: Request, name: str, file: str) -> bytes:
+        request.setHeader("Access-Control-Allow-Origin", "*")
+        query, channel, awaited = authorize(server, request, name), server.channels.get(name), _awaited(request)
+        if channel is None or (distributor := channel.distributor) is None:
+            raise NotFound("The channel is not on air.")
+        address, agent, track = address_of(request), header(request, "user-agent"), distributor.hls.track_of(file)
+        if monitor := portal.sink(name, Monitor):
+            if not monitor.audience.is_fetching(address, agent):
+                admit(server, request, name)
+            monitor.audience.note_fetch(address, agent, track, time.monotonic())
+        if track is not None:
+            distributor.note_bystander(track, address, time.monotonic())
+        if not query and not portal.authorizer.may_share(name):
+            query = "?cache=no"  # A cache would queue these observers behind each other, for answers it cannot share.
+        body = await _when_ready(distributor.hls, lambda: distributor.hls.get(file, query, awaited))
+        if body is None:
+            raise NotFound("The channel has no such H.264 rendition, or this part of it is past.")
+        if file.endswith(".m3u8"):
+            # A blocking reload's URL names one state of the playlist, so a cache may share it.
+            cache = scoped(name, "max-age=6" if awaited else "max-age=1")
+            return answer(request, "application/vnd.apple.mpegurl", body, cache)
+        return answer(request, "video/mp4", body, scoped(name, _MEDIA_CACHE))
+
+    @app.route("/sdp/<name>.sdp", methods=["GET"])
+    def sdp(request: Request, name: str) -> bytes:
+        authorize(server, request, name)
+        channel = server.channels.get(name)
+        if channel is None or (session := channel.multicast_session()) is None:
+            raise NotFound("The channel is not on air by multicast.")
+        return answer(request, "application/sdp", session.serialize().encode())
+
+    @app.route("/thumbnails/<name>.webp", methods=["GET"])
+    async def thumbnail(request: Request, name: str) -> bytes:
+        authorize(server, request, name)
+        monitor = portal.sink(name, Monitor)
+        if not (monitor and monitor.still and (picture := await monitor.still.webp())):
+            raise NotFound("The channel has no picture at the moment.")
+        return answer(request, "image/webp", picture, scoped(name, "max-age=5"))
+
+    @app.route("/recordings/<name>/<recording>.mp4", methods=["GET"])
+    def recording_file(request: Request, name: str, recording: str) -> Any:
+        authorize(server, request, name)
+        request.setHeader("Cache-Control", scoped(name, "no-cache"))
+        return _GrowingFile(str(portal.recording(name, recording)), "video/mp4")
+
+
+class _GrowingFile(File):
+    def makeProducer(self, request: Request, fileForReading: Any) -> Any:
+        """Twisted's own would read on past the length that it has announced."""
+        if request.getHeader(b"range") is not None:
+            return super().makeProducer(request, fileForReading)
+        self._setContentHeaders(request)
+        return SingleRangeStaticProducer(request, fileForReading, 0, self.getFileSize())
+
+
+def _awaited(request: Request) -> tuple[int, int | None] | None:
+    segment, part = argument(request, "_HLS_msn"), argument(request, "_HLS_part")
+    if segment is None and part is None:
+        return None
+    try:
+        return int(segment or ""), None if part is None else int(part)
+    except ValueError:
+        raise BadRequest("_HLS_msn takes a number, and _HLS_part one too, with it.") from None
+
+
+async def _when_ready(hls: Presentation, get: Callable[[], bytes | None]) -> bytes | None:
+    give_up_at = time.monotonic() + _LONGEST_WAIT
+    while (left := give_up_at - time.monotonic()) > 0:
+        try:
+            with suppress(NotYetError):
+                return get()
+        except TooFarAheadError:
+            raise BadRequest("That segment is too far ahead.") from None
+        await _next_part(hls, left)
+    raise ServiceUnavailable("The publisher sends nothing at the moment.", retry_after=1)
+
+
+async def _next_part(hls: Presentation, timeout: float) -> None:
+    woken: Deferred[None] = Deferred()
+    timer = reactor.callLater(timeout, woken.callback, None)
+
+    def wake() -> None:
+        if timer.active():  # By way of the reactor, so that RTP leaves before a crowd of requests is answered.
+            timer.reset(0)
+
+    hls.waiting.add(wake)
+    try:
+        await woken
+    finally:
+        hls.waiting.discard(wake)
+        if timer.active():
+            timer.cancel()

@@ -1,0 +1,1 @@
+"""What capture costs a game."""

@@ -1,0 +1,1 @@
+"""The encoders' quality, speed and rate, beside their peers."""

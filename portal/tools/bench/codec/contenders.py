@@ -1,0 +1,115 @@
+"""The encoders that the benches compare, ours and FFmpeg's, and the four operating points they all run at."""
+
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import av
+
+from grencoder import EncoderSettings, Frame, create_encoder
+from grencoder.media.scaling import planes_of, to_video_frame
+from grencoder.quality.meter import EncoderMeter
+from portal.tools.bench.harness.footage import Take
+
+KEYINT = 60
+POINTS = {
+    "h264": (96_000, 192_000, 384_000, 768_000),
+    "h263": (22, 13, 8, 5),
+}
+"""Bitrates for H.264. H.263 cannot reach the low ones on game footage, so it goes by quantiser."""
+
+_LAMBDA_PER_QP = 118  # FFmpeg's FF_QP2LAMBDA
+
+
+class Run(NamedTuple):
+    bitstream: str
+    pictures: list[bytes]
+    fps: Fraction
+    seconds: float
+
+    @property
+    def kbps(self) -> float:
+        return float(8 * sum(map(len, self.pictures)) * self.fps / len(self.pictures) / 1000)
+
+    def decode(self) -> list[Frame]:
+        """Every stream is judged by what FFmpeg's decoder makes of it."""
+        decoder = av.CodecContext.create(self.bitstream, "r")
+        assert isinstance(decoder, av.VideoCodecContext)
+        packets = [*decoder.parse(b"".join(self.pictures)), *decoder.parse(None), None]
+        return [Frame(*planes_of(video)) for packet in packets for video in decoder.decode(packet)]
+
+
+class Contender(ABC):
+    name: str
+    codec: str | None = None
+    """Its --codec, if it is one of ours."""
+    bitstream: str
+
+    @abstractmethod
+    def run(self, take: Take, point: int) -> Run:
+        """Encode at a bitrate (H.264) or a quantiser (H.263)."""
+
+
+class Govem(Contender):
+    def __init__(self, codec: str, **settings: Any) -> None:
+        self.codec = codec
+        self.bitstream = "h263" if codec.startswith("h263") else "h264"
+        self._settings = {"codec": codec, **settings}
+        words = {name: ("off", "on")[value] if name == "warp" else value for name, value in self._settings.items()}
+        self.name = " ".join(["govem", *(f"--{name} {value}" for name, value in words.items())])
+
+    def run(self, take: Take, point: int) -> Run:
+        meter = self.meter(take, **{"qp" if self.bitstream == "h263" else "bitrate": point})
+        pictures = [picture for frame in take.frames for picture in meter.encode(frame)] + meter.flush()
+        return Run(self.bitstream, [picture.data for picture in pictures], take.fps, meter.seconds)
+
+    def meter(self, take: Take, **rate: Any) -> EncoderMeter:
+        height, width = take.frames[0].y.shape
+        settings = EncoderSettings(width=width, height=height, fps=take.fps, keyint=KEYINT, **self._settings, **rate)
+        return EncoderMeter(create_encoder(settings))
+
+
+class Peer(Contender):
+    """One of FFmpeg's encoders, on one thread. Its input is converted before the clock starts."""
+
+    def __init__(self, name: str, library: str, **options: str) -> None:
+        self.name = name
+        self.bitstream = "h263" if library == "h263p" else "h264"
+        self._library, self._options = library, options
+
+    def run(self, take: Take, point: int) -> Run:
+        videos = [to_video_frame(frame) for frame in take.frames]
+        for index, video in enumerate(videos):
+            video.pts = index
+        encoder = av.CodecContext.create(self._library, "w")
+        assert isinstance(encoder, av.VideoCodecContext)
+        encoder.width, encoder.height, encoder.pix_fmt = videos[0].width, videos[0].height, "yuv420p"
+        encoder.framerate, encoder.time_base = take.fps, 1 / take.fps
+        encoder.gop_size, encoder.thread_count = KEYINT, 1
+        encoder.options = self._options | {name: str(value) for name, value in self._rate(point).items()}
+        encoder.open()
+        start = perf_counter()
+        packets = [packet for video in (*videos, None) for packet in encoder.encode(video)]
+        seconds = perf_counter() - start
+        return Run(self.bitstream, [bytes(packet) for packet in packets], take.fps, seconds)
+
+    def _rate(self, point: int) -> dict[str, int]:
+        if self.bitstream == "h264":
+            return {"b": point, "maxrate": point, "bufsize": 2 * point}
+        return dict.fromkeys(("qmin", "qmax"), point) | dict.fromkeys(("lmin", "lmax"), point * _LAMBDA_PER_QP)
+
+
+X264_BASELINE = Peer("x264-baseline", "libx264", preset="veryfast", tune="zerolatency,psnr", profile="baseline")
+X264_MEDIUM = Peer("x264-medium", "libx264", preset="medium")
+FFMPEG_H263P_BEST = Peer(
+    "ffmpeg-h263p-best",
+    "h263p",
+    flags="+mv4+aic+loop",
+    umv="1",
+    aiv="1",
+    mbd="rd",
+    trellis="1",
+    cmp="satd",
+    subcmp="satd",
+)

@@ -1,0 +1,1 @@
+"""The free camera: the spacing of its references, and what its observers cost."""

@@ -1,0 +1,1 @@
+"""What benchmarks share: footage, processes, a server in a namespace, a browser and tables of results."""

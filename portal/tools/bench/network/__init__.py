@@ -1,0 +1,1 @@
+"""Delivery: fan-out, latency, and FEC and congestion control on emulated links."""

@@ -1,0 +1,132 @@
+"""What observers cost a server. It runs as `govem serve` on a core of its own, with its publisher on another."""
+
+import os
+import secrets
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.request import ProxyHandler, build_opener
+
+from multicast.emulation.network import INTERFACE, Host, Network
+from multicast.emulation.profiles import PROFILES
+from multicast.sdp.description import MediaDescription
+from multicast.sdp.files import decode_sdp
+from portal.tools.bench.harness.footage import Footage
+from portal.tools.bench.harness.process import GOVEM, cpu_seconds, wait_until
+from portal.tools.bench.harness.table import Table
+from portal.tools.bench.network import latency
+from portal.tools.bench.network.crowd import Crowd
+from portal.tools.bench.scale.memory import megabytes
+
+_WARM_UP = 3.0
+_COLUMNS = {"transport": "", "observers": "d", "CPU": ".1%", "peak_MB": ".0f", "packets_each": "d", "lost": "d"}
+
+Row = dict[str, Any]
+
+
+class _Served(NamedTuple):
+    pid: int
+    media: MediaDescription
+
+
+def run(footage: Footage, parts: Sequence[str], seconds: float, observers: int) -> list[Table]:
+    title = f"A server with one channel at 192 kbit/s, over {seconds:g} s; CPU is of one core"
+    table = Table("fanout", title, _COLUMNS | {"sent_kbps": ".1f"})
+    if "multicast" in parts:
+        table.rows += _multicast(next(footage.paths()), seconds, (1, max(2, observers // 10)))
+    for transport in ("udp", "tcp"):
+        if transport in parts:
+            table.rows += unicast(next(footage.paths()), seconds, (observers,), transport)
+    return ([table] if table.rows else []) + ([latency.run(seconds)] if "latency" in parts else [])
+
+
+def unicast(clip: Path, seconds: float, counts: Sequence[int], transport: str) -> list[Row]:
+    """A row for each size to which the crowd grows."""
+    rows = []
+    with Network() as network, ExitStack() as stack:
+        host, observers = network.add_host(), network.add_host()
+        served = stack.enter_context(_serving(host, clip))
+        crowd = Crowd(stack, served.media)
+        for count in counts:
+            while len(crowd.members) < count:
+                with observers.namespace.entered():
+                    crowd.join_by_rtsp((host.address, 8554), "live", transport)
+                if len(crowd.members) % 20 == 0:
+                    crowd.run(0.02)
+            rows.append(_measure(transport, crowd, served.pid, seconds))
+    return rows
+
+
+def _multicast(clip: Path, seconds: float, counts: Sequence[int]) -> list[Row]:
+    """The server is behind a link, so that the switch's copying is not done on its time."""
+    rows = []
+    with Network() as network, ExitStack() as stack:
+        host = network.add_host(PROFILES["perfect"])
+        hosts = [network.add_host() for _ in range(max(counts))]
+        served = stack.enter_context(_serving(host, clip))
+        crowd = Crowd(stack, served.media)
+        for count in counts:
+            for observer in hosts[len(crowd.members) : count]:
+                with observer.namespace.entered():
+                    crowd.join_group()
+            rows.append(_measure("multicast", crowd, served.pid, seconds))
+    return rows
+
+
+def _measure(transport: str, crowd: Crowd, pid: int, seconds: float) -> Row:
+    """Over TCP, loss would show as too few packets: the server skips pictures for a reader that lags."""
+    crowd.run(_WARM_UP)
+    before, started = [member.packets for member in crowd.members], time.monotonic()
+    cpu, sent = cpu_seconds(pid), _bytes_sent(pid)
+    crowd.run(seconds)
+    elapsed = time.monotonic() - started
+    packets = [member.packets - old for member, old in zip(crowd.members, before, strict=True)]
+    return {
+        "transport": transport,
+        "observers": len(packets),
+        "CPU": (cpu_seconds(pid) - cpu) / elapsed,
+        "peak_MB": megabytes(pid, "VmHWM"),
+        "packets_each": min(packets, default=0),
+        "most_packets": max(packets, default=0),
+        "lost": sum(member.gaps for member in crowd.members),
+        "sent_kbps": (_bytes_sent(pid) - sent) / 125 / elapsed,
+    }
+
+
+@contextmanager
+def _serving(host: Host, clip: Path) -> Iterator[_Served]:
+    cores, data = sorted(os.sched_getaffinity(0)), tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    options = {
+        "stdout": subprocess.DEVNULL,
+        "stderr": subprocess.PIPE,
+        "env": os.environ | {"GOVEM_KEY": secrets.token_hex(), "GOVEM_DATA": data.name},
+    }
+    server = host.namespace.start(
+        "taskset", "-c", cores[0], *GOVEM, "serve", "--bind", "0.0.0.0", "--interface", INTERFACE, **options
+    )
+
+    def fetch(path: str) -> bytes:
+        with suppress(OSError), host.namespace.entered():
+            return build_opener(ProxyHandler({})).open(f"http://127.0.0.1:8080/{path}", timeout=5).read()
+        return b""
+
+    os.sched_setaffinity(0, cores[1:] or cores)
+    try:
+        wait_until(lambda: fetch("healthz"), server, "the server")
+        source = ["--clip", clip.absolute(), "--loop", "--bitrate", "192k", "--adapt", "off"]
+        publisher = host.namespace.start(*GOVEM, "run", "--server", "rtsp://127.0.0.1:8554", *source, **options)
+        wait_until(lambda: fetch("sdp/live.sdp"), publisher, "the publisher")
+        yield _Served(server.pid, decode_sdp(fetch("sdp/live.sdp")).media[0])
+    finally:
+        os.sched_setaffinity(0, cores)
+        data.cleanup()
+
+
+def _bytes_sent(pid: int) -> int:
+    """By its interface, with all headers."""
+    lines = Path(f"/proc/{pid}/net/dev").read_text().splitlines()
+    return next(int(line.split(":")[1].split()[8]) for line in lines if line.split(":")[0].strip() == INTERFACE)

@@ -1,0 +1,1 @@
+"""A long broadcast whose processes are killed again and again."""

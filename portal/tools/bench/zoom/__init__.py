@@ -1,0 +1,1 @@
+"""Pan and zoom: its bits, its delay and its frame rate."""

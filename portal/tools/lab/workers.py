@@ -1,0 +1,128 @@
+"""The two programs that an experiment runs on its hosts. Each reads its job from a file, and leaves its notes there."""
+
+import pickle
+import sys
+import time
+import zlib
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from grencoder import Clip, Frame, GovemError, create_encoder, open_clip
+from multicast import ReceivedPicture, ReceiverStats, open_receiver
+from multicast.client.local_publisher import LocalPublisher
+from multicast.emulation.network import INTERFACE
+from multicast.net.reactor import call_in_reactor, epoch
+from multicast.rtp.sample import Sample
+from multicast.sdp.description import SessionDescription
+from multicast.sdp.files import write_sdp
+from multicast.server.access import PublishingKey
+from multicast.server.statistics import TrackStats
+from portal.broadcast import Broadcast, ClipPlayer
+from portal.broadcast.feed import TimedFrame
+from portal.broadcast.rendition_plan import RenditionPlan
+from portal.cli.options.serving import ServingOptions
+from portal.cli.signals import stopping_on_signals
+
+CHANNEL = "lab"
+_STATS_EVERY = 0.25
+
+
+class BroadcastJob(NamedTuple):
+    clip: Path
+    frames: int
+    plan: RenditionPlan
+    adapt: str = "queue"
+    fec: int | None = None
+
+    def footage(self) -> list[Frame]:
+        return list(islice(open_clip(self.clip).resampled(self.plan.size, self.plan.fps), self.frames))
+
+
+class WatchJob(NamedTuple):
+    source: str
+    transport: str
+    buffer: float
+    repair: bool
+    seconds: float
+
+
+class Sent:
+    """A tap that notes what was broadcast. Times are Unix times."""
+
+    def __init__(self) -> None:
+        self.frames: list[tuple[float, int]] = []
+        """When each was captured, and its place in the clip."""
+        self.pictures: list[tuple[float, int, int]] = []
+        """When each was captured, its rendition, and its checksum as a receiver would assemble it."""
+        self.stats: list[tuple[float, list[TrackStats]]] = []
+        self._epoch = epoch()
+
+    def start(self, session: SessionDescription) -> None:
+        self._formats = [media.payload_format() for media in session.media]
+
+    def write(self, sample: Sample) -> None:
+        payload_format = self._formats[sample.track]
+        data = payload_format.depacketize(payload_format.packetize(sample.data, 60_000))
+        self.pictures.append((self._epoch + sample.time, sample.track, zlib.crc32(data)))
+
+    def stop(self) -> None:
+        pass
+
+
+class Seen(NamedTuple):
+    pictures: list[tuple[float, ReceivedPicture]]
+    """Each with the Unix time at which it was played."""
+    stats: ReceiverStats
+
+
+class _Memory(Clip):
+    def __init__(self, frames: list[Frame], job: BroadcastJob) -> None:
+        self._frames, self.fps = frames, Fraction(job.plan.fps)
+
+    def __iter__(self) -> Iterator[Frame]:
+        return iter(self._frames)
+
+
+def broadcast(job: BroadcastJob, sdp: Path) -> Sent:
+    """Until SIGTERM."""
+    sent, frames = Sent(), job.footage()
+    places = {id(frame): place for place, frame in enumerate(frames)}
+    serving = ServingOptions(bind="0.0.0.0", interface=INTERFACE, fec=job.fec)
+    with serving.start(PublishingKey(None)) as service, LocalPublisher(service.server, CHANNEL) as publisher:
+        publisher.channel.sinks.append(sent)
+
+        def note(timed: TimedFrame) -> None:
+            sent.frames.append((epoch() + timed.captured_at, places[id(timed.frame)]))
+            if not sent.stats or time.time() - sent.stats[-1][0] > _STATS_EVERY:
+                sent.stats.append((time.time(), call_in_reactor(publisher.channel.stats)))
+
+        encoders = [create_encoder(settings) for settings in job.plan.renditions]
+        running = Broadcast(ClipPlayer(_Memory(frames, job), loop=True), encoders, publisher, adapt=job.adapt)
+        with stopping_on_signals(running.stop):
+            running.run(
+                on_live=lambda: write_sdp(sdp, call_in_reactor(publisher.channel.multicast_session)), on_frame=note
+            )
+    return sent
+
+
+def watch(job: WatchJob) -> Seen:
+    pictures = []
+    with open_receiver(job.source, buffer=job.buffer, transport=job.transport, repair=job.repair) as receiver:
+        ends_at = time.monotonic() + job.seconds
+        while time.monotonic() < ends_at:
+            if picture := receiver.poll(0.1):
+                pictures.append((time.time(), picture))
+        return Seen(pictures, receiver.stats)
+
+
+def main() -> None:
+    path = Path(sys.argv[1])
+    job = pickle.loads(path.read_bytes())
+    try:
+        notes = watch(job) if isinstance(job, WatchJob) else broadcast(job, path.with_suffix(".sdp"))
+    except GovemError as error:
+        sys.exit(str(error))
+    path.write_bytes(pickle.dumps(notes))

@@ -1,5 +1,0 @@
-"""HTTP: pages, the API, media and metrics."""
-
-from portal.web.site import create_site
-
-__all__ = ["create_site"]

@@ -1,0 +1,112 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from grencoder import EncoderSettings, Frame
+from grencoder.frame import FAR
+from grencoder.roi import Importance
+from tests import footage
+from tests.grencoder.coded import code
+
+PILLAR, WALL = np.s_[48:, 64:112], np.s_[48:, :16]
+
+
+def frame_of(depth, hud=None):
+    gray = np.zeros(depth.shape, np.uint8)
+    return Frame(gray, gray[::2, ::2], gray[::2, ::2], depth=depth.astype(np.uint16), hud=hud)
+
+
+def importance_for(frame, **settings):
+    return Importance(EncoderSettings(width=frame.width, height=frame.height, **settings))
+
+
+def weigh(frame, **settings):
+    return importance_for(frame, **settings).weigh(frame)
+
+
+def ramp():
+    return np.repeat(np.linspace(1000, 60_000, 128)[:, None], 128, axis=1)
+
+
+def test_paper_follows_the_published_formulas():
+    depth = np.full((32, 64), 60_000.0)
+    depth[:16, :16] = np.random.default_rng(0).integers(0, 30_000, (16, 16))
+    blocks = depth.reshape(2, 16, 4, 16).swapaxes(1, 2).reshape(2, 4, 256)
+    w = (FAR - blocks).mean(axis=2) ** 2 + blocks.var(axis=2)
+    v = w + (w.max() - 4 * w.mean()) / 3
+    weights = weigh(frame_of(depth), roi="paper")
+    np.testing.assert_allclose(2 ** (weights.multiplier / 3), 1.1 ** (1 - v / v.mean()), rtol=1e-4)
+    assert not weights.quantizer.any()
+
+
+def test_paper_never_gives_a_negative_share():
+    assert (2 ** (weigh(frame_of(ramp()), roi="paper").multiplier / 3)).max() <= 1.1
+
+
+@pytest.mark.parametrize("roi", ["depth", "paper", "levels"])
+@pytest.mark.parametrize("value", [0, 30_000, FAR])
+def test_flat_depth_weighs_everything_alike(roi, value):
+    assert np.abs(weigh(frame_of(np.full((48, 64), value)), roi=roi).multiplier).max() < 1e-4
+
+
+def test_levels_divide_the_mean_level_by_the_number_of_levels():
+    depth = np.zeros((16, 64))
+    depth[:, 16:32], depth[:, 32:40], depth[:, 40:48], depth[:, 48:] = 6000, 3500, 6000, FAR
+    assert weigh(frame_of(depth), roi="levels").quantizer.tolist() == [[0, 5, 2, 5]]
+    assert weigh(frame_of(depth), roi="levels", qp=49).quantizer.max() == 2
+
+
+def test_depth_goes_by_rank_so_that_crowding_does_not_matter():
+    spread, crowded = (weigh(frame_of(depth)).quantizer for depth in (ramp(), FAR - (FAR - ramp()) / 50))
+    np.testing.assert_allclose(spread, crowded, atol=0.35)
+    assert (np.diff(spread[:, 0]) >= 0).all()
+    assert 5 < np.ptp(spread) < 7
+    assert abs(spread.mean()) < 1e-4
+
+
+def test_a_far_figure_gains_by_standing_out():
+    depth = ramp()
+    depth[98:110, 68:76] = 30_000
+    offsets = weigh(frame_of(depth)).quantizer
+    assert offsets[6, 4] < offsets[6, 1] - 0.5
+
+
+def test_the_hud_counts_most_whatever_lies_behind_it():
+    hud = np.zeros((128, 128), bool)
+    hud[116:124, 100:112] = True
+    offsets = weigh(frame_of(ramp(), hud)).quantizer
+    assert offsets[7, 6] == offsets.min() < offsets[0, 0] - 3
+
+
+def test_weights_do_not_flicker():
+    frames = frame_of(ramp()), frame_of(ramp()[::-1])
+    importance = importance_for(frames[0])
+    steady = [importance.weigh(frames[index % 2]).quantizer for index in range(10)]
+    assert np.abs(steady[-1] - steady[-2]).max() < 0.5 * np.ptp(steady[0])
+
+
+@pytest.mark.parametrize(("codec", "qp"), [("h264", 32), ("h263p", 10), ("h263", 10)])
+@pytest.mark.parametrize(("roi", "least"), [("depth", 1.5), ("levels", 1.5), ("paper", 0.05)])
+def test_near_things_come_out_sharper(codec, qp, roi, least):
+    frames = footage.scene(8)
+
+    def lead(roi):
+        shown = code(frames, codec=codec, qp=qp, roi=roi).reconstructions
+        return footage.psnr(shown, frames, PILLAR) - footage.psnr(shown, frames, WALL)
+
+    assert lead(roi) > lead("off") + least
+
+
+@pytest.mark.parametrize("codec", ["h264", "h263p"])
+def test_no_depth_and_no_strength_both_mean_off(codec):
+    frames = footage.scene(4)
+    off = code(frames, codec=codec, qp=20, roi="off", warp=False).pictures
+    assert code([replace(frame, depth=None) for frame in frames], codec=codec, qp=20).pictures == off
+    assert code(frames, codec=codec, qp=20, roi_strength=0, warp=False).pictures == off
+
+
+@pytest.mark.parametrize("codec", ["h264", "h263p", "x264"])
+def test_strength_changes_between_frames(codec):
+    coded = code(footage.scene(2), lambda encoder, index: encoder.set_roi_strength(2 * index), codec=codec)
+    assert [np.ptp(analysis.qp_offsets) > 6 for analysis in coded.analyses] == [False, True]

@@ -1,0 +1,140 @@
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from multicast.emulation.profiles import PROFILES, Conditions, steady
+from multicast.fec import reed_solomon
+from multicast.fec.decoder import RepairDecoder
+from multicast.fec.encoder import protect, repeat
+from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, Record
+from multicast.rtp import rtcp
+from multicast.rtp.packet import HEADER_SIZE, PacketError
+from tests.multicast.simulation import World
+
+MOBILE = PROFILES["3g"]
+
+
+def times(a, b):
+    """Long multiplication in GF(256)."""
+    product = 0
+    for bit in range(7, -1, -1):
+        product = product << 1 ^ (0x11D if product & 0x80 else 0) ^ (a if b >> bit & 1 else 0)
+    return product
+
+
+def test_parity_follows_the_documented_formula():
+    source = np.random.default_rng(1).integers(0, 256, (5, 8), np.uint8)
+    for row, symbol in enumerate(reed_solomon.encode(source, 3)):
+        weights = [next(c for c in range(256) if times(c, (255 - row) ^ j) == 255 ^ j) for j in range(5)]
+        terms = [[times(weight, int(byte)) for byte in one] for weight, one in zip(weights, source, strict=True)]
+        assert symbol.tolist() == np.bitwise_xor.reduce(terms).tolist()
+
+
+@given(st.lists(st.integers(1, MAX_MEDIA_PAYLOAD), min_size=1, max_size=80), st.integers(0, 2**32))
+def test_any_loss_within_the_parity_is_restored_across_wrap(sizes, seed):
+    rng = random.Random(seed)
+    records = {
+        (65_500 + n) % 2**16: Record(n % 2 == 0, rng.getrandbits(32), rng.randbytes(size))
+        for n, size in enumerate(sizes)
+    }
+    packets = protect(65_500, [record.serialize() for record in records.values()], 0.5)
+    room, lost = sum(len(one.symbols) for one in packets) // packets[0].symbol_size, set()
+    for sequence, span in rng.sample(list(zip(records, packets[0].spans, strict=True)), len(sizes)):
+        if span <= room:
+            room, lost = room - span, lost | {sequence}
+    decoder, restored = RepairDecoder(), {}
+    for sequence in records.keys() - lost:
+        decoder.add_media(sequence, records[sequence])
+    for packet in rng.sample(packets, len(packets)):
+        assert HEADER_SIZE + len(packet.serialize()) <= 1200
+        restored |= decoder.add_parity(Parity.parse(packet.serialize()))
+    assert restored == {sequence: records[sequence] for sequence in lost}
+
+
+def test_the_largest_packet_can_be_sent_again_and_is_refused_when_cut():
+    record = Record(True, 7, b"x" * MAX_MEDIA_PAYLOAD)
+    wire = repeat(9, record).serialize()
+    assert HEADER_SIZE + len(wire) <= 1200
+    assert RepairDecoder().add_parity(Parity.parse(wire)) == {9: record}
+    for length in range(len(wire)):
+        with pytest.raises(PacketError):
+            Parity.parse(wire[:length])
+
+
+def test_frames_survive_a_mobile_link_that_ruins_plain_rtp():
+    world = World(192_000)
+    group, unicast, plain = (
+        world.join_group(MOBILE),
+        world.join_by_unicast(MOBILE),
+        world.join_group(MOBILE, repair=False),
+    )
+    world.run(60)
+    assert (group.intact, unicast.intact, group.receiver.stats.stalls) == (1, 1, 0)
+    assert plain.intact < 0.97
+
+
+def test_parity_alone_serves_a_link_with_no_back_channel():
+    world = World(192_000)
+    observer = world.join_group(replace(MOBILE, back_channel=False))
+    world.run(60)
+    assert observer.intact >= 0.99
+
+
+def test_retransmission_alone_works_only_inside_the_buffer():
+    world = World(192_000, redundancy=0)
+    patient, hasty = (world.join_by_unicast(MOBILE, delay=delay) for delay in (2.0, 0.2))
+    world.run(40)
+    assert patient.intact > 0.995 > 0.97 > hasty.intact
+    assert world.forced
+
+
+def test_redundancy_follows_the_reported_loss():
+    found = []
+    for loss in (0.0, 0.02, 0.1):
+        world = World(192_000)
+        world.join_group(steady(Conditions(rate=10**7, loss=loss)))
+        world.run(15)
+        found.append(world.distributor.streams[0].repair.redundancy)
+    assert found == pytest.approx([0.05, 0.17, 0.38], abs=0.06)
+
+
+@pytest.mark.parametrize(("addresses", "share"), [(1, 0.125), (50, 0.25)])
+def test_a_storm_of_requests_gets_its_share_and_no_more(addresses, share):
+    world = World(192_000, redundancy=0)
+    group = world.groups[0]
+
+    def storm():
+        ids = {"ssrc": world.rng.getrandbits(32), "media_ssrc": group.ssrc}
+        nack = rtcp.Nack(**ids, sequences=tuple((group.sequence - n) % 2**16 for n in range(60, 0, -1)))
+        datagram = rtcp.serialize_compound([rtcp.ReceiverReport(ssrc=ids["ssrc"]), nack, rtcp.PictureLoss(**ids)])
+        group.receive_rtcp(datagram, f"10.1.0.{world.rng.randrange(addresses)}", world.now)
+
+    world.run(20, storm)
+    assert 0.5 * share < world.repair_bytes / group.bytes_sent < 1.35 * share
+    assert 1 <= len(world.forced) <= (2 if addresses == 1 else 7)
+
+
+def test_a_crowds_reports_keep_to_their_share_of_the_bandwidth():
+    world = World(64_000)
+    crowd = [world.join_group(PROFILES["perfect"]) for _ in range(30)]
+    world.run(30)
+    sent = sum(observer.up.history[second].offered_bytes for observer in crowd for second in range(10, 30))
+    assert 8 * sent / 20 == pytest.approx(0.0375 * 64_000, rel=0.3)
+
+
+@given(st.binary(max_size=80), st.sampled_from([200, 201, 202, 203, 205, 206, 209]), st.integers(0, 31))
+def test_nonsense_in_rtcp_and_repair_harms_nobody(body, kind, count):
+    world = World(64_000)
+    observer, body = world.join_by_unicast(PROFILES["perfect"], delay=0.05), body[: len(body) // 4 * 4]
+    world.run(0.2)
+    datagram = rtcp.ReceiverReport(ssrc=1).serialize() + bytes([0x80 | count, kind, 0, len(body) // 4]) + body
+    observer.outlet.receive_rtcp(datagram, observer.address, world.now)
+    observer.receiver.receive_rtcp(datagram, world.now)
+    observer.receiver.receive_rtp(b"\x80\x7d" + bytes(6) + (observer.outlet.ssrc | 1).to_bytes(4) + body, world.now)
+    world.run(0.3)
+    assert observer.intact == 1
+    assert len(observer.played) >= 10
