@@ -12,19 +12,21 @@ from twisted.internet.task import deferLater
 
 from grencoder import GovemError
 from multicast.net.reactor import reactor
-from multicast.rtsp.messages import Interleaved, Parser, Request, Response, RtspError
+from multicast.rtsp.messages import Interleaved, Request, Response, RtspError, RtspParser
 from multicast.rtsp.urls import ServerUrl
 from multicast.sdp.description import one_line
 
 RETRY_SECONDS = 0.5
 
-_PATIENCE = 8.0
+_TIMEOUT = 8.0
 _READ_SIZE = 4096
 """Each read allocates this much and then shrinks it. Twisted's 64 KiB would fragment the heap."""
 _FIXES = {401: "check the key or token", 404: "check its name, and that it is published", 453: "try again later"}
 
 
 class RefusedError(GovemError):
+    """An RTSP server's answer other than 200."""
+
     def __init__(self, url: ServerUrl, response: Response) -> None:
         self.status = response.status
         detail = one_line(response.body[:200].decode(errors="replace")) or f"status {response.status}"
@@ -32,6 +34,8 @@ class RefusedError(GovemError):
 
 
 class RtspClient(Protocol):
+    """An RTSP client on one connection, with one request open at a time."""
+
     transport: Any
 
     def __init__(self, url: ServerUrl) -> None:
@@ -41,7 +45,7 @@ class RtspClient(Protocol):
         self.heard_at = time.monotonic()
         self.session_timeout = 60.0
         self._url = url
-        self._parser = Parser()
+        self._parser = RtspParser()
         self._headers = {"User-Agent": "govem", **url.headers}
         self._sequence = 0
         self._answer: Deferred[Response | None] | None = None
@@ -49,7 +53,7 @@ class RtspClient(Protocol):
     async def request(self, method: str, url: str = "", body: bytes = b"", **headers: str) -> Response:
         """Header names take an underscore for the hyphen. Raises GovemError."""
         answer: Deferred[Response | None] = Deferred()
-        self._answer, timer = answer, reactor.callLater(_PATIENCE, self.transport.abortConnection)
+        self._answer, timer = answer, reactor.callLater(_TIMEOUT, self.transport.abortConnection)
         self.send(method, url, body, **headers)
         response = await answer if self.is_open else None
         if timer.active():
@@ -102,7 +106,7 @@ class RtspClient(Protocol):
 
 async def connect(url: ServerUrl) -> RtspClient:
     try:
-        endpoint: Any = HostnameEndpoint(reactor, url.host, url.port, timeout=_PATIENCE)
+        endpoint: Any = HostnameEndpoint(reactor, url.host, url.port, timeout=_TIMEOUT)
         if url.is_secure:
             from twisted.internet.ssl import optionsForClientTLS
 

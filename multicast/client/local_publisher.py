@@ -12,7 +12,10 @@ from multicast.server.server import Server
 
 
 class LocalPublisher(Publisher):
-    """Closing it ends the channel: what is queued is sent, and then a goodbye."""
+    """A publisher to a server in this process.
+
+    Closing it ends the channel: what is queued is sent, and then a goodbye.
+    """
 
     def __init__(self, server: Server, channel: str) -> None:
         super().__init__()

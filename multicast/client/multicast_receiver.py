@@ -6,7 +6,7 @@ from functools import partial
 
 from grencoder import GovemError
 from multicast.client.receiver import Receiver
-from multicast.congestion.group_switcher import Tuner
+from multicast.congestion.group_switcher import GroupSwitcher
 from multicast.net import udp
 from multicast.net.addresses import StreamAddress
 from multicast.net.interfaces import find_interface, interfaces_towards
@@ -19,7 +19,9 @@ log = logging.getLogger(__name__)
 
 
 class MulticastReceiver(Receiver):
-    """Joins on `interface`, or else on the one that leads to the sender.
+    """A receiver of a channel's multicast groups.
+
+    Joins on `interface`, or else on the one that leads to the sender.
 
     It moves between renditions as its link allows, unless `rendition` fixes one. Without `repair` it is a plain
     player, which takes no parity and reports nothing.
@@ -59,7 +61,9 @@ class MulticastReceiver(Receiver):
 
     def _open(self) -> None:
         self._open_tracks(self._session.media[self._ladder[0]], self._session.audio, eager=False)
-        self._tuner = Tuner([self._session.media[track].nominal_bitrate for track in self._ladder], self._tracks[0])
+        self._switcher = GroupSwitcher(
+            [self._session.media[track].nominal_bitrate for track in self._ladder], self._tracks[0]
+        )
         self._resources.callback(self._keep_only, set())
         self._keep_only(self._wanted(0.0))
 
@@ -72,7 +76,7 @@ class MulticastReceiver(Receiver):
 
     def _wanted(self, now: float) -> set[int]:
         audio = {len(self._session.renditions)} if self.audio else set()
-        return {self._ladder[step] for step in self._tuner.renditions(now)} | audio
+        return {self._ladder[step] for step in self._switcher.renditions(now)} | audio
 
     def _keep_only(self, tracks: set[int]) -> None:
         for track in self._joined.keys() - tracks:
@@ -85,7 +89,10 @@ class MulticastReceiver(Receiver):
     def _join(self, stack: ExitStack, track: int) -> Write | None:
         """Return the way to the sender, if it takes reports."""
         if track in self._ladder:
-            on_rtp, on_rtcp = partial(self._tuner.receive_rtp, self._ladder.index(track)), self._tuner.receive_rtcp
+            on_rtp, on_rtcp = (
+                partial(self._switcher.receive_rtp, self._ladder.index(track)),
+                self._switcher.receive_rtcp,
+            )
         else:
             on_rtp, on_rtcp = partial(self._tracks[1].receive_rtp), self._tracks[1].receive_rtcp
         address, repair = self._address(track), self._session.media[track].repair
@@ -99,7 +106,7 @@ class MulticastReceiver(Receiver):
         return udp.writer(sockets.rtcp, (str(address.source), address.rtcp_port))
 
     def _report(self, track: int, datagram: bytes) -> None:
-        joined = self._joined.get(len(self._session.renditions) if track else self._ladder[self._tuner.playing])
+        joined = self._joined.get(len(self._session.renditions) if track else self._ladder[self._switcher.playing])
         if joined and (write := joined[1]):
             write(datagram)
 

@@ -14,9 +14,11 @@ from multicast.sdp.description import SessionDescription
 
 
 class Publisher(ABC):
+    """The sending end of a broadcast: it takes samples to a server, and brings back its controls."""
+
     def __init__(self) -> None:
         self.side_data_handlers: dict[str, Callable[[bytes], object]] = {}
-        """By topic: who gets the server's asides, on the reactor's thread."""
+        """By topic: who gets the server's side data, on the reactor's thread."""
         self._controls: deque[Control] = deque(maxlen=256)
         self._failure: GovemError | None = None
 

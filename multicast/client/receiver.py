@@ -13,7 +13,7 @@ from multicast.receiver.rtp_receiver import ReceivedPicture, RtpReceiver
 from multicast.receiver.stats import ReceiverStats
 from multicast.sdp.description import MediaDescription, SessionDescription
 
-_LONGEST_NAP = 0.02
+_MAX_SLEEP = 0.02
 """A packet that arrives during a nap may make a picture due sooner."""
 _FEEDBACK_TICK = 0.03
 _AUDIO_LEAD = 0.35
@@ -21,6 +21,8 @@ _AUDIO_LEAD = 0.35
 
 
 class Receiver(ABC):
+    """The receiving end of a broadcast: it gives out each picture when it is due."""
+
     media: MediaDescription
     audio: MediaDescription | None
     name: str
@@ -65,7 +67,7 @@ class Receiver(ABC):
             now = time.monotonic()
             if picture or self.has_ended or now >= give_up_at:
                 return picture
-            time.sleep(max(0.0, min(due or give_up_at, give_up_at, now + _LONGEST_NAP) - now))
+            time.sleep(max(0.0, min(due or give_up_at, give_up_at, now + _MAX_SLEEP) - now))
 
     def audio_frames(self) -> list[ReceivedPicture]:
         """The ADTS frames that are ready, a little before their pictures. `captured_at` relates the two."""
@@ -99,6 +101,6 @@ class Receiver(ABC):
 
     def _close(self) -> None:
         for number, track in enumerate(self._tracks):
-            if track.reporter:
-                self._report(number, track.reporter.goodbye())
+            if track.rtcp_feedback:
+                self._report(number, track.rtcp_feedback.goodbye())
         self._resources.close()

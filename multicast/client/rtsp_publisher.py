@@ -16,12 +16,12 @@ from multicast.rtp.packet import PacketError
 from multicast.rtp.sample import Sample
 from multicast.rtsp.control import Control
 from multicast.rtsp.messages import Request, interleave
-from multicast.rtsp.side_channel import SIDE_DATA_TRACK, ChunkReader, SideData, to_chunks
+from multicast.rtsp.side_channel import SIDE_DATA_TRACK, ChunkReassembler, SideData, to_chunks
 from multicast.rtsp.urls import ServerUrl, track_url
 from multicast.sdp.description import SessionDescription
 from multicast.sender.pacer import Pacer
 from multicast.sender.rtp_sender import RtpSender
-from multicast.sender.stream import Stream
+from multicast.sender.stream import RtpStream
 from multicast.sender.transport import RtpTransport
 
 log = logging.getLogger(__name__)
@@ -29,47 +29,50 @@ log = logging.getLogger(__name__)
 _UNPACED = 10**10
 """The server paces, and TCP looks after the way there."""
 _BACKLOG_SECONDS = 2.0
-_ASIDE_BITRATE = 4_000_000
+_SIDE_DATA_BITRATE = 4_000_000
 _KEEPALIVE_SECONDS = 2.0
-_SILENCE = 10.0
+_SILENCE_TIMEOUT = 10.0
 
 
 class RtspPublisher(Publisher):
-    """RTSP RECORD over TCP. It comes back by itself after an outage, and skips to a keyframe if the way is too slow."""
+    """A publisher to a server elsewhere.
+
+    RTSP RECORD over TCP. It comes back by itself after an outage, and skips to a keyframe if the way is too slow.
+    """
 
     def __init__(self, url: str, *, channel: str = "live", key: str | None = None) -> None:
         super().__init__()
         self.url = ServerUrl.parse(url, channel=channel, key=key)
         self._client: RtspClient | None = None
-        self._outlets: list[RtpSender] = []
-        self._alarm = DeadlineTimer(self._poll)
+        self._senders: list[RtpSender] = []
+        self._timer = DeadlineTimer(self._poll)
         self._closed = False
-        call_in_reactor(self._knock)
+        call_in_reactor(self._check_reachable)
 
     def start(self, session: SessionDescription) -> None:
-        media = tuple(replace(one, control=f"trackID={track}") for track, one in enumerate(session.media))
+        media = tuple(replace(track, control=f"trackID={number}") for number, track in enumerate(session.media))
         self._session = replace(session, media=media)
-        self._streams = [Stream(one, random.getrandbits(32), Pacer(_UNPACED)) for one in media]
+        self._streams = [RtpStream(track, random.getrandbits(32), Pacer(_UNPACED)) for track in media]
         call_in_reactor(self._record)
-        spawn(self._keep_up())
+        spawn(self._monitor_connection())
 
     def close(self) -> None:
         call_in_reactor(self._close)
 
     def pauseProducing(self) -> None:
-        for outlet in self._outlets:
-            outlet.stalled = True
+        for sender in self._senders:
+            sender.set_stalled(True)
 
     def resumeProducing(self) -> None:
-        if any(outlet.stalled for outlet in self._outlets):
+        if any(sender.is_stalled for sender in self._senders):
             self.control(Control(keyframe=True))
-        for outlet in self._outlets:
-            outlet.stalled = False
+        for sender in self._senders:
+            sender.set_stalled(False)
 
     def stopProducing(self) -> None:
         self.pauseProducing()
 
-    async def _knock(self) -> None:
+    async def _check_reachable(self) -> None:
         """A wrong address is better known before the game starts."""
         client = await connect(self.url)
         try:
@@ -91,38 +94,40 @@ class RtspPublisher(Publisher):
             client.transport.abortConnection()
             raise
         self._client, client.on_request = client, self._take_control
-        client.on_packet = partial(self._take_chunk, ChunkReader())
+        client.on_packet = partial(self._take_chunk, ChunkReassembler())
         bitrate = sum(media.bitrate or 4_000_000 for media in self._session.media)
-        bitrate += _ASIDE_BITRATE * len(self._session.side_data_topics)
+        bitrate += _SIDE_DATA_BITRATE * len(self._session.side_data_topics)
         client.transport.bufferSize = round(_BACKLOG_SECONDS * bitrate / 8)
         client.transport.registerProducer(self, True)
-        self._open_outlets(client)
+        self._open_senders(client)
 
-    def _open_outlets(self, client: RtspClient) -> None:
+    def _open_senders(self, client: RtspClient) -> None:
         def write(channel: int, data: bytes) -> None:
             client.transport.write(interleave(channel, data))
 
-        for outlet in self._outlets:
-            outlet.stop()
-        now, self._epoch, self._outlets = time.monotonic(), epoch(), []
+        for sender in self._senders:
+            sender.stop()
+        now, self._epoch, self._senders = time.monotonic(), epoch(), []
         for track, stream in enumerate(self._streams):
-            wire = RtpTransport(partial(write, 2 * track), partial(write, 2 * track + 1))
-            self._outlets.append(outlet := RtpSender(stream, wire, now, epoch=self._epoch, rng=random.SystemRandom()))
-            outlet.start(now, at=None)
-            outlet.tick(now)
+            transport = RtpTransport(partial(write, 2 * track), partial(write, 2 * track + 1))
+            self._senders.append(
+                sender := RtpSender(stream, transport, now, epoch=self._epoch, rng=random.SystemRandom())
+            )
+            sender.start(now, at=None)
+            sender.rtcp.poll(now)
 
-    async def _keep_up(self) -> None:
+    async def _monitor_connection(self) -> None:
         while self._client is not None and self._failure is None:
             if not self._client.is_open:
                 log.warning("lost %s; the broadcast goes on, and resumes when the server is back", self.url)
-                await self._come_back()
-            elif time.monotonic() - self._client.heard_at > _SILENCE:
+                await self._reconnect()
+            elif time.monotonic() - self._client.heard_at > _SILENCE_TIMEOUT:
                 self._client.transport.abortConnection()
             elif time.monotonic() - self._client.heard_at > _KEEPALIVE_SECONDS:
                 self._client.send("GET_PARAMETER")
             await sleep(RETRY_SECONDS)
 
-    async def _come_back(self) -> None:
+    async def _reconnect(self) -> None:
         while not self._closed:
             try:
                 await self._record()
@@ -142,7 +147,7 @@ class RtspPublisher(Publisher):
             return 451
         return 200
 
-    def _take_chunk(self, reader: ChunkReader, channel: int, chunk: bytes, now: float) -> None:
+    def _take_chunk(self, reader: ChunkReassembler, channel: int, chunk: bytes, now: float) -> None:
         with suppress(PacketError):
             if channel == SIDE_DATA_TRACK and (sample := reader.feed(chunk)):
                 self.receive_side_data(SideData.of_sample(sample))
@@ -151,14 +156,14 @@ class RtspPublisher(Publisher):
         for sample in samples:
             if sample.track != SIDE_DATA_TRACK:
                 self._streams[sample.track].send(sample.data, sample.time, sample.keyframe, time.monotonic())
-            elif self._client and self._client.is_open and not self._outlets[0].stalled:
+            elif self._client and self._client.is_open and not self._senders[0].is_stalled:
                 self._client.transport.write(to_chunks(sample._replace(time=sample.time + self._epoch)))
-        self._alarm.poll()
+        self._timer.poll()
 
     def _poll(self, now: float) -> float:
-        for stream, outlet in zip(self._streams, self._outlets, strict=True):
+        for stream, sender in zip(self._streams, self._senders, strict=True):
             stream.poll(now)
-            outlet.tick(now)
+            sender.rtcp.poll(now)
         return min((stream.pacer.deadline for stream in self._streams), default=math.inf)
 
     async def _close(self) -> None:
@@ -169,4 +174,4 @@ class RtspPublisher(Publisher):
             client.transport.unregisterProducer()
             client.transport.loseConnection()
             await sleep(0.05)
-        self._alarm.cancel()
+        self._timer.cancel()

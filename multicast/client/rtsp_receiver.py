@@ -21,8 +21,8 @@ from multicast.sender.transport import Write
 
 log = logging.getLogger(__name__)
 
-_UDP_PATIENCE = 3.0
-_SILENCE = 6.0
+_UDP_TIMEOUT = 3.0
+_SILENCE_TIMEOUT = 6.0
 """A server reports even while its publisher is away."""
 
 
@@ -41,7 +41,10 @@ def describe_groups(url: str) -> SessionDescription:
 
 
 class RtspReceiver(Receiver):
-    """`transport` is "udp" or "tcp". With None it is UDP, until that turns out not to get through."""
+    """A receiver of a unicast RTSP session.
+
+    `transport` is "udp" or "tcp". With None it is UDP, until that turns out not to get through.
+    """
 
     def __init__(
         self,
@@ -60,13 +63,13 @@ class RtspReceiver(Receiver):
         self._session = ExitStack()
         self._writers: dict[int, Write] = {}
         self._closed = False
-        self._resources.callback(self._hang_up)
+        self._resources.callback(self._disconnect)
         try:
             self._client = call_in_reactor(self._play)
         except GovemError:
             self.close()
             raise
-        spawn(self._keep_up())
+        spawn(self._monitor_connection())
 
     @property
     def silence_advice(self) -> str:
@@ -130,22 +133,22 @@ class RtspReceiver(Receiver):
         if self._repair and track in self._writers:
             self._writers[track](datagram)
 
-    async def _keep_up(self) -> None:
+    async def _monitor_connection(self) -> None:
         asked_at = time.monotonic()
         while not self._closed:
             now = time.monotonic()
-            if self._may_fall_back and now - self._heard_at > _UDP_PATIENCE:
+            if self._may_fall_back and now - self._heard_at > _UDP_TIMEOUT:
                 log.info("no UDP gets through, so the stream comes by TCP")
                 self._transport, self._may_fall_back = "tcp", False
-                await self._come_back()
-            elif not self._client.is_open or now - self._heard_at > _SILENCE:
-                await self._come_back()
+                await self._reconnect()
+            elif not self._client.is_open or now - self._heard_at > _SILENCE_TIMEOUT:
+                await self._reconnect()
             elif now - asked_at > self._client.session_timeout / 3:
                 self._client.send("OPTIONS")
                 asked_at = now
             await sleep(RETRY_SECONDS / 2)
 
-    async def _come_back(self) -> None:
+    async def _reconnect(self) -> None:
         while not self._closed:
             self._end_session()
             try:
@@ -161,7 +164,7 @@ class RtspReceiver(Receiver):
         self._writers.clear()
         self._session.close()
 
-    def _hang_up(self) -> None:
+    def _disconnect(self) -> None:
         self._closed = True
         self._end_session()
 

@@ -15,7 +15,7 @@ from multicast.sdp.files import MAX_SDP_BYTES, decode_sdp, read_sdp
 TRANSPORTS = ("udp", "tcp", "multicast")
 MAX_BUFFER_SECONDS = 30
 
-_PATIENCE = 10
+_TIMEOUT = 10
 
 
 def open_receiver(
@@ -48,7 +48,7 @@ def open_receiver(
 def _fetch_sdp(url: str) -> SessionDescription:
     fix = "give the channel's rtsp:// URL, or its http://HOST:8080/sdp/NAME.sdp"
     try:
-        with urlopen(url, timeout=_PATIENCE) as response:
+        with urlopen(url, timeout=_TIMEOUT) as response:
             return decode_sdp(response.read(MAX_SDP_BYTES + 1))
     except (OSError, ValueError, HTTPException, GovemError) as error:
         cause = f"status {error.code}" if isinstance(error, HTTPError) else getattr(error, "reason", error)

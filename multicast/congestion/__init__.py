@@ -1,1 +1,1 @@
-"""From what observers report to a rate, a quantiser, a redundancy and a choice of rendition. Free of I/O."""
+"""Congestion control: bandwidth estimation, rate control, the FEC rate and adaptive bitrate (ABR). Free of I/O."""

@@ -1,4 +1,4 @@
-"""Our estimate of the rate that a path carries without a queue.
+"""Delay-based bandwidth estimation: the rate that a path carries without a queue.
 
 While there is a queue the link is full, so what it delivers is its capacity: the rate goes under that at once, and
 further the longer the queue. Without one the rate grows, slowly near the last capacity and quickly past it.
@@ -20,12 +20,14 @@ _HEAVY_LOSS = 0.15
 _OUTAGE_LOSS = 0.5
 _SAFE_SHARE = 0.85
 _HOLD_SECONDS = 1.0
-_CAREFUL_GROWTH, _BOLD_GROWTH = 1.033, 1.15
-_CAREFUL_REACH = 1.25
+_SLOW_GROWTH, _FAST_GROWTH = 1.033, 1.15
+_SLOW_GROWTH_LIMIT = 1.25
 _MIN_CAPACITY = 8000.0
 
 
-class RateEstimator:
+class BandwidthEstimator:
+    """The bandwidth estimate of one path, from its delay, loss and delivery rate."""
+
     def __init__(self) -> None:
         self.rate = math.inf
         """Bits of media a second."""
@@ -64,13 +66,13 @@ class RateEstimator:
         elif self.congested:
             self.congested, self.rate = False, _SAFE_SHARE * self._capacity
         elif now - self._congested_at > _HOLD_SECONDS and not self.has_queue(delay):
-            growth = _CAREFUL_GROWTH if self.rate < _CAREFUL_REACH * self._capacity else _BOLD_GROWTH
+            growth = _SLOW_GROWTH if self.rate < _SLOW_GROWTH_LIMIT * self._capacity else _FAST_GROWTH
             self.rate = max(self.rate * growth ** min(now - previous_at, 3.0), _SAFE_SHARE * throughput)
             if self.rate > 50 * self._capacity:
                 self.rate = math.inf
 
     @property
-    def lasting_rate(self) -> float:
+    def sustainable_rate(self) -> float:
         """The rate once the queue has drained."""
         return _SAFE_SHARE * self._capacity if self.congested else self.rate
 

@@ -1,31 +1,36 @@
-"""A multicast observer's own choice of rendition. The server cannot move it, so it changes groups by itself."""
+"""Receiver-driven ABR for a multicast observer. The server cannot move it, so it changes groups by itself."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from multicast.congestion.abr import Ladder
-from multicast.congestion.bandwidth_estimator import RateEstimator
+from multicast.congestion.abr import AbrSelector
+from multicast.congestion.bandwidth_estimator import BandwidthEstimator
 from multicast.receiver.feedback import RtcpFeedback
 from multicast.receiver.rtp_receiver import RtpReceiver
 from multicast.rtp.rtcp import SenderReport, unix_time
 
 _OVERLAP = 0.3
 """The old group is kept this long after the new one's keyframe, for packets that are out of order."""
-_LONGEST_WAIT = 0.8
+_MAX_WAIT = 0.8
 """For a sender report. A flooded link loses them too."""
 
 
-class _Mark(NamedTuple):
+class _Counters(NamedTuple):
+    """A reading of the receiver's counters."""
+
     time: float
-    reporter: RtcpFeedback
+    rtcp_feedback: RtcpFeedback
     expected: int
     received: int
     bytes: int
 
 
-class Tuner:
-    """`rates` are the renditions', best first. Be a member of the groups that `renditions` names."""
+class GroupSwitcher:
+    """A multicast observer's ABR, which joins and leaves the renditions' groups.
+
+    `rates` are the renditions', best first. Be a member of the groups that `renditions` names.
+    """
 
     def __init__(self, rates: Sequence[float], receiver: RtpReceiver) -> None:
         self.playing = self._wanted = self._left = 0
@@ -33,9 +38,9 @@ class Tuner:
         self._nominal = rates
         self._rates = list(rates)
         self._receiver = receiver
-        self._estimator = RateEstimator()
-        self._ladder = Ladder()
-        self._mark: _Mark | None = None
+        self._estimator = BandwidthEstimator()
+        self._ladder = AbrSelector()
+        self._counters: _Counters | None = None
         self._report: SenderReport | None = None
         self._delay = 0.0
 
@@ -47,7 +52,7 @@ class Tuner:
     def receive_rtp(self, rendition: int, datagram: bytes, now: float) -> None:
         if rendition == self.playing or rendition != self._wanted:
             self._receiver.receive_rtp(datagram, now)
-            if self._mark is None or now - self._mark.time > _LONGEST_WAIT:
+            if self._counters is None or now - self._counters.time > _MAX_WAIT:
                 self._measure(now)
         elif self._receiver.switch_at_keyframe(datagram, now):
             self._left, self._left_at, self.playing = self.playing, now, rendition
@@ -61,18 +66,18 @@ class Tuner:
         # Its way here is the one-way delay but for a constant, which the estimator takes out.
         self._report, self._delay = new, now - unix_time(new.ntp_timestamp)
         if old and old.ssrc == new.ssrc and (seconds := (new.ntp_timestamp - old.ntp_timestamp) / 2**32) > 0:
-            sent = 8 * ((new.octet_count - old.octet_count) % 2**32) / seconds  # The server may have steered it down.
+            sent = 8 * ((new.octet_count - old.octet_count) % 2**32) / seconds  # The server may have lowered it.
             self._rates[self.playing] += (min(sent, self._nominal[self.playing]) - self._rates[self.playing]) / 3
         self._measure(now)
 
     def _measure(self, now: float) -> None:
-        if (reporter := self._receiver.reporter) is None or self._report is None:
+        if (rtcp_feedback := self._receiver.rtcp_feedback) is None or self._report is None:
             return
-        old, self._mark = (
-            self._mark,
-            (new := _Mark(now, reporter, reporter.expected, reporter.received, reporter.bytes)),
+        old, self._counters = (
+            self._counters,
+            (new := _Counters(now, rtcp_feedback, rtcp_feedback.expected, rtcp_feedback.received, rtcp_feedback.bytes)),
         )
-        if old is not None and old.reporter is reporter and new.expected > old.expected:
+        if old is not None and old.rtcp_feedback is rtcp_feedback and new.expected > old.expected:
             loss = max(0.0, 1 - (new.received - old.received) / (new.expected - old.expected))
             self._estimator.update(self._delay, loss, new.bytes - old.bytes, now)
-            self._wanted = self._ladder.choose(self._rates, self._wanted, self._estimator.lasting_rate, now)
+            self._wanted = self._ladder.choose(self._rates, self._wanted, self._estimator.sustainable_rate, now)

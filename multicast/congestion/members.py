@@ -1,77 +1,94 @@
-"""Who reports on an RTP session, what their paths are like, and how much each may ask for.
+"""The members of an RTP session: who reports, what their paths are like, and how much each may ask for.
 
 An address has one path and one allowance, however many SSRCs it invents.
 """
 
 import math
+from collections.abc import Mapping
+from typing import TypeVar
 
-from multicast.congestion.bandwidth_estimator import RateEstimator
+from multicast.congestion.bandwidth_estimator import BandwidthEstimator
 from multicast.congestion.paper import PaperController
 from multicast.congestion.token_bucket import TokenBucket
 
 _MAX_ADDRESSES = 20_000
 _MAX_SOURCES = 16
 """At one address."""
-_REPORTS_A_SECOND = 50
+_REPORTS_PER_SECOND = 50
 _SECONDS_BETWEEN_KEYFRAMES = 10.0
-_RESEND_SHARE = 0.25
+_RTX_SHARE = 0.25
 """Of the stream's bitrate. In a group, one address may use half of this."""
-_RESEND_SECONDS = 4.0
-_LONGEST_RTT = 30.0
+_RTX_BURST_SECONDS = 4.0
+_MAX_RTT = 30.0
 _MIN_TIMEOUT = 10.0
 
+T = TypeVar("T")
 
-class Path:
-    def __init__(self, resend_rate: float) -> None:
+
+class ReceiverPath:
+    """What a sender knows of the path to one address, and that address's allowances."""
+
+    def __init__(self, rtx_rate: float) -> None:
         self.heard_at = -math.inf
         self.rtt: float | None = None
         self.loss: float | None = None
         """While the path has no queue: the loss that redundancy can cure."""
-        self.estimator = RateEstimator()
+        self.estimator = BandwidthEstimator()
         self.paper: PaperController | None = None
         self.sources: dict[int, float] = {}
-        self.datagrams = TokenBucket(_REPORTS_A_SECOND, 2 * _REPORTS_A_SECOND)
-        self.resends = TokenBucket(resend_rate, _RESEND_SECONDS * resend_rate)
+        self.datagrams = TokenBucket(_REPORTS_PER_SECOND, 2 * _REPORTS_PER_SECOND)
+        self.rtx_budget = TokenBucket(rtx_rate, _RTX_BURST_SECONDS * rtx_rate)
         self.keyframe_requests = TokenBucket(1 / _SECONDS_BETWEEN_KEYFRAMES, 1)
         self.progress: int | None = None
-        self.resent = 0
+        self.retransmitted = 0
         """Bytes since the last report. They took room that the media can have."""
         self._reports = 0
 
-    def is_spokesman(self, ssrc: int) -> bool:
+    def is_reporting_ssrc(self, ssrc: int) -> bool:
         return next(iter(self.sources), None) == ssrc
 
-    def leave(self, ssrcs: tuple[int, ...]) -> None:
+    def remove_sources(self, ssrcs: tuple[int, ...]) -> None:
         for ssrc in ssrcs:
             self.sources.pop(ssrc, None)
 
     def report(self, rtt: float | None, loss: float, progress: int | None, now: float) -> None:
         """`progress` is the stream's bytes up to the newest packet that has arrived."""
         before, self.progress = self.progress, progress
-        resent, self.resent = self.resent, 0
-        if rtt is not None and rtt < _LONGEST_RTT:
+        retransmitted, self.retransmitted = self.retransmitted, 0
+        if rtt is not None and rtt < _MAX_RTT:
             self.rtt = rtt
             if self.paper:
                 self.paper.update(rtt, now)
             if before is not None and progress is not None:
-                self.estimator.update(rtt, loss, (max(0, progress - before) + resent) * (1 - loss), now)
+                self.estimator.update(rtt, loss, (max(0, progress - before) + retransmitted) * (1 - loss), now)
         if not self.estimator.has_queue(self.rtt or 0.0):
             self._reports += 1
             self.loss = (self.loss or 0.0) + (loss - (self.loss or 0.0)) / min(self._reports, 32)
 
 
-class Audience:
+PathsByAddress = Mapping[str, list[ReceiverPath]]
+"""An observer that does not report has an empty list, and counts as one whose link is good."""
+
+
+def lower_quartile(worst_first: list[T]) -> T:
+    """The value that a group is controlled by. It is never that of the one worst member."""
+    return worst_first[min(max(1, len(worst_first) // 4), len(worst_first) - 1)]
+
+
+class MemberTable:
+    """An RTP session's members (RFC 3550 section 6.2.1), by address."""
+
     def __init__(self, bitrate: float, *, group: bool) -> None:
         self.is_group = group
-        self.paths: dict[str, Path] = {}
+        self.paths: dict[str, ReceiverPath] = {}
         self._bitrate = bitrate
-        self._resend_rate = _RESEND_SHARE * bitrate / 8
-        self._resends = TokenBucket(self._resend_rate, _RESEND_SECONDS * self._resend_rate)
+        self._rtx_rate = _RTX_SHARE * bitrate / 8
+        self._rtx_budget = TokenBucket(self._rtx_rate, _RTX_BURST_SECONDS * self._rtx_rate)
 
-    def hear(self, address: str, ssrc: int, now: float) -> Path | None:
+    def admit(self, address: str, ssrc: int, now: float) -> ReceiverPath | None:
         """Return the address's path, or None if this packet is over a limit."""
         if address not in self.paths and len(self.paths) < _MAX_ADDRESSES:
-            self.paths[address] = Path(self._resend_rate / (2 if self.is_group else 1))
+            self.paths[address] = ReceiverPath(self._rtx_rate / (2 if self.is_group else 1))
         path = self.paths.get(address)
         if path is None or not path.datagrams.take(now):
             return None
@@ -85,14 +102,16 @@ class Audience:
         members = sum(len(path.sources) for path in self.paths.values())
         oldest = now - max(_MIN_TIMEOUT, 5 * members * 100 / (0.0375 * self._bitrate / 8))
         for address, path in list(self.paths.items()):
-            path.leave(tuple(ssrc for ssrc, heard_at in path.sources.items() if heard_at < oldest))
+            path.remove_sources(tuple(ssrc for ssrc, heard_at in path.sources.items() if heard_at < oldest))
             if path.heard_at < oldest:  # Not at its BYE, which would be a way to a fresh allowance.
                 del self.paths[address]
         return members
 
-    def may_resend(self, path: Path, size: int, now: float) -> bool:
-        allowed = not path.estimator.overflowing and path.resends.take(now, size) and self._resends.take(now, size)
-        path.resent += size * allowed
+    def may_retransmit(self, path: ReceiverPath, size: int, now: float) -> bool:
+        allowed = (
+            not path.estimator.overflowing and path.rtx_budget.take(now, size) and self._rtx_budget.take(now, size)
+        )
+        path.retransmitted += size * allowed
         return allowed
 
     def forget_progress(self) -> None:

@@ -16,6 +16,8 @@ _MAX_LEVELS = 20
 
 
 class PaperController:
+    """The paper's controller of quantiser and depth bands, for one path."""
+
     def __init__(self) -> None:
         self.base = float(FIRST_QP)
         self.levels = 0.0

@@ -4,7 +4,7 @@ import math
 
 
 class TokenBucket:
-    """Allows `rate` units a second, and up to `depth` at once."""
+    """A rate limit. Allows `rate` units a second, and up to `depth` at once."""
 
     def __init__(self, rate: float, depth: float) -> None:
         self._rate = rate

@@ -1,1 +1,1 @@
-"""Repair of lost packets: Reed-Solomon over blocks, on a stream of its own. docs/repair.md has the format."""
+"""Forward error correction (FEC): Reed-Solomon parity on a repair stream. docs/repair.md has the format."""

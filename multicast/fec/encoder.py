@@ -1,4 +1,4 @@
-"""Cuts a stream into blocks, and lets out each block's parity while the next one fills."""
+"""The FEC encoder: cuts a stream into blocks, and lets out each block's parity while the next one fills."""
 
 import math
 from collections import deque
@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from multicast.fec import reed_solomon
-from multicast.fec.parity import ROOM, Parity, Record
+from multicast.fec.parity import MAX_BODY_SIZE, Parity, SourceRecord
 
 MAX_REDUNDANCY = 0.5
 
@@ -18,7 +18,9 @@ _MAX_PACKETS = 80
 _MAX_SYMBOLS = int(reed_solomon.MAX_SYMBOLS / (1 + MAX_REDUNDANCY))
 
 
-class RepairEncoder:
+class FecEncoder:
+    """The FEC encoder of one stream."""
+
     def __init__(self) -> None:
         self.redundancy = 0.0
         """Parity over media, in bytes."""
@@ -31,7 +33,7 @@ class RepairEncoder:
     def deadline(self) -> float:
         return min(self._queue[0][0] if self._queue else math.inf, self._closes_at)
 
-    def add(self, index: int, record: Record, queued_at: float, now: float) -> None:
+    def add(self, index: int, record: SourceRecord, queued_at: float, now: float) -> None:
         """Take each packet as it leaves."""
         if not self._records:
             if not self.redundancy:
@@ -69,13 +71,13 @@ def protect(first: int, records: list[bytes], redundancy: float) -> list[Parity]
     source = np.frombuffer(padded, np.uint8).reshape(-1, size)
     parity = reed_solomon.encode(source, math.ceil(redundancy * len(source)))
     # Loss strikes packets, not bytes. Parity in packets far larger than the media's would be too easy to wipe out.
-    step = min((ROOM - len(spans)) // size, math.ceil(1.5 * len(source) / len(spans)))
+    step = min((MAX_BODY_SIZE - len(spans)) // size, math.ceil(1.5 * len(source) / len(spans)))
     rows = range(0, len(parity), step)
     return [Parity(first, bytes(spans), size, row, parity[row : row + step].tobytes()) for row in rows]
 
 
-def repeat(index: int, record: Record) -> Parity:
-    """A retransmission is the parity of a block of one symbol."""
+def retransmission(index: int, record: SourceRecord) -> Parity:
+    """A retransmission (RTX) is the parity of a block of one symbol."""
     data = record.serialize()
     size = _whole_words(len(data))
     return Parity(index, b"\1", size, 0, data.ljust(size, b"\0"))

@@ -11,13 +11,15 @@ PAYLOAD_TYPE = 125
 
 _HEADER = struct.Struct("!HBBH")
 _RECORD = struct.Struct("!HI")
-ROOM = MAX_PACKET_SIZE - HEADER_SIZE - _HEADER.size
+MAX_BODY_SIZE = MAX_PACKET_SIZE - HEADER_SIZE - _HEADER.size
 """For the spans and the symbols."""
-MAX_MEDIA_PAYLOAD = (ROOM - 1) // 8 * 8 - _RECORD.size
+MAX_MEDIA_PAYLOAD = (MAX_BODY_SIZE - 1) // 8 * 8 - _RECORD.size
 """A media packet must fit into one repair packet, to be sent again."""
 
 
 class Parity(NamedTuple):
+    """The payload of a repair packet: some parity symbols of one block."""
+
     first: int
     """The sequence number of the block's first packet."""
     spans: bytes
@@ -34,7 +36,7 @@ class Parity(NamedTuple):
 
     @classmethod
     def parse(cls, payload: bytes) -> Self:
-        if not _HEADER.size <= len(payload) <= _HEADER.size + ROOM:
+        if not _HEADER.size <= len(payload) <= _HEADER.size + MAX_BODY_SIZE:
             raise PacketError("a repair packet is cut short, or too long")
         first, count, row, size = _HEADER.unpack_from(payload)
         spans, symbols = payload[_HEADER.size : _HEADER.size + count], payload[_HEADER.size + count :]
@@ -45,8 +47,8 @@ class Parity(NamedTuple):
         return cls(first, spans, size, row, symbols)
 
 
-class Record(NamedTuple):
-    """All of a media packet that is the same in every session."""
+class SourceRecord(NamedTuple):
+    """A media packet as FEC protects it: all that is the same in every session."""
 
     marker: bool
     timestamp: int

@@ -1,1 +1,1 @@
-"""Low-latency HLS in fragmented MP4. Free of I/O."""
+"""HLS (RFC 8216) with the low-latency extensions of its second edition, in fragmented MP4. Free of I/O."""

@@ -17,16 +17,32 @@ _BASE_IS_MOOF = 0x020000
 _RUN_FIELDS = 0x000F01
 """A data offset; and for each sample a duration, a size, flags and a composition offset."""
 _UNDETERMINED_LANGUAGE = 0x55C4
+_UNIT_RATE, _FULL_VOLUME = 0x10000, 0x100
+
+# The fields that are not zero, by their names in the standard.
+_MOVIE_HEADER = struct.Struct("!8xI4xIH10x36s24xI")  # timescale, rate, volume, matrix, next_track_ID
+_TRACK_HEADER = struct.Struct("!8xI20xH2x36sII")  # track_ID, volume, matrix, width, height
+_MEDIA_HEADER = struct.Struct("!8xI4xH2x")  # timescale, language
+_HANDLER = struct.Struct("!4x4s13x")  # handler_type
+_TRACK_EXTENDS = struct.Struct("!II12x")  # track_ID, default_sample_description_index
+_RUN_ENTRY = struct.Struct("!IIIi")  # sample_duration, sample_size, sample_flags, sample_composition_time_offset
+# data_reference_index, width, height, horizresolution, vertresolution, frame_count, depth, pre_defined
+_VISUAL_SAMPLE_ENTRY = struct.Struct("!6xH16xHHII4xH32xHh")
+_AUDIO_SAMPLE_ENTRY = struct.Struct("!6xH8xHH4xI")  # data_reference_index, channelcount, samplesize, samplerate
 
 
 class Mp4Sample(NamedTuple):
+    """A sample of a track run."""
+
     data: bytes
     duration: int
     keyframe: bool
     composition_offset: int = 0
 
 
-class Run(NamedTuple):
+class TrackRun(NamedTuple):
+    """A track's samples in one movie fragment (8.8.8)."""
+
     track: int
     decode_time: int
     samples: Sequence[Mp4Sample]
@@ -43,53 +59,55 @@ def initialization(video: MediaDescription, audio: AacConfig | None) -> bytes:
     tracks = {VIDEO: _track(VIDEO, CLOCK_RATE, video.size, _avc_entry(video, video.size))}
     if audio:
         tracks[AUDIO] = _track(AUDIO, audio.rate, (0, 0), _aac_entry(audio))
-    header = _full(b"mvhd", 0, struct.pack("!8xI4xIH10x36s24xI", 1000, 0x10000, 0x100, _IDENTITY, len(tracks) + 1))
-    extends = _box(b"mvex", *(_full(b"trex", 0, struct.pack("!II12x", track, 1)) for track in tracks))
+    header = _full_box(b"mvhd", 0, _MOVIE_HEADER.pack(1000, _UNIT_RATE, _FULL_VOLUME, _IDENTITY, len(tracks) + 1))
+    extends = _box(b"mvex", *(_full_box(b"trex", 0, _TRACK_EXTENDS.pack(track, 1)) for track in tracks))
     return _box(b"ftyp", b"iso6", bytes(4), b"iso6mp41") + _box(b"moov", header, *tracks.values(), extends)
 
 
-def fragment(number: int, runs: Sequence[Run]) -> bytes:
+def fragment(number: int, runs: Sequence[TrackRun]) -> bytes:
     def movie_fragment(offset: int) -> bytes:
         tracks = []
         for run in runs:
             tracks.append(_track_fragment(run, offset))
             offset += sum(len(sample.data) for sample in run.samples)
-        return _box(b"moof", _full(b"mfhd", 0, (number % 2**32).to_bytes(4)), *tracks)
+        return _box(b"moof", _full_box(b"mfhd", 0, (number % 2**32).to_bytes(4)), *tracks)
 
     data = _box(b"mdat", *(sample.data for run in runs for sample in run.samples))
     return movie_fragment(len(movie_fragment(0)) + 8) + data
 
 
-def _track_fragment(run: Run, offset: int) -> bytes:
+def _track_fragment(run: TrackRun, offset: int) -> bytes:
     entries = (
-        struct.pack("!IIIi", one.duration, len(one.data), _SYNC if one.keyframe else _NOT_SYNC, one.composition_offset)
-        for one in run.samples
+        _RUN_ENTRY.pack(
+            sample.duration, len(sample.data), _SYNC if sample.keyframe else _NOT_SYNC, sample.composition_offset
+        )
+        for sample in run.samples
     )
     return _box(
         b"traf",
-        _full(b"tfhd", _BASE_IS_MOOF, run.track.to_bytes(4)),
-        _full(b"tfdt", 1 << 24, run.decode_time.to_bytes(8)),
-        _full(b"trun", 1 << 24 | _RUN_FIELDS, struct.pack("!II", len(run.samples), offset), *entries),
+        _full_box(b"tfhd", _BASE_IS_MOOF, run.track.to_bytes(4)),
+        _full_box(b"tfdt", 1 << 24, run.decode_time.to_bytes(8)),
+        _full_box(b"trun", 1 << 24 | _RUN_FIELDS, struct.pack("!II", len(run.samples), offset), *entries),
     )
 
 
 def _track(track: int, timescale: int, size: tuple[int, int], entry: bytes) -> bytes:
-    volume, handler = (0, b"vide") if track == VIDEO else (0x100, b"soun")
-    tables = (_full(name, 0, bytes(8 if name == b"stsz" else 4)) for name in (b"stts", b"stsc", b"stsz", b"stco"))
+    volume, handler = (0, b"vide") if track == VIDEO else (_FULL_VOLUME, b"soun")
+    tables = (_full_box(name, 0, bytes(8 if name == b"stsz" else 4)) for name in (b"stts", b"stsc", b"stsz", b"stco"))
     information = _box(
         b"minf",
-        _full(b"vmhd", 1, bytes(8)) if track == VIDEO else _full(b"smhd", 0, bytes(4)),
-        _box(b"dinf", _full(b"dref", 0, (1).to_bytes(4), _full(b"url ", 1))),
-        _box(b"stbl", _full(b"stsd", 0, (1).to_bytes(4), entry), *tables),
+        _full_box(b"vmhd", 1, bytes(8)) if track == VIDEO else _full_box(b"smhd", 0, bytes(4)),
+        _box(b"dinf", _full_box(b"dref", 0, (1).to_bytes(4), _full_box(b"url ", 1))),
+        _box(b"stbl", _full_box(b"stsd", 0, (1).to_bytes(4), entry), *tables),
     )
     media = _box(
         b"mdia",
-        _full(b"mdhd", 0, struct.pack("!8xI4xH2x", timescale, _UNDETERMINED_LANGUAGE)),
-        _full(b"hdlr", 0, struct.pack("!4x4s13x", handler)),
+        _full_box(b"mdhd", 0, _MEDIA_HEADER.pack(timescale, _UNDETERMINED_LANGUAGE)),
+        _full_box(b"hdlr", 0, _HANDLER.pack(handler)),
         information,
     )
-    header = struct.pack("!8xI20xH2x36sII", track, volume, _IDENTITY, size[0] << 16, size[1] << 16)
-    return _box(b"trak", _full(b"tkhd", 3, header), media)
+    header = _TRACK_HEADER.pack(track, volume, _IDENTITY, size[0] << 16, size[1] << 16)
+    return _box(b"trak", _full_box(b"tkhd", 3, header), media)
 
 
 def _avc_entry(video: MediaDescription, size: tuple[int, int]) -> bytes:
@@ -97,7 +115,7 @@ def _avc_entry(video: MediaDescription, size: tuple[int, int]) -> bytes:
     (sps, *_), picture_sets = sequence_and_picture_sets(H264Format(video.parameters).parameter_sets)
     configuration = b"\1" + sps[1:4] + b"\xff\xe1" + len(sps).to_bytes(2) + sps + bytes([len(picture_sets[:255])])
     configuration += b"".join(len(pps).to_bytes(2) + pps for pps in picture_sets[:255])
-    visual = struct.pack("!6xH16xHHII4xH32xHh", 1, *size, 72 << 16, 72 << 16, 1, 24, -1)
+    visual = _VISUAL_SAMPLE_ENTRY.pack(1, *size, 72 << 16, 72 << 16, 1, 24, -1)
     return _box(b"avc1", visual, _box(b"avcC", configuration))
 
 
@@ -109,8 +127,8 @@ def _aac_entry(audio: AacConfig) -> bytes:
 
     decoder = descriptor(4, b"\x40\x15" + bytes(11) + descriptor(5, audio.serialize()))
     stream = descriptor(3, bytes(3) + decoder + descriptor(6, b"\2"))
-    fields = struct.pack("!6xH8xHH4xI", 1, audio.channels, 16, audio.rate << 16 & 0xFFFFFFFF)
-    return _box(b"mp4a", fields, _full(b"esds", 0, stream))
+    fields = _AUDIO_SAMPLE_ENTRY.pack(1, audio.channels, 16, audio.rate << 16 & 0xFFFFFFFF)
+    return _box(b"mp4a", fields, _full_box(b"esds", 0, stream))
 
 
 def _box(name: bytes, *contents: bytes) -> bytes:
@@ -118,5 +136,5 @@ def _box(name: bytes, *contents: bytes) -> bytes:
     return (8 + len(body)).to_bytes(4) + name + body
 
 
-def _full(name: bytes, version_and_flags: int, *contents: bytes) -> bytes:
+def _full_box(name: bytes, version_and_flags: int, *contents: bytes) -> bytes:
     return _box(name, version_and_flags.to_bytes(4), *contents)

@@ -19,15 +19,15 @@ _NAME = re.compile(r"([0-9])(?:\.m3u8|-([0-9a-f]+)-(?:init\.mp4|([sp])([0-9]{1,1
 
 
 class NotYetError(Exception):
-    """It is about to exist: ask again when `waiting` is called."""
+    """A request for what is about to exist: ask again when `waiting` is called."""
 
 
 class TooFarAheadError(Exception):
-    pass
+    """A blocking reload for a segment that is not the next."""
 
 
 class Presentation:
-    """Holds the session's H.264 renditions. `epoch` is the Unix time of the samples' zero."""
+    """The HLS presentation of a session's H.264 renditions. `epoch` is the Unix time of the samples' zero."""
 
     def __init__(self, session: SessionDescription, epoch: float, now: float) -> None:
         self._audio = session.audio
@@ -78,7 +78,11 @@ class Presentation:
         for track, segmenter in self.renditions.items():
             video, done = segmenter.video, list(segmenter.segments)[:-1]
             stated = (video.bitrate or 0) + ((self._audio and self._audio.bitrate) or 0) + _MP4_OVERHEAD
-            measured = 8 * sum(len(part.data) for one in done for part in one.parts) / sum(one.seconds for one in done)
+            measured = (
+                8
+                * sum(len(part.data) for segment in done for part in segment.parts)
+                / sum(segment.seconds for segment in done)
+            )
             rate = stated if video.bitrate else measured
             size = "RESOLUTION={}x{}".format(*video.size or ())
             fps = f",FRAME-RATE={float(video.fps):.3f}" if video.fps else ""

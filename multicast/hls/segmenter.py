@@ -19,15 +19,17 @@ from multicast.rtp.payloads.h264 import length_prefixed
 from multicast.sdp.description import MediaDescription
 
 _PART_SECONDS = 0.5
-_LONGEST_TARGET = 10
-_LONGEST_PROMISE = 60
+_MAX_TARGET = 10
+_MAX_KEYFRAME_INTERVAL = 60
 """Ten targets are kept in memory, whatever interval of keyframes a publisher announces."""
 _KEPT_TARGETS = 10
-_AUDIO_PATIENCE = 1.0
+_MAX_AUDIO_WAIT = 1.0
 _MAX_REORDERED = 32
 
 
 class Part(NamedTuple):
+    """A partial segment: one movie fragment."""
+
     number: int
     data: bytes
     seconds: float
@@ -36,6 +38,8 @@ class Part(NamedTuple):
 
 @dataclass
 class Segment:
+    """A media segment, as the parts that it is made of."""
+
     number: int
     captured_at: float
     parts: list[Part] = field(default_factory=list)
@@ -45,14 +49,16 @@ class Segment:
         return sum(part.seconds for part in self.parts)
 
 
-class _Picture(NamedTuple):
+class _PendingPicture(NamedTuple):
+    """A picture that is in no part yet."""
+
     ticks: int
     data: bytes
     keyframe: bool
 
 
 class Segmenter:
-    """The last of `segments` is still growing."""
+    """The segmenter of one rendition. The last of `segments` is still growing."""
 
     def __init__(
         self, video: MediaDescription, audio: AacConfig | None, keyframe_interval: float | None, first_number: int
@@ -63,11 +69,11 @@ class Segmenter:
         self.segments: deque[Segment] = deque()
         self.next_part = 0
         self.part_target = max(_PART_SECONDS, 1.25 / float(video.fps or 30))
-        self._keyframe_interval = keyframe_interval and min(keyframe_interval, _LONGEST_PROMISE)
+        self._keyframe_interval = keyframe_interval and min(keyframe_interval, _MAX_KEYFRAME_INTERVAL)
         self._first_number = first_number
-        self._audio = _AudioTrack(audio) if audio else None
+        self._audio = _AudioQueue(audio) if audio else None
         self._period = round(CLOCK_RATE / (video.fps or 30))
-        self._pending: list[_Picture] = []
+        self._pending: list[_PendingPicture] = []
         self._boundary = 0, 0
         """The last place at which `_pending` can be cut, and its time."""
         self._origin = 0.0
@@ -76,7 +82,7 @@ class Segmenter:
 
     @property
     def target(self) -> int:
-        return max(1, math.ceil((self._keyframe_interval or _LONGEST_TARGET) - 0.05))
+        return max(1, math.ceil((self._keyframe_interval or _MAX_TARGET) - 0.05))
 
     @property
     def is_ready(self) -> bool:
@@ -87,7 +93,7 @@ class Segmenter:
             if keyframe:
                 self._origin = time
                 self.segments.append(Segment(self._first_number, time))
-                self._pending.append(_Picture(0, length_prefixed(data), True))
+                self._pending.append(_PendingPicture(0, length_prefixed(data), True))
             return
         ticks = self._place(time)
         if ticks > self._latest:
@@ -97,7 +103,7 @@ class Segmenter:
         elif ticks < self._latest:
             self._reordered = True
             self._period = min(self._period, self._latest - ticks)
-        self._pending.append(_Picture(ticks, length_prefixed(data), keyframe))
+        self._pending.append(_PendingPicture(ticks, length_prefixed(data), keyframe))
 
     def write_audio(self, frame: bytes, time: float) -> None:
         if self._audio:
@@ -125,8 +131,8 @@ class Segmenter:
             self._cut(*self._boundary)
         self._boundary = len(self._pending), ticks
         elapsed = (ticks - self._segment_start) / CLOCK_RATE
-        if self._keyframe_interval is None and (elapsed >= _LONGEST_TARGET or (keyframe and elapsed > 0.5)):
-            self._keyframe_interval = min(elapsed, _LONGEST_TARGET)
+        if self._keyframe_interval is None and (elapsed >= _MAX_TARGET or (keyframe and elapsed > 0.5)):
+            self._keyframe_interval = min(elapsed, _MAX_TARGET)
         next_would_fit = elapsed + (self._keyframe_interval or 0) < self.target + 0.01
         if elapsed >= self.target or (keyframe and not next_would_fit):
             self._cut(*self._boundary)
@@ -144,7 +150,7 @@ class Segmenter:
             mp4.Mp4Sample(picture.data, later - decoded, picture.keyframe, max(picture.ticks - decoded, -CLOCK_RATE))
             for picture, (decoded, later) in zip(pictures, pairwise([self._part_start, *shown[1:], end]), strict=True)
         ]
-        runs = [mp4.Run(mp4.VIDEO, self._part_start, samples)]
+        runs = [mp4.TrackRun(mp4.VIDEO, self._part_start, samples)]
         if self._audio and (audio := self._audio.take(self._origin, end / CLOCK_RATE)).samples:
             runs.append(audio)
         seconds = (end - self._part_start) / CLOCK_RATE
@@ -154,8 +160,11 @@ class Segmenter:
         self._part_start = end
 
 
-class _AudioTrack:
-    """Browsers play frames back to back whatever their times, so gaps are filled and overlaps dropped."""
+class _AudioQueue:
+    """The audio frames that are in no part yet.
+
+    Browsers play frames back to back whatever their times, so gaps are filled and overlaps dropped.
+    """
 
     def __init__(self, config: AacConfig) -> None:
         self.waiting: deque[tuple[float, bytes]] = deque(maxlen=512)
@@ -172,7 +181,7 @@ class _AudioTrack:
         self.waiting.clear()
         self.waiting += kept
 
-    def take(self, origin: float, end: float) -> mp4.Run:
+    def take(self, origin: float, end: float) -> mp4.TrackRun:
         first, period = self._count, self._config.frame_seconds
         frames: list[bytes] = []
         while (due := (first + len(frames)) * period) < end:
@@ -180,10 +189,10 @@ class _AudioTrack:
                 self.waiting.popleft()
             if self.waiting and self.waiting[0][0] - origin < due + 0.6 * period:
                 frames.append(self.waiting.popleft()[1])
-            elif self.waiting or due < end - _AUDIO_PATIENCE:
+            elif self.waiting or due < end - _MAX_AUDIO_WAIT:
                 frames.append(silent_frame(self._config))
             else:
                 break
         self._count += len(frames)
         samples = [mp4.Mp4Sample(frame[ADTS_HEADER_SIZE:], FRAME_SAMPLES, True) for frame in frames]
-        return mp4.Run(mp4.AUDIO, first * FRAME_SAMPLES, samples)
+        return mp4.TrackRun(mp4.AUDIO, first * FRAME_SAMPLES, samples)

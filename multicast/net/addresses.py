@@ -19,6 +19,8 @@ _CONTROL_GROUPS = IPv4Network("224.0.0.0/24")
 
 @dataclass(frozen=True)
 class StreamAddress:
+    """The group, port and TTL of one stream."""
+
     group: IpAddress
     """Another sender's description may have a unicast address here."""
     port: int

@@ -13,6 +13,8 @@ from multicast.net.addresses import IpAddress
 
 @dataclass(frozen=True, kw_only=True)
 class Interface:
+    """A network interface, with its flags and addresses."""
+
     name: str
     index: int
     flags: int
@@ -49,7 +51,9 @@ class Interface:
 
 def list_interfaces() -> list[Interface]:
     with IPRoute() as netlink:
-        found = [(one["index"], ip_address(one.get("local") or one.get("address"))) for one in netlink.get_addr()]
+        found = [
+            (entry["index"], ip_address(entry.get("local") or entry.get("address"))) for entry in netlink.get_addr()
+        ]
         addresses = [(index, address) for index, address in found if address.version == 4 or not address.is_link_local]
         return [
             Interface(

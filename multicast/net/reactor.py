@@ -20,7 +20,7 @@ _starting = threading.Lock()
 
 
 class DeadlineTimer:
-    """Drives logic that is free of I/O: `poll` takes the time, and returns when it wants to be called next."""
+    """A timer for logic that is free of I/O: `poll` takes the time, and returns when to call it next."""
 
     def __init__(self, poll: Callable[[float], float]) -> None:
         self._poll = poll

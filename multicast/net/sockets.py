@@ -22,11 +22,13 @@ _TRIES = 50
 
 
 class AddressInUseError(GovemError):
-    pass
+    """A UDP port or a group that another sender has."""
 
 
 @dataclass(frozen=True)
 class SocketPair:
+    """A stream's RTP and RTCP sockets."""
+
     address: StreamAddress
     rtp: socket.socket
     rtcp: socket.socket
@@ -34,7 +36,10 @@ class SocketPair:
 
 @dataclass(frozen=True)
 class SendingSockets(SocketPair):
-    """The pair is bound to the source address, where reports come by unicast. Plain players report to the group."""
+    """A multicast sender's sockets.
+
+    The pair is bound to the source address, where reports come by unicast. Plain players report to the group.
+    """
 
     group_rtcp: socket.socket
 
@@ -121,7 +126,7 @@ def _bind(stack: ExitStack, host: IpAddress, port: int, fix: str, shared: bool) 
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER)
         # Bound to the group and deaf to others' memberships, a socket hears its own stream alone.
-        sock.setsockopt(_level(host), _IP_MULTICAST_ALL if host.version == 4 else _IPV6_MULTICAST_ALL, False)
+        sock.setsockopt(_ip_protocol(host), _IP_MULTICAST_ALL if host.version == 4 else _IPV6_MULTICAST_ALL, False)
         sock.bind(socket.getaddrinfo(str(host), port, flags=socket.AI_NUMERICHOST)[0][4])
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
@@ -150,7 +155,7 @@ def join_group(sock: socket.socket, address: StreamAddress, interface: Interface
         option = _MCAST_LEAVE_SOURCE_GROUP if leave else _MCAST_JOIN_SOURCE_GROUP
         request += _sockaddr_storage(address.source)
     try:
-        sock.setsockopt(_level(address.group), option, request)
+        sock.setsockopt(_ip_protocol(address.group), option, request)
     except OSError as error:
         raise GovemError(
             f"cannot join {address.group} on {interface.name} ({error.strerror}): give another --interface"
@@ -165,5 +170,5 @@ def _family(host: IpAddress) -> socket.AddressFamily:
     return socket.AF_INET if host.version == 4 else socket.AF_INET6
 
 
-def _level(host: IpAddress) -> int:
+def _ip_protocol(host: IpAddress) -> int:
     return socket.IPPROTO_IP if host.version == 4 else socket.IPPROTO_IPV6

@@ -13,13 +13,13 @@ log = logging.getLogger(__name__)
 Peer = tuple[str, int]
 Listener = Callable[[bytes, Peer, float], object]
 
-_MAX_IN_A_TURN = 256
-_room = memoryview(bytearray(65_535))
+_MAX_READS_PER_TURN = 256
+_buffer = memoryview(bytearray(65_535))
 """Twisted's own port allocates this much for each datagram and then shrinks it, which fragments the heap."""
 
 
 class _Reader:
-    """Twisted's IReadDescriptor."""
+    """A UDP socket as Twisted's IReadDescriptor."""
 
     def __init__(self, sock: socket.socket, listener: Listener) -> None:
         self._socket, self._listener = sock, listener
@@ -34,13 +34,13 @@ class _Reader:
         pass
 
     def doRead(self) -> None:
-        for _ in range(_MAX_IN_A_TURN):
+        for _ in range(_MAX_READS_PER_TURN):
             try:
-                size, peer = self._socket.recvfrom_into(_room)
+                size, peer = self._socket.recvfrom_into(_buffer)
             except OSError:  # There are no more, or the listener has closed the socket.
                 return
             try:
-                self._listener(bytes(_room[:size]), (peer[0].partition("%")[0], peer[1]), time.monotonic())
+                self._listener(bytes(_buffer[:size]), (peer[0].partition("%")[0], peer[1]), time.monotonic())
             except Exception:  # The reactor would stop reading the socket for good.
                 log.exception("a datagram from %s could not be handled", peer[0])
 

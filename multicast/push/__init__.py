@@ -1,4 +1,4 @@
-"""Relays a channel to another server, by RTSP or RTMP."""
+"""Pushes a channel to another server, by RTSP or RTMP."""
 
 from multicast.push.pusher import Pusher, check_push_url
 

@@ -1,4 +1,4 @@
-"""The tap that pushes. FFmpeg's network code blocks, and may hang, so it runs in a process that a thread feeds."""
+"""The sink that pushes. FFmpeg's network code blocks, and may hang, so it runs in a process that a thread feeds."""
 
 import logging
 import pickle
@@ -17,9 +17,9 @@ log = logging.getLogger(__name__)
 
 MUXERS = {"rtmp": "flv", "rtmps": "flv", "rtsp": "rtsp", "rtsps": "rtsp"}
 
-_SENDER = [sys.executable, "-P", "-m", "multicast.push.sender"]
+_WORKER = [sys.executable, "-P", "-m", "multicast.push.worker"]
 _MAX_WAITING = 300
-_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 15.0
+_FIRST_PAUSE, _MAX_PAUSE = 1.0, 15.0
 
 
 def check_push_url(url: str) -> None:
@@ -31,32 +31,34 @@ def check_push_url(url: str) -> None:
 
 
 class Pusher:
-    """Sends the best H.264 rendition and the sound. It comes back after an outage, and skips if the way is too slow."""
+    """A sink that pushes the best H.264 rendition and the sound. It reconnects, and skips if the way is too slow."""
 
     def __init__(self, url: str) -> None:
         check_push_url(url)
         self.url = url
-        self._feeder: _Feeder | None = None
+        self._thread: _PushThread | None = None
 
     @property
     def fault(self) -> str | None:
-        return self._feeder.fault if self._feeder else None
+        return self._thread.fault if self._thread else None
 
     def start(self, session: SessionDescription) -> None:
-        self._feeder = _Feeder(self.url, session)
-        self._feeder.start()
+        self._thread = _PushThread(self.url, session)
+        self._thread.start()
 
     def write(self, sample: Sample) -> None:
-        if self._feeder:
-            self._feeder.offer(sample)
+        if self._thread:
+            self._thread.offer(sample)
 
     def stop(self) -> None:
-        feeder, self._feeder = self._feeder, None
-        if feeder:
-            feeder.stopped.set()
+        thread, self._thread = self._thread, None
+        if thread:
+            thread.stopped.set()
 
 
-class _Feeder(threading.Thread):
+class _PushThread(threading.Thread):
+    """The thread that starts the pushing process, and writes samples to it."""
+
     def __init__(self, url: str, session: SessionDescription) -> None:
         super().__init__(name="push", daemon=True)
         self.fault: str | None = None
@@ -82,32 +84,32 @@ class _Feeder(threading.Thread):
             self._report(f"{cause}: check the address, and that its server runs")
             if self.stopped.wait(self._pause):
                 return
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._pause = min(2 * self._pause, _MAX_PAUSE)
             with self._waiting.mutex:
                 self._waiting.queue.clear()
 
     def _push(self) -> str | None:
         """Return why it failed, or None if it was stopped."""
         pipe = subprocess.PIPE
-        sender = subprocess.Popen(_SENDER, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True)
+        worker = subprocess.Popen(_WORKER, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True)
         with suppress(BrokenPipeError):
-            if cause := self._feed(sender):
-                sender.communicate()
+            if cause := self._feed(worker):
+                worker.communicate()
                 return cause
-        last_words = sender.communicate()[0].decode().strip()
-        return None if self.stopped.is_set() else last_words or "it does not answer"
+        error_line = worker.communicate()[0].decode().strip()
+        return None if self.stopped.is_set() else error_line or "it does not answer"
 
-    def _feed(self, sender: subprocess.Popen[bytes]) -> str | None:
-        assert sender.stdin is not None
-        assert sender.stdout is not None
-        pickle.dump((self._url, self._session), sender.stdin)
+    def _feed(self, worker: subprocess.Popen[bytes]) -> str | None:
+        assert worker.stdin is not None
+        assert worker.stdout is not None
+        pickle.dump((self._url, self._session), worker.stdin)
         is_connected = False
         while not (self.stopped.is_set() and self._waiting.empty()):
             with suppress(queue.Empty):
-                pickle.dump(sample := self._waiting.get(timeout=0.2), sender.stdin)
-                sender.stdin.flush()
+                pickle.dump(sample := self._waiting.get(timeout=0.2), worker.stdin)
+                worker.stdin.flush()
                 if not is_connected and sample.track == self._track and sample.keyframe:
-                    if (answer := sender.stdout.readline()) != b"\n":
+                    if (answer := worker.stdout.readline()) != b"\n":
                         return answer.decode().strip() or "it does not answer"
                     is_connected, self.fault, self._pause = True, None, _FIRST_PAUSE
                     log.info("pushing to %s", self._place)

@@ -1,4 +1,4 @@
-"""What a receiver tells one source: reports, and requests for lost packets and for keyframes. Free of I/O."""
+"""A receiver's RTCP feedback to one source: receiver reports, NACK and PLI. Free of I/O."""
 
 import math
 import random
@@ -10,12 +10,15 @@ from multicast.sdp.description import MediaDescription
 
 _MAX_MISSING = 256
 _REORDER_WAIT = 0.07
-_LONGEST_RETRY = 0.45
+_MAX_RETRY = 0.45
 _KEYFRAME_RETRY = 2.0
 
 
 class RtcpFeedback:
-    """It sees only what came by itself, so the loss that it reports is the link's, before any repair."""
+    """A receiver's RTCP for one source.
+
+    It sees only what came by itself, so the loss that it reports is the link's, before any repair.
+    """
 
     def __init__(self, first: RtpPacket, media: MediaDescription, delay: float, now: float, rng: random.Random) -> None:
         self.received = self.bytes = 0
@@ -80,7 +83,7 @@ class RtcpFeedback:
         self._missing = {sequence: times for sequence, times in self._missing.items() if now < times[1]}
         if due := [sequence for sequence, (ask_at, _) in self._missing.items() if ask_at <= now]:
             for sequence in due:
-                self._missing[sequence] = now + min(_LONGEST_RETRY, self._delay / 2), self._missing[sequence][1]
+                self._missing[sequence] = now + min(_MAX_RETRY, self._delay / 2), self._missing[sequence][1]
             sequences = tuple(sequence % 2**16 for sequence in due)
             requests.append(rtcp.Nack(ssrc=self._ssrc, media_ssrc=self._source, sequences=sequences))
         if self.needs_keyframe and now >= self._keyframe_at:

@@ -3,8 +3,8 @@
 Invariants:
 - Sequence numbers and timestamps are unwrapped on the way in, and nothing after that knows of wrap.
 - Every held packet is at or after `_next`. What is missing before a released picture is lost for good.
-- `_turns` has one entry for each held picture, a timestamp. The next picture in decoding order takes the earliest
-  turn, so pictures that the encoder reordered still leave at an even pace.
+- `_playout_timestamps` has one entry for each held picture. The next picture in decoding order takes the earliest,
+  so pictures that the encoder reordered still leave at an even pace.
 """
 
 import heapq
@@ -27,6 +27,8 @@ _TAIL_WAIT = 1.0
 
 
 class _Held(NamedTuple):
+    """A packet in the buffer, with its unwrapped timestamp."""
+
     packet: RtpPacket
     timestamp: int
     arrival: float
@@ -34,6 +36,8 @@ class _Held(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class BufferedPicture:
+    """A picture's payloads as they leave the jitter buffer."""
+
     payloads: list[bytes | None]
     """None stands for a gap, before the first packet, between two, or where the marked one should be."""
     media_time: float
@@ -43,6 +47,8 @@ class BufferedPicture:
 
 
 class JitterBuffer:
+    """The jitter buffer of one source, which holds each picture for `delay` seconds."""
+
     def __init__(self, first: RtpPacket, now: float, delay: float, stats: ReceiverStats, clock_rate: int) -> None:
         self._clock_rate = clock_rate
         self.ssrc = first.ssrc
@@ -54,10 +60,10 @@ class JitterBuffer:
         self._next: int | None = None
         self._held: dict[int, _Held] = {}
         self._order: list[int] = []
-        self._turns: list[int] = []
+        self._playout_timestamps: list[int] = []
         self._packets_at: Counter[int] = Counter()
         self._bytes = 0
-        self._given_up: set[int] = set()
+        self._declared_lost: set[int] = set()
 
     def __len__(self) -> int:
         return len(self._held)
@@ -71,7 +77,7 @@ class JitterBuffer:
 
     @property
     def next_media_time(self) -> float:
-        return self._media_time(self._turns[0])
+        return self._media_time(self._playout_timestamps[0])
 
     def first_picture(self) -> list[bytes]:
         """The payloads from the earliest packet to a marked one, if all have come."""
@@ -93,8 +99,8 @@ class JitterBuffer:
 
     def push(self, packet: RtpPacket, now: float, *, repaired: bool = False) -> None:
         sequence = unwrap(packet.sequence, self._highest, 16)
-        if sequence in self._given_up:
-            self._given_up.remove(sequence)
+        if sequence in self._declared_lost:
+            self._declared_lost.remove(sequence)
             self._stats.late += 1
             return
         if sequence in self._held or (self._next is not None and sequence < self._next):
@@ -113,7 +119,7 @@ class JitterBuffer:
         self._bytes += len(packet.payload)
         heapq.heappush(self._order, sequence)
         if timestamp not in self._packets_at:
-            heapq.heappush(self._turns, timestamp)
+            heapq.heappush(self._playout_timestamps, timestamp)
         self._packets_at[timestamp] += 1
 
     @property
@@ -131,7 +137,7 @@ class JitterBuffer:
         payloads: list[bytes | None] = []
         marked = False
         while not marked and self._order and self._held[self._order[0]].timestamp == timestamp:
-            if self._give_up_before(self._order[0]):
+            if self._declare_lost_before(self._order[0]):
                 payloads.append(None)
             packet, _, arrival = self._take()
             payloads.append(packet.payload)
@@ -145,16 +151,16 @@ class JitterBuffer:
     def due(self) -> float:
         """The time of the next picture, in a buffer that is not empty."""
         due = self._clock.due(self.next_media_time)
-        still_arriving = len(self._turns) == 1 and not self._held[self._highest].packet.marker
+        still_arriving = len(self._playout_timestamps) == 1 and not self._held[self._highest].packet.marker
         # A paced keyframe may outlast a short buffer. It is better late than torn.
         return max(due, self.heard_at + _TAIL_WAIT) if still_arriving else due
 
-    def _give_up_before(self, sequence: int) -> bool:
+    def _declare_lost_before(self, sequence: int) -> bool:
         missing = range(sequence if self._next is None else self._next, sequence)
         self._stats.lost += len(missing)
-        self._given_up.update(missing)
-        if len(self._given_up) > 2 * _MAX_DROPOUT:
-            self._given_up = {recent for recent in self._given_up if recent >= sequence - _MAX_DROPOUT}
+        self._declared_lost.update(missing)
+        if len(self._declared_lost) > 2 * _MAX_DROPOUT:
+            self._declared_lost = {recent for recent in self._declared_lost if recent >= sequence - _MAX_DROPOUT}
         return bool(missing)
 
     def _take(self) -> _Held:
@@ -165,7 +171,7 @@ class JitterBuffer:
         self._packets_at[held.timestamp] -= 1
         if not self._packets_at[held.timestamp]:
             del self._packets_at[held.timestamp]
-            heapq.heappop(self._turns)
+            heapq.heappop(self._playout_timestamps)
         return held
 
     def _media_time(self, timestamp: int) -> float:

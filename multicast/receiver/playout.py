@@ -10,7 +10,7 @@ _MIN_JUMP = 1.0
 
 
 class PlayoutClock:
-    """Maps the sender's media time to ours: `delay` after the quickest packets arrive.
+    """The playout clock. It maps the sender's media time to ours: `delay` after the quickest packets arrive.
 
     The quickest packet of each window shows the path with empty queues. We follow it gently, which takes up the
     drift between the two clocks, and jump only when it has moved so far that the buffer is of no use.
@@ -19,28 +19,31 @@ class PlayoutClock:
     def __init__(self, delay: float, media_time: float, now: float) -> None:
         self._delay = delay
         self._transit = now - media_time
-        self._quickest = math.inf
+        self._min_transit = math.inf
         self._settled_at = self._window_end = now + _WINDOW
 
     def observe(self, media_time: float, now: float) -> None:
-        self._quickest = min(self._quickest, now - media_time)
+        self._min_transit = min(self._min_transit, now - media_time)
         if now < self._settled_at:  # The first packets may have sat in a queue, or in the server's cache.
-            if self._quickest < self._transit - _MAX_SLEW:
+            if self._min_transit < self._transit - _MAX_SLEW:
                 self._settled_at = now + _WINDOW
-            self._transit = min(self._transit, self._quickest)
+            self._transit = min(self._transit, self._min_transit)
         if now < self._window_end:
             return
-        error = self._quickest - self._transit
+        error = self._min_transit - self._transit
         jump = abs(error) > max(self._delay, _MIN_JUMP)
         self._transit += error if jump else max(-_MAX_SLEW, min(error, _MAX_SLEW))
-        self._quickest, self._window_end = math.inf, now + _WINDOW
+        self._min_transit, self._window_end = math.inf, now + _WINDOW
 
     def due(self, media_time: float) -> float:
         return media_time + self._transit + self._delay
 
 
 class StallMeter:
-    """A stall is a wait for a picture of at least three usual intervals, and 150 ms more than one."""
+    """A detector of stalls.
+
+    A stall is a wait for a picture of at least three usual intervals, and 150 ms more than one.
+    """
 
     def __init__(self) -> None:
         self._intervals: deque[float] = deque(maxlen=31)

@@ -12,6 +12,8 @@ _KEPT_SECONDS = 4.0
 
 
 class Probation:
+    """The recent packets of sources on probation."""
+
     def __init__(self) -> None:
         self._arrivals: deque[Arrival] = deque(maxlen=_MAX_PACKETS)
 
@@ -21,13 +23,15 @@ class Probation:
     def release(self) -> list[Arrival]:
         """Once the latest packet's source has sent two neighbours, return what it has sent, and forget all others."""
         latest, now = self._arrivals[-1]
-        kin = [(one, at) for one, at in self._arrivals if one.ssrc == latest.ssrc and now - at < _KEPT_SECONDS]
-        kin = [(one, at) for one, at in kin if _distance(one, latest) < _MAX_PACKETS]
-        if not any(0 < _distance(one, latest) <= _NEIGHBORHOOD for one, _ in kin):
+        same_source = [
+            (packet, at) for packet, at in self._arrivals if packet.ssrc == latest.ssrc and now - at < _KEPT_SECONDS
+        ]
+        same_source = [(packet, at) for packet, at in same_source if _distance(packet, latest) < _MAX_PACKETS]
+        if not any(0 < _distance(packet, latest) <= _NEIGHBORHOOD for packet, _ in same_source):
             return []
         self._arrivals.clear()
-        return kin
+        return same_source
 
 
-def _distance(one: RtpPacket, other: RtpPacket) -> int:
-    return abs(unwrap(one.sequence, other.sequence, 16) - other.sequence)
+def _distance(packet: RtpPacket, other: RtpPacket) -> int:
+    return abs(unwrap(packet.sequence, other.sequence, 16) - other.sequence)

@@ -10,8 +10,8 @@ import random
 from collections import deque
 from dataclasses import dataclass, field
 
-from multicast.fec import parity as repair
-from multicast.fec.decoder import RepairDecoder
+from multicast.fec import parity as fec
+from multicast.fec.decoder import FecDecoder
 from multicast.receiver.feedback import RtcpFeedback
 from multicast.receiver.jitter_buffer import BufferedPicture, JitterBuffer
 from multicast.receiver.playout import StallMeter
@@ -21,16 +21,18 @@ from multicast.rtp.packet import PacketError, RtpPacket
 from multicast.rtp.rtcp import Goodbye, GroupSize, SenderReport, parse_compound
 from multicast.sdp.description import MediaDescription
 
-TAKEOVER_SILENCE = 2.0
+TAKEOVER_TIMEOUT = 2.0
 
 _MAX_RUNS = 4
 _KEPT_REPORTS = 8
-_STRAGGLER_WAIT = 0.2
+_BYE_GRACE = 0.2
 _GAP_BETWEEN_RUNS = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReceivedPicture:
+    """A coded picture, as a receiver gives it to a decoder."""
+
     data: bytes
     time: float
     """When to show it, in seconds from the first picture. It keeps rising through a restart of the sender."""
@@ -41,12 +43,12 @@ class ReceivedPicture:
 
 
 @dataclass
-class _Run:
+class _SourceRun:
     """One run of a sender, from its start to its end."""
 
     buffer: JitterBuffer
-    reporter: RtcpFeedback
-    decoder: RepairDecoder = field(default_factory=RepairDecoder)
+    rtcp_feedback: RtcpFeedback
+    decoder: FecDecoder = field(default_factory=FecDecoder)
     left_at: float = math.inf
     ends_at: float = math.inf
     """The media time from which another rendition takes over."""
@@ -55,7 +57,9 @@ class _Run:
 
 
 class RtpReceiver:
-    """Holds each picture for `delay` seconds. The first picture of each run of the sender is a keyframe.
+    """The receiver of one RTP stream, with its jitter buffer, FEC decoder and RTCP feedback.
+
+    Holds each picture for `delay` seconds. The first picture of each run of the sender is a keyframe.
 
     An `eager` receiver lets the very first one out as soon as it is whole.
     """
@@ -70,7 +74,7 @@ class RtpReceiver:
         self._eager = eager
         self._rng = rng or random.SystemRandom()
         self._reports: dict[int, tuple[SenderReport, float]] = {}
-        self._runs: deque[_Run] = deque(maxlen=_MAX_RUNS)
+        self._runs: deque[_SourceRun] = deque(maxlen=_MAX_RUNS)
         self._probation = Probation()
         self._stalls = StallMeter()
         self._first_played_at: float | None = None
@@ -83,11 +87,11 @@ class RtpReceiver:
 
     def has_ended(self, now: float) -> bool:
         """The sender has said goodbye, and all its pictures are out."""
-        return len(self._runs) == 1 and not self._runs[0].buffer and now >= self._runs[0].left_at + _STRAGGLER_WAIT
+        return len(self._runs) == 1 and not self._runs[0].buffer and now >= self._runs[0].left_at + _BYE_GRACE
 
     @property
-    def reporter(self) -> RtcpFeedback | None:
-        return self._runs[-1].reporter if self._runs else None
+    def rtcp_feedback(self) -> RtcpFeedback | None:
+        return self._runs[-1].rtcp_feedback if self._runs else None
 
     @property
     def sender_report(self) -> SenderReport | None:
@@ -98,7 +102,7 @@ class RtpReceiver:
         """Return RTCP for the sender, if some is due. Call it every few hundredths of a second."""
         if not self._runs or self._runs[-1].left_at <= now:
             return None
-        return self._runs[-1].reporter.poll(self._reports.get(self._runs[-1].buffer.ssrc), now)
+        return self._runs[-1].rtcp_feedback.poll(self._reports.get(self._runs[-1].buffer.ssrc), now)
 
     def receive_rtp(self, datagram: bytes, now: float) -> None:
         """Take a packet of the stream, or of its repair stream."""
@@ -106,8 +110,8 @@ class RtpReceiver:
             packet = RtpPacket.parse(datagram)
             if packet.payload_type == self._media.payload_type:
                 self._take_media(packet, now)
-            elif packet.payload_type == repair.PAYLOAD_TYPE:
-                self._take_parity(packet.ssrc ^ 1, repair.Parity.parse(packet.payload), now)
+            elif packet.payload_type == fec.PAYLOAD_TYPE:
+                self._take_parity(packet.ssrc ^ 1, fec.Parity.parse(packet.payload), now)
                 self.stats.repair_bytes += len(datagram)
             else:
                 self.stats.ignored += 1
@@ -145,7 +149,7 @@ class RtpReceiver:
                 if isinstance(packet, Goodbye) and run.buffer.ssrc in packet.ssrcs:
                     run.left_at = min(run.left_at, now)
                 elif isinstance(packet, GroupSize) and run.buffer.ssrc == packet.ssrc:
-                    run.reporter.timer.set_members(1 + packet.receivers, now)
+                    run.rtcp_feedback.timer.set_members(1 + packet.receivers, now)
 
     def next_picture(self, now: float) -> ReceivedPicture | None:
         """Return the next picture if it is due. Call it until it returns None."""
@@ -159,7 +163,7 @@ class RtpReceiver:
                 return picture
         return None
 
-    def _has_opening_picture(self, run: _Run) -> bool:
+    def _has_opening_picture(self, run: _SourceRun) -> bool:
         if not self._eager or self._first_played_at is not None:
             return False
         return self._format.as_entry_point(self._format.depacketize(run.buffer.first_picture())) is not None
@@ -170,7 +174,7 @@ class RtpReceiver:
                 return self._push(run, packet, now)
         self._put_on_probation(packet, now)
 
-    def _take_parity(self, ssrc: int, parity: repair.Parity, now: float) -> None:
+    def _take_parity(self, ssrc: int, parity: fec.Parity, now: float) -> None:
         run = next((run for run in reversed(self._runs) if run.buffer.ssrc == ssrc), None)
         for sequence, (marker, timestamp, payload) in run.decoder.add_parity(parity).items() if run else ():
             kind = self._media.payload_type
@@ -178,26 +182,26 @@ class RtpReceiver:
                 payload_type=kind, sequence=sequence, timestamp=timestamp, ssrc=ssrc, marker=marker, payload=payload
             )
             if run and run.buffer.continues(packet, now) and not run.buffer.overfull:
-                run.reporter.note_repair(sequence)
+                run.rtcp_feedback.note_repair(sequence)
                 run.buffer.push(packet, now, repaired=True)
 
-    def _push(self, run: _Run, packet: RtpPacket, now: float) -> None:
+    def _push(self, run: _SourceRun, packet: RtpPacket, now: float) -> None:
         if run.buffer.overfull:  # Nobody polls. The oldest picture makes room.
             run.buffer.pop(now)
             self.stats.damaged_pictures += 1
         run.buffer.push(packet, now)
-        run.reporter.note_arrival(packet, now)
-        if len(packet.payload) <= repair.MAX_MEDIA_PAYLOAD:
-            run.decoder.add_media(packet.sequence, repair.Record(packet.marker, packet.timestamp, packet.payload))
+        run.rtcp_feedback.note_arrival(packet, now)
+        if len(packet.payload) <= fec.MAX_MEDIA_PAYLOAD:
+            run.decoder.add_media(packet.sequence, fec.SourceRecord(packet.marker, packet.timestamp, packet.payload))
 
-    def _new_run(self, first: RtpPacket, now: float) -> _Run:
+    def _new_run(self, first: RtpPacket, now: float) -> _SourceRun:
         buffer = JitterBuffer(first, now, self._delay, self.stats, self._media.clock_rate)
-        return _Run(buffer, RtcpFeedback(first, self._media, self._delay, now, self._rng))
+        return _SourceRun(buffer, RtcpFeedback(first, self._media, self._delay, now, self._rng))
 
     def _put_on_probation(self, packet: RtpPacket, now: float) -> None:
         self.stats.ignored += 1
         self._probation.add(packet, now)
-        if self._runs and self._runs[-1].left_at > now and now - self._runs[-1].buffer.heard_at < TAKEOVER_SILENCE:
+        if self._runs and self._runs[-1].left_at > now and now - self._runs[-1].buffer.heard_at < TAKEOVER_TIMEOUT:
             return
         if arrivals := self._probation.release():
             self._start_run(arrivals)
@@ -211,7 +215,7 @@ class RtpReceiver:
         self.stats.restarts += bool(self._runs)
         self._runs.append(run)
 
-    def _assemble(self, run: _Run, buffered: BufferedPicture) -> ReceivedPicture | None:
+    def _assemble(self, run: _SourceRun, buffered: BufferedPicture) -> ReceivedPicture | None:
         data = self._format.depacketize(buffered.payloads)
         entry_point = self._format.as_entry_point(data)
         if run.time_offset is None:
@@ -223,7 +227,7 @@ class RtpReceiver:
         self.stats.damaged_pictures += not intact
         if self._format.kind == "video":
             broken = not intact or (None in buffered.payloads and entry_point is None)
-            run.reporter.needs_keyframe = broken or (run.reporter.needs_keyframe and entry_point is None)
+            run.rtcp_feedback.needs_keyframe = broken or (run.rtcp_feedback.needs_keyframe and entry_point is None)
         if not data:
             return None
         if stall := self._stalls.stall_before(buffered.played_at):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(kw_only=True)
 class ReceiverStats:
+    """A receiver's counts of packets, loss, repair and stalls."""
+
     packets: int = 0
     """Those that came in time, each counted once."""
     payload_bytes: int = 0

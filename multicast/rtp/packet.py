@@ -10,16 +10,20 @@ CLOCK_RATE = 90_000
 MAX_PACKET_SIZE = 1200
 """Bytes of UDP payload. It leaves room for the tunnels of a mobile network within IPv6's smallest MTU."""
 
-HEADER = struct.Struct("!BBHII")
-HEADER_SIZE = HEADER.size
+_HEADER = struct.Struct("!BBHII")
+HEADER_SIZE = _HEADER.size
+SEQUENCE_FIELD, SSRC_FIELD = slice(2, 4), slice(8, 12)
+_PADDING, _EXTENSION, _CSRC_COUNT = 0x20, 0x10, 0x0F
 
 
 class PacketError(ValueError):
-    """A datagram is not what it claims to be."""
+    """A datagram that is not what it claims to be."""
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class RtpPacket:
+    """An RTP packet: its fixed header's fields and its payload."""
+
     payload_type: int
     sequence: int
     timestamp: int
@@ -28,21 +32,20 @@ class RtpPacket:
     payload: bytes = b""
 
     def serialize(self) -> bytes:
-        kind = self.marker << 7 | self.payload_type
-        return HEADER.pack(VERSION << 6, kind, self.sequence, self.timestamp, self.ssrc) + self.payload
+        return pack_header(self.payload_type, self.sequence, self.timestamp, self.ssrc, self.marker) + self.payload
 
     @classmethod
     def parse(cls, datagram: bytes) -> Self:
         """Contributing sources, the header extension and padding are passed over."""
         if len(datagram) < HEADER_SIZE:
             raise PacketError("the RTP header is cut short")
-        flags, kind, sequence, timestamp, ssrc = HEADER.unpack_from(datagram)
+        flags, kind, sequence, timestamp, ssrc = _HEADER.unpack_from(datagram)
         if flags >> 6 != VERSION:
             raise PacketError(f"RTP version {flags >> 6}")
-        start = HEADER_SIZE + 4 * (flags & 0x0F)
-        if flags & 0x10:
+        start = HEADER_SIZE + 4 * (flags & _CSRC_COUNT)
+        if flags & _EXTENSION:
             start += 4 + 4 * int.from_bytes(datagram[start + 2 : start + 4])
-        end = len(datagram) - (datagram[-1] if flags & 0x20 else 0)
+        end = len(datagram) - (datagram[-1] if flags & _PADDING else 0)
         if start > end:
             raise PacketError("the RTP header and padding are longer than the packet")
         return cls(
@@ -53,6 +56,11 @@ class RtpPacket:
             marker=bool(kind & 0x80),
             payload=datagram[start:end],
         )
+
+
+def pack_header(payload_type: int, sequence: int, timestamp: int, ssrc: int, marker: bool = False) -> bytes:
+    """The fixed header. The sequence number may be one that has not been wrapped."""
+    return _HEADER.pack(VERSION << 6, marker << 7 | payload_type, sequence % 2**16, timestamp, ssrc)
 
 
 def unwrap(value: int, near: int, bits: int) -> int:

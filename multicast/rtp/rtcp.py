@@ -16,13 +16,13 @@ _CNAME = 1
 _GENERIC_NACK, _PLI, _FIR = 1, 1, 4
 _GROUP_SUB_REPORT = 12
 _MAX_NACKED = 256
-_LONGEST_DATAGRAM = 1500
+_MAX_DATAGRAM = 1500
 _SECONDS_FROM_1900_TO_1970 = 2_208_988_800
 
 
 @dataclass(frozen=True, kw_only=True)
 class SenderReport:
-    """Section 6.4.1. It ties RTP timestamps to the wall clock."""
+    """A sender report (SR, section 6.4.1). It ties RTP timestamps to the wall clock."""
 
     TYPE: ClassVar[int] = 200
     ssrc: int
@@ -46,7 +46,7 @@ class SenderReport:
 
 @dataclass(frozen=True, kw_only=True)
 class SourceDescription:
-    """Section 6.5: the canonical name of the packet's first source."""
+    """A source description (SDES, section 6.5), with the CNAME of its first source."""
 
     TYPE: ClassVar[int] = 202
     ssrc: int
@@ -69,7 +69,7 @@ class SourceDescription:
 
 @dataclass(frozen=True, kw_only=True)
 class Goodbye:
-    """Section 6.6."""
+    """A BYE packet (section 6.6)."""
 
     TYPE: ClassVar[int] = 203
     ssrcs: tuple[int, ...]
@@ -83,6 +83,8 @@ class Goodbye:
 
 
 class ReportBlock(NamedTuple):
+    """A reception report block (section 6.4.1)."""
+
     ssrc: int
     fraction_lost: int
     cumulative_lost: int
@@ -99,7 +101,7 @@ class ReportBlock(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ReceiverReport:
-    """Section 6.4.2."""
+    """A receiver report (RR, section 6.4.2)."""
 
     TYPE: ClassVar[int] = 201
     ssrc: int
@@ -118,7 +120,7 @@ class ReceiverReport:
 
 @dataclass(frozen=True, kw_only=True)
 class Nack:
-    """RFC 4585 section 6.2.1."""
+    """A generic NACK (RFC 4585 section 6.2.1)."""
 
     TYPE: ClassVar[int] = 205
     ssrc: int
@@ -132,7 +134,9 @@ class Nack:
                 entries[-1][1] |= 1 << step - 1
             else:
                 entries.append([sequence, 0])
-        body = struct.pack("!II", self.ssrc, self.media_ssrc) + b"".join(struct.pack("!HH", *one) for one in entries)
+        body = struct.pack("!II", self.ssrc, self.media_ssrc) + b"".join(
+            struct.pack("!HH", *entry) for entry in entries
+        )
         return _with_header(self.TYPE, _GENERIC_NACK, body)
 
     @classmethod
@@ -146,7 +150,7 @@ class Nack:
 
 @dataclass(frozen=True, kw_only=True)
 class PictureLoss:
-    """RFC 4585 section 6.3.1. A full intra request (RFC 5104 section 4.3.1) is read as one."""
+    """A picture loss indication (PLI, RFC 4585 section 6.3.1). A FIR (RFC 5104 section 4.3.1) is read as one."""
 
     TYPE: ClassVar[int] = 206
     ssrc: int
@@ -163,7 +167,7 @@ class PictureLoss:
 
 @dataclass(frozen=True, kw_only=True)
 class GroupSize:
-    """RFC 5760 sections 7.1.1 and 7.1.12. Receivers that report by unicast cannot count each other."""
+    """A receiver summary (RSI, RFC 5760 sections 7.1.1 and 7.1.12), for those who cannot count each other."""
 
     TYPE: ClassVar[int] = 209
     ssrc: int
@@ -192,7 +196,7 @@ def serialize_compound(packets: list[RtcpPacket]) -> bytes:
 
 def parse_compound(datagram: bytes) -> list[RtcpPacket]:
     """Packets of other types are passed over, as section 6.1 asks."""
-    if len(datagram) > _LONGEST_DATAGRAM:
+    if len(datagram) > _MAX_DATAGRAM:
         raise PacketError("an RTCP packet is too long")
     try:
         packets = [_CLASSES[kind].parse(count, body) for kind, count, body in _split(datagram) if kind in _CLASSES]

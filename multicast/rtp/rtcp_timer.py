@@ -5,7 +5,7 @@ import random
 from base64 import b64encode
 
 MIN_INTERVAL = 0.5
-"""RFC 4585 lifts the minimum of five seconds, which is too slow to steer by."""
+"""RFC 4585 lifts the minimum of five seconds, which is too slow for congestion control."""
 
 _RTCP_SHARE = 0.05
 _SENDER_SHARE = 0.25
@@ -14,7 +14,7 @@ _LOWER_HEADERS = 28
 
 
 class RtcpTimer:
-    """For a session with one sender. `members` counts that one too."""
+    """The RTCP transmission timer of a session with one sender. `members` counts that one too."""
 
     def __init__(self, bitrate: float, now: float, rng: random.Random, *, sender: bool) -> None:
         self._bandwidth = _RTCP_SHARE * bitrate / 8

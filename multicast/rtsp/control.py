@@ -7,14 +7,14 @@ from typing import Self
 
 @dataclass(frozen=True, kw_only=True)
 class Control:
-    """What a server asks of a publisher. None leaves a setting as it is."""
+    """A server's request to a publisher. None leaves a setting as it is."""
 
     keyframe: bool = False
     """On all renditions at once, so that they stay in step for observers who switch."""
     roi_strength: float | None = None
     """Of all renditions."""
     importance: bool | None = None
-    """Send the importance map of each keyframe, as an aside."""
+    """Send the importance map of each keyframe, as side data."""
     rendition: int = 0
     """The one that the settings below are for."""
     bitrate: int | None = None

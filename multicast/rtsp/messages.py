@@ -45,7 +45,7 @@ class RtspError(Exception):
 
 
 class Interleaved(NamedTuple):
-    """Section 10.12."""
+    """An RTP or RTCP packet interleaved on the connection (RFC 2326 section 10.12)."""
 
     channel: int
     data: bytes
@@ -57,6 +57,8 @@ def interleave(channel: int, data: bytes) -> bytes:
 
 @dataclass(kw_only=True)
 class _Message:
+    """What requests and responses share."""
+
     headers: dict[str, str] = field(default_factory=dict)
     """The parser gives names in small letters."""
     body: bytes = b""
@@ -69,6 +71,8 @@ class _Message:
 
 @dataclass
 class Request(_Message):
+    """An RTSP request."""
+
     method: str
     url: str
 
@@ -78,6 +82,8 @@ class Request(_Message):
 
 @dataclass
 class Response(_Message):
+    """An RTSP response."""
+
     status: int = 200
 
     def serialize(self) -> bytes:
@@ -87,8 +93,11 @@ class Response(_Message):
 Message = Request | Response | Interleaved
 
 
-class Parser:
-    """After an RtspError nothing more can be read: no byte marks where the next message starts."""
+class RtspParser:
+    """An incremental parser of a connection's bytes.
+
+    After an RtspError nothing more can be read: no byte marks where the next message starts.
+    """
 
     def __init__(self) -> None:
         self._buffer = bytearray()

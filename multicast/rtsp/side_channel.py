@@ -1,7 +1,7 @@
-"""Messages beside the media, between a publisher and whatever on its server cares for their topic. Free of I/O.
+"""The side channel: messages beside the media, between a publisher and its server, by topic. Free of I/O.
 
-Towards the server an aside is a sample of the track ASIDE, so it keeps its place among the pictures, through a
-broadcast delay too. It never reaches a tap or a plain player. A slow or broken line may lose some, but only whole.
+Towards the server a message is a sample of `SIDE_DATA_TRACK`, so it keeps its place among the pictures, through a
+broadcast delay too. It never reaches a sink or a plain player. A slow or broken line may lose some, but only whole.
 A publisher names its topics in `SessionDescription.side_data_topics`.
 """
 
@@ -22,6 +22,8 @@ _LATEST_TIME = 2**33
 
 
 class SideData(NamedTuple):
+    """A message on the side channel."""
+
     topic: str
     data: bytes
 
@@ -41,7 +43,9 @@ def to_chunks(sample: Sample) -> bytes:
     return b"".join(interleave(SIDE_DATA_TRACK, bytes([at != starts[-1]]) + whole[at : at + _CHUNK]) for at in starts)
 
 
-class ChunkReader:
+class ChunkReassembler:
+    """A reassembler of side messages from their interleaved chunks."""
+
     def __init__(self) -> None:
         self._held = bytearray()
 
@@ -49,10 +53,10 @@ class ChunkReader:
         """Return the sample that this chunk completes. Raises PacketError."""
         self._held += chunk[1:]
         if len(self._held) > MAX_SIDE_DATA_BYTES:
-            raise PacketError(f"an aside is over {MAX_SIDE_DATA_BYTES} bytes")
+            raise PacketError(f"a side message is over {MAX_SIDE_DATA_BYTES} bytes")
         if chunk[:1] == b"\1":
             return None
         whole, self._held = bytes(self._held), bytearray()
         if len(whole) < _TIME.size or not abs(time := _TIME.unpack_from(whole)[0]) < _LATEST_TIME:
-            raise PacketError("an aside has no time")
+            raise PacketError("a side message has no time")
         return Sample(SIDE_DATA_TRACK, whole[_TIME.size :], time, False)

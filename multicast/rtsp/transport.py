@@ -10,7 +10,9 @@ REPAIR = f"x-govem-repair={VERSION}"
 """Asks for the repair stream, at the port of the media."""
 
 
-class Transport(NamedTuple):
+class TransportSpec(NamedTuple):
+    """One transport-spec of the header: a lower transport and its parameters."""
+
     kind: str
     """"multicast", "udp" or "tcp"."""
     parameters: dict[str, str]
@@ -30,7 +32,7 @@ class Transport(NamedTuple):
         raise RtspError(400, f"{name} takes two numbers from {least} to {most}")
 
 
-def parse_transports(header: str) -> list[Transport]:
+def parse_transports(header: str) -> list[TransportSpec]:
     """Those that we know, in the client's order of preference."""
     transports = []
     for offer in header.lower().split(","):
@@ -38,7 +40,7 @@ def parse_transports(header: str) -> list[Transport]:
         parameters = {name: value.strip('"') for name, _, value in (word.partition("=") for word in words)}
         if protocol in ("rtp/avp", "rtp/avp/udp"):
             unicast = "multicast" not in parameters and ("unicast" in parameters or "client_port" in parameters)
-            transports.append(Transport("udp" if unicast else "multicast", parameters))
+            transports.append(TransportSpec("udp" if unicast else "multicast", parameters))
         elif protocol == "rtp/avp/tcp":
-            transports.append(Transport("tcp", parameters))
+            transports.append(TransportSpec("tcp", parameters))
     return transports

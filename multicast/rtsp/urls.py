@@ -18,6 +18,8 @@ def is_channel_name(name: str) -> bool:
 
 
 class Target(NamedTuple):
+    """The channel, track and query that a request's URL names."""
+
     channel: str
     track: str
     query: dict[str, str]
@@ -43,6 +45,8 @@ class Target(NamedTuple):
 
 
 class ServerUrl(NamedTuple):
+    """A server's URL, as a client uses it."""
+
     host: str
     port: int
     url: str

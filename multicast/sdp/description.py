@@ -7,14 +7,14 @@ from typing import Self
 
 from grencoder import EncoderSettings, GovemError
 from grencoder.media.audio import AacConfig
-from multicast.fec import parity as repair
+from multicast.fec import parity as fec
 from multicast.net.addresses import IpAddress, StreamAddress
 from multicast.rtp.packet import CLOCK_RATE
 from multicast.rtp.payloads import ENCODINGS, FORMATS, PayloadFormat
 from multicast.rtp.payloads.aac import AacFormat
 
 MAX_RENDITIONS = 3
-FOLD = "a=x-govem-also:"
+ALTERNATE_PREFIX = "a=x-govem-also:"
 """Further renditions stand behind this. A plain player would fetch every stream that it sees."""
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -26,7 +26,7 @@ class SdpError(GovemError):
 
 @dataclass(frozen=True, kw_only=True)
 class MediaDescription:
-    """One rendition, or the sound."""
+    """A media section: one rendition, or the sound."""
 
     encoding: str
     payload_type: int = 96
@@ -103,7 +103,7 @@ class MediaDescription:
             parameters and f"a=fmtp:{kind} {parameters}",
             self.size and f"a=framesize:{kind} {self.size[0]}-{self.size[1]}",  # 3GPP TS 26.234: handsets need it
             self.fps and f"a=framerate:{float(self.fps):.5g}",
-            self.repair and f"a=x-govem-repair:{repair.VERSION} {self.repair.group} {self.repair.port}",
+            self.repair and f"a=x-govem-repair:{fec.VERSION} {self.repair.group} {self.repair.port}",
             self.control and f"a=control:{self.control}",
         ]
         return [line for line in lines if isinstance(line, str) and line]
@@ -111,6 +111,8 @@ class MediaDescription:
 
 @dataclass(frozen=True, kw_only=True)
 class SessionDescription:
+    """A session description: a channel's media sections, and our own attributes."""
+
     name: str
     media: tuple[MediaDescription, ...]
     """The renditions, best first, and then the sound."""
@@ -120,7 +122,7 @@ class SessionDescription:
     keyframe_interval: float | None = None
     """Seconds, at the most."""
     adapt: str | None = None
-    """How a publisher wants to be steered. One that names no method takes no controls at all."""
+    """How a publisher wants to be controlled. One that names no method takes no controls at all."""
     side_data_topics: tuple[str, ...] = ()
     """The topics on which the publisher sends messages beside the media, such as "tiles"."""
     page: str | None = None
@@ -158,7 +160,7 @@ class SessionDescription:
             *([f"a=x-govem-asides:{','.join(self.side_data_topics)}"] if self.side_data_topics else []),
         ]
         for place, media in enumerate(self.media):
-            lines += [(FOLD if place and media.kind == "video" else "") + line for line in media.lines()]
+            lines += [(ALTERNATE_PREFIX if place and media.kind == "video" else "") + line for line in media.lines()]
         return "".join(line + "\r\n" for line in lines)
 
 

@@ -6,14 +6,21 @@ from dataclasses import replace
 from fractions import Fraction
 from ipaddress import ip_address
 
-from multicast.fec import parity as repair
+from multicast.fec import parity as fec
 from multicast.net.addresses import DEFAULT_TTL, IpAddress, StreamAddress
 from multicast.rtp.payloads import ENCODINGS
-from multicast.sdp.description import FOLD, MAX_RENDITIONS, MediaDescription, SdpError, SessionDescription, one_line
+from multicast.sdp.description import (
+    ALTERNATE_PREFIX,
+    MAX_RENDITIONS,
+    MediaDescription,
+    SdpError,
+    SessionDescription,
+    one_line,
+)
 
 _NUMBER = r"([0-9]{1,9})"
 _MAX_SECTIONS = 32
-_MAX_FPS, _LONGEST_SIDE = 240, 8192
+_MAX_FPS, _MAX_SIDE = 240, 8192
 
 
 def parse_sdp(text: str, *, addressed: bool = True) -> SessionDescription:
@@ -21,7 +28,7 @@ def parse_sdp(text: str, *, addressed: bool = True) -> SessionDescription:
 
     Without `addressed`, RTSP is to say where they go.
     """
-    lines = [one_line(line).removeprefix(FOLD) for line in re.split(r"[\r\n]+", text)]
+    lines = [one_line(line).removeprefix(ALTERNATE_PREFIX) for line in re.split(r"[\r\n]+", text)]
     if "v=0" not in lines:
         raise SdpError("it has no v=0 line, so it is no session description")
     # FFmpeg prints "SDP:" first, and people keep it.
@@ -123,7 +130,7 @@ def _parse_parameters(text: str, encoding: str) -> dict[str, str]:
 def _parse_size(text: str) -> tuple[int, int] | None:
     """Size and rate are only hints, so one that no stream can have is passed over."""
     size = re.fullmatch(f"{_NUMBER}-{_NUMBER}", text)
-    return (int(size[1]), int(size[2])) if size and all(0 < int(n) <= _LONGEST_SIDE for n in size.groups()) else None
+    return (int(size[1]), int(size[2])) if size and all(0 < int(n) <= _MAX_SIDE for n in size.groups()) else None
 
 
 def _parse_fps(section: str) -> Fraction | None:
@@ -140,12 +147,16 @@ def _parse_address(sections: str, port: int) -> StreamAddress:
     if ttl > 255:
         raise ValueError(f"its TTL {ttl} is over 255")
     source = _find(r"a=source-filter: *incl +IN +\S+ +\S+ +(\S+).*", sections)
-    return StreamAddress(group, _check_port(port), ttl, _parse_kin(source[1], group) if source else None)
+    return StreamAddress(group, _check_port(port), ttl, _parse_same_family(source[1], group) if source else None)
 
 
 def _parse_repair(section: str, media: StreamAddress) -> StreamAddress | None:
-    found = _find(rf"a=x-govem-repair:{repair.VERSION} +(\S+) +{_NUMBER}", section)
-    return replace(media, group=_parse_kin(found[1], media.group), port=_check_port(int(found[2]))) if found else None
+    found = _find(rf"a=x-govem-repair:{fec.VERSION} +(\S+) +{_NUMBER}", section)
+    return (
+        replace(media, group=_parse_same_family(found[1], media.group), port=_check_port(int(found[2])))
+        if found
+        else None
+    )
 
 
 def _parse_host(text: str) -> IpAddress:
@@ -156,7 +167,7 @@ def _parse_host(text: str) -> IpAddress:
         raise ValueError(f"its address {text:.60} is no IP address") from None
 
 
-def _parse_kin(text: str, group: IpAddress) -> IpAddress:
+def _parse_same_family(text: str, group: IpAddress) -> IpAddress:
     if (host := _parse_host(text)).version != group.version:
         raise ValueError(f"its addresses {group} and {host} mix IPv4 and IPv6")
     return host

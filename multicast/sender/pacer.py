@@ -12,10 +12,12 @@ MAX_BURST = 16_000
 _TIMER_SLACK = 0.005
 _UNKNOWN_RATE_HEADROOM = 2.0
 _AVERAGING_SECONDS = 2.0
-_SLOWEST_GUESS = 128_000
+_MIN_ASSUMED_BITRATE = 128_000
 
 
 class _Sized(Protocol):
+    """A packet, as far as the pacer must know it."""
+
     @property
     def payload(self) -> bytes: ...
 
@@ -24,7 +26,7 @@ P = TypeVar("P", bound=_Sized)
 
 
 class Pacer(Generic[P]):
-    """A leaky bucket. Packets leave in order, and none waits longer than `max_delay`: the pace rises instead.
+    """A leaky-bucket pacer. Packets leave in order, and none waits longer than `max_delay`: the pace rises instead.
 
     With no `bitrate`, as at a fixed quantiser, the pace follows the stream's recent average.
     """
@@ -70,4 +72,4 @@ class Pacer(Generic[P]):
     def _rate(self) -> float:
         if self.bitrate:
             return max(HEADROOM * self.bitrate, self._catch_up_rate)
-        return max(_UNKNOWN_RATE_HEADROOM * max(self._average_rate, _SLOWEST_GUESS), self._catch_up_rate)
+        return max(_UNKNOWN_RATE_HEADROOM * max(self._average_rate, _MIN_ASSUMED_BITRATE), self._catch_up_rate)

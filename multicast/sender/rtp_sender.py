@@ -1,101 +1,136 @@
-"""The sending end of one RTP session, to one observer or to a group: a cursor, and its RTCP. Free of I/O."""
+"""The sending end of one RTP session, to one observer or to a group. Free of I/O.
 
+Its `LogCursor` says which packets are due. While the session is at the live edge with nothing to skip or to switch
+to, a `FanoutBatch` writes them; at all other times it subscribes to the stream and writes them itself.
+"""
+
+import math
 import random
 
-from multicast.congestion.members import Audience, Path
-from multicast.fec.encoder import repeat
-from multicast.rtp import rtcp
-from multicast.rtp.packet import PacketError
-from multicast.rtp.rtcp_timer import RtcpTimer, random_cname
-from multicast.sender.cursor import Cursor
-from multicast.sender.stream import Stream
+from multicast.fec import parity as fec
+from multicast.rtp.packet import pack_header
+from multicast.sender.cursor import CursorState, LogCursor
+from multicast.sender.fanout import FanoutBatch, batch_with_room
+from multicast.sender.sender_rtcp import SenderRtcp
+from multicast.sender.stream import RtpStream
 from multicast.sender.transport import RtpTransport
 
-_RESEND_GAP = 0.15
-"""A group's members ask for the same packet at about the same time, and one answer serves them all."""
-_RESEND_AGE = 3.0
 
-
-class RtpSender(Cursor):
-    """`epoch` is the Unix time of the clock's zero. Call `tick` at the `timer`'s deadline, or a little later."""
+class RtpSender:
+    """One RTP session's sender. `epoch` is the Unix time of the clock's zero."""
 
     def __init__(
-        self, stream: Stream, wire: RtpTransport, now: float, *, epoch: float, rng: random.Random, group: bool = False
+        self,
+        stream: RtpStream,
+        transport: RtpTransport,
+        now: float,
+        *,
+        epoch: float,
+        rng: random.Random,
+        group: bool = False,
     ) -> None:
-        super().__init__(stream, wire, rng)
-        self.audience = Audience(stream.media.nominal_bitrate, group=group)
-        self._description = rtcp.SourceDescription(ssrc=self.ssrc, cname=random_cname(rng)).serialize()
-        self.timer = RtcpTimer(stream.media.nominal_bitrate, now, rng, sender=True)
-        self._epoch = epoch
-        self._resent_at: dict[int, float] = {}
+        self.transport = transport
+        # RFC 3550 section 5.1 starts these at random. The odd SSRC next to ours is the repair stream's.
+        self.ssrc = rng.getrandbits(31) << 1
+        self._cursor = LogCursor(stream, first_sequence=rng.getrandbits(16))
+        self._repair_sequence = rng.getrandbits(16)
+        self.target_stream = stream
+        """The rendition that it is on, or switches to at the next keyframe."""
+        self._batch: FanoutBatch | None = None
+        self.rtcp = SenderRtcp(self, now, epoch=epoch, rng=rng, group=group)
 
-    def tick(self, now: float) -> None:
-        if self.timer.is_due(now):
-            receivers = self.audience.count(now)
-            self.timer.set_members(1 + receivers, now)
-            self.timer.sent(self._report(receivers, now), now)
+    @property
+    def cursor(self) -> LogCursor:
+        """A batch does no work for each member, so what it has sent is counted here, when someone asks."""
+        if self._batch:
+            self._cursor.count_sent_through(self._batch.last_sent)
+        return self._cursor
 
-    def say_goodbye(self, now: float) -> None:
-        self._go_alone()
-        self._send_due(now)  # What its chorus was still gathering.
-        if self.packets_sent:  # RFC 3550 section 6.3.7: no BYE from one who never spoke.
-            self._report(self.audience.count(now), now, rtcp.Goodbye(ssrcs=(self.ssrc,)).serialize())
+    @property
+    def stream(self) -> RtpStream:
+        return self._cursor.stream
 
-    def receive_rtcp(self, datagram: bytes, address: str, now: float) -> None:
-        try:
-            packets = rtcp.parse_compound(datagram)
-        except PacketError:
+    @property
+    def sequence_offset(self) -> int:
+        return self._cursor.sequence_offset
+
+    @property
+    def is_running(self) -> bool:
+        return self._cursor.state is not CursorState.STOPPED
+
+    @property
+    def is_stalled(self) -> bool:
+        return self._cursor.is_stalled
+
+    def start(self, now: float, at: float | None = math.inf) -> None:
+        """Begin at the last keyframe captured by `at`, and catch up gradually. With None, await the next."""
+        self._cursor.seek(self.stream, None if at is None else self.stream.entry_point(at))
+        self._cursor.catch_up_gradually(now)
+        self.stream.subscribe(self)
+
+    def stop(self) -> None:
+        self._leave_batch()
+        self.stream.unsubscribe(self)
+        self._cursor.stop()
+
+    def switch_to(self, stream: RtpStream) -> None:
+        self.target_stream = stream
+        if stream is not self.stream:
+            self._leave_batch()
+
+    def set_stalled(self, stalled: bool) -> None:
+        """While the transport takes no more, whole pictures are skipped."""
+        self._cursor.is_stalled = stalled
+        if stalled:
+            self._leave_batch()
+
+    def send_due(self, now: float) -> None:
+        if self.is_running and self._batch is None:
+            self._write_due(now)
+            self._join_batch_if_live()
+
+    def send_parity(self, parity: fec.Parity, now: float) -> None:
+        if self.transport.repair and self.cursor.has_sent(parity.first, len(parity.spans)):
+            self._repair_sequence = (self._repair_sequence + 1) % 2**16
+            header = pack_header(fec.PAYLOAD_TYPE, self._repair_sequence, self.stream.timestamp(now), self.ssrc | 1)
+            self.transport.repair(header + parity.serialize(self.sequence_offset))
+
+    def send_bye(self, now: float) -> None:
+        self._leave_batch()
+        self._write_due(now)  # What the batch was still coalescing.
+        self.rtcp.send_bye(now)
+
+    def _write_due(self, now: float) -> None:
+        cursor = self._cursor
+        is_switching = self.target_stream is not self.stream
+        for packet in cursor.take_due(now, until_keyframe=is_switching):
+            sequence = packet.index + cursor.sequence_offset
+            self.transport.rtp(packet.datagram(self.stream.media.payload_type, sequence, self.ssrc))
+        if is_switching and (keyframe := cursor.next_packet) and cursor.is_due(keyframe, now):
+            self._switch()
+            self._write_due(now)
+
+    def _switch(self) -> None:
+        """The renditions' keyframes coincide, so the other's has either just left or is about to."""
+        self.rtcp.members.forget_progress()
+        self.stream.unsubscribe(self)
+        self._cursor.seek(self.target_stream, self.target_stream.keyframe)
+        self.stream.subscribe(self)
+
+    def _join_batch_if_live(self) -> None:
+        cursor = self._cursor
+        if self.transport.batch is None or cursor.last_sent is None:
             return
-        if not packets or not isinstance(packets[0], rtcp.ReceiverReport):  # appendix A.2
-            return
-        if (path := self.audience.hear(address, packets[0].ssrc, now)) is None:
-            return
-        for packet in packets:
-            if isinstance(packet, rtcp.ReceiverReport) and path.is_spokesman(packet.ssrc):
-                self._take_report(path, packet, now)
-            elif isinstance(packet, rtcp.Nack) and packet.media_ssrc == self.ssrc:
-                self._resend(path, packet.sequences, now)
-            elif isinstance(packet, rtcp.PictureLoss) and packet.media_ssrc == self.ssrc:
-                self.stream.keyframe_wanted |= path.keyframe_requests.take(now)
-            elif isinstance(packet, rtcp.Goodbye):
-                path.leave(packet.ssrcs)
+        is_steady = cursor.state is CursorState.SENDING and not cursor.is_stalled
+        if is_steady and cursor.next_packet is None and self.target_stream is self.stream:
+            self.stream.unsubscribe(self)
+            batch = batch_with_room(self.stream, self.transport.batch, cursor.last_sent)
+            batch.add(self)
+            self._batch = batch
 
-    def _move(self, now: float) -> None:
-        self.audience.forget_progress()
-        super()._move(now)
-
-    def _take_report(self, path: Path, report: rtcp.ReceiverReport, now: float) -> None:
-        for block in report.blocks:
-            if block.ssrc == self.ssrc:
-                newest = self.find(block.highest_sequence & 0xFFFF)
-                rtt = block.round_trip(rtcp.ntp_timestamp(self._epoch + now))
-                return path.report(rtt, block.fraction_lost / 256, newest.bytes_so_far if newest else None, now)
-
-    def _resend(self, path: Path, sequences: tuple[int, ...], now: float) -> None:
-        self._resent_at = {index: at for index, at in self._resent_at.items() if now - at < _RESEND_GAP}
-        for packet in map(self.find, sequences if self.wire.repair else ()):
-            if packet is None or packet.index in self._resent_at or now - packet.sent_at > _RESEND_AGE:
-                continue
-            if not self.audience.may_resend(path, len(packet.payload), now):
-                return
-            self._resent_at[packet.index] = now
-            self.send_parity(repeat(packet.index, packet.record), now)
-
-    def _report(self, receivers: int, now: float, goodbye: bytes = b"") -> int:
-        self._settle()
-        ntp = rtcp.ntp_timestamp(self._epoch + now)
-        report = rtcp.SenderReport(
-            ssrc=self.ssrc,
-            ntp_timestamp=ntp,
-            rtp_timestamp=self.stream.timestamp(now),
-            packet_count=self.packets_sent % 2**32,
-            octet_count=self.bytes_sent % 2**32,
-        )
-        datagram = report.serialize() + self._description
-        if self.audience.is_group:
-            size = round(self.timer.average_size)
-            group = rtcp.GroupSize(ssrc=self.ssrc, ntp_timestamp=ntp, average_size=size, receivers=receivers)
-            datagram += group.serialize()
-        if not self.stalled:
-            self.wire.rtcp(datagram + goodbye)
-        return len(datagram)
+    def _leave_batch(self) -> None:
+        if self._batch:
+            self._cursor.count_sent_through(self._batch.last_sent)
+            self._batch.remove(self)
+            self._batch = None
+            self.stream.subscribe(self)

@@ -1,4 +1,4 @@
-"""One stream, packetised, paced and protected once for all who receive it. Free of I/O.
+"""One RTP stream: packetised, paced and given FEC once for all sessions, and logged as a GOP cache. Free of I/O.
 
 Invariant: the log holds consecutive packets that have left, back to the latest keyframe if that fits its limit.
 """
@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Protocol
 
-from multicast.fec.encoder import RepairEncoder
-from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, Record
+from multicast.fec.encoder import FecEncoder
+from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, SourceRecord
+from multicast.rtp.packet import pack_header
 from multicast.sdp.description import MediaDescription
 from multicast.sender.pacer import Pacer
 
@@ -21,8 +22,8 @@ _LOG_PACKETS = 20_000
 
 
 @dataclass(slots=True, kw_only=True)
-class Packet:
-    """Each outlet adds its own SSRC and sequence number."""
+class LoggedPacket:
+    """A packet in a stream's log. Each session adds its own SSRC and sequence number."""
 
     index: int
     time: float
@@ -37,38 +38,45 @@ class Packet:
     sent_at: float = 0.0
 
     @property
-    def record(self) -> Record:
-        return Record(self.marker, self.timestamp, self.payload)
+    def record(self) -> SourceRecord:
+        return SourceRecord(self.marker, self.timestamp, self.payload)
+
+    def datagram(self, payload_type: int, sequence: int, ssrc: int) -> bytes:
+        return pack_header(payload_type, sequence, self.timestamp, ssrc, self.marker) + self.payload
 
 
-class Follower(Protocol):
-    def advance(self, now: float) -> None: ...
+class Subscriber(Protocol):
+    """A session or a fan-out batch, which the stream tells of new packets and parity."""
+
+    def send_due(self, now: float) -> None: ...
 
     def send_parity(self, parity: Parity, now: float) -> None: ...
 
 
-class Stream:
-    """Call `poll` after `send`, and again at each `deadline`. All times are seconds on one steady clock.
+class RtpStream:
+    """One track's packetiser, pacer, FEC encoder and packet log.
+
+    Call `poll` after `send`, and again at each `deadline`. All times are seconds on one steady clock.
 
     `origin` is the RTP timestamp of that clock's zero. The renditions of a channel share it.
     """
 
-    def __init__(self, media: MediaDescription, origin: int, pacer: Pacer[Packet] | None = None) -> None:
+    def __init__(self, media: MediaDescription, origin: int, pacer: Pacer[LoggedPacket] | None = None) -> None:
         self.media = media
         self.pacer = pacer or Pacer(media.bitrate)
-        self.repair = RepairEncoder()
-        self.followers: dict[Follower, None] = {}
-        self.keyframe: Packet | None = None
+        self.fec = FecEncoder()
+        self.subscribers: dict[Subscriber, None] = {}
+        self.keyframe: LoggedPacket | None = None
         """The first packet of the latest one."""
         self.keyframe_wanted = False
         self.samples = self.packets = self.bytes = 0
         self._format = media.payload_format()
         self._origin = origin
-        self._log: list[Packet] = []
+        self._log: list[LoggedPacket] = []
 
     @property
     def deadline(self) -> float:
-        return min(self.pacer.deadline, self.repair.deadline)
+        return min(self.pacer.deadline, self.fec.deadline)
 
     def timestamp(self, time: float) -> int:
         return (self._origin + round(time * self.media.clock_rate)) % 2**32
@@ -77,7 +85,7 @@ class Stream:
         """Queue a sample. Pictures come in decoding order, so `time` may go back."""
         payloads, packets = self._format.packetize(data, MAX_MEDIA_PAYLOAD), []
         for place, payload in enumerate(payloads):
-            packet = Packet(
+            packet = LoggedPacket(
                 index=self.packets,
                 time=time,
                 timestamp=self.timestamp(time),
@@ -98,35 +106,45 @@ class Stream:
         if packets := self.pacer.pop(now):
             for packet in packets:
                 packet.sent_at = now
-                self.repair.add(packet.index, packet.record, packet.queued_at, now)
+                self.fec.add(packet.index, packet.record, packet.queued_at, now)
                 if packet.opens_keyframe:
                     self.keyframe, self.keyframe_wanted = packet, False
             self._log += packets
-            self.advance_followers(now)
+            self.notify_subscribers(now)
             self._trim(now)
-        for parity in self.repair.poll(now):
-            for follower in self.followers:
-                follower.send_parity(parity, now)
+        for parity in self.fec.poll(now):
+            for subscriber in self.subscribers:
+                subscriber.send_parity(parity, now)
 
-    def advance_followers(self, now: float) -> None:
+    def subscribe(self, subscriber: Subscriber) -> None:
+        self.subscribers[subscriber] = None
+
+    def unsubscribe(self, subscriber: Subscriber) -> None:
+        self.subscribers.pop(subscriber, None)
+
+    def notify_subscribers(self, now: float) -> None:
         """Call it now and then for those who lag, in case the stream pauses."""
-        for follower in tuple(self.followers):
-            follower.advance(now)
+        for subscriber in tuple(self.subscribers):
+            subscriber.send_due(now)
 
     @property
     def end(self) -> int:
         """The index of the next packet to leave."""
         return self._log[-1].index + 1 if self._log else 0
 
-    def entry_point(self, time: float) -> Packet | None:
+    def entry_point(self, time: float) -> LoggedPacket | None:
         """The first packet of the last keyframe that was captured by then, or else of the latest of all."""
         earlier = (packet for packet in reversed(self._log) if packet.opens_keyframe and packet.time <= time)
         return next(earlier, self.keyframe)
 
-    def since(self, index: int) -> list[Packet]:
+    def since(self, index: int) -> list[LoggedPacket]:
         return self._log[max(0, index - self._log[0].index) :] if self._log else []
 
-    def find(self, index: int) -> Packet | None:
+    def first_from(self, index: int) -> LoggedPacket | None:
+        """The packet at this index, or the oldest if that has left the log."""
+        return self.find(max(index, self._log[0].index)) if self._log else None
+
+    def find(self, index: int) -> LoggedPacket | None:
         return self._log[index - self._log[0].index] if self._log and self._log[0].index <= index < self.end else None
 
     def _trim(self, now: float) -> None:

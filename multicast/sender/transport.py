@@ -7,24 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 Write = Callable[[bytes], object]
-WriteMany = Callable[[list[NDArray[np.uint8]]], object]
+WriteBatch = Callable[[list[NDArray[np.uint8]]], object]
 """Takes an array for each packet, with a row for each route."""
 
 
-class Carrier(Protocol):
-    """Takes RTP to many observers at once."""
+class BatchTransport(Protocol):
+    """A transport that takes RTP to many observers at once, for the unicast fan-out."""
 
     @property
-    def patience(self) -> float:
-        """The seconds for which it pays to gather packets, when the observers are very many."""
+    def coalescing_seconds(self) -> float:
+        """How long it pays to gather packets, when the observers are very many."""
 
-    def prepare(self, routes: list[Any]) -> WriteMany: ...
+    def prepare(self, routes: list[Any]) -> WriteBatch: ...
 
 
 class RtpTransport(NamedTuple):
+    """The functions by which one session's datagrams leave."""
+
     rtp: Write
     rtcp: Write
     repair: Write | None = None
-    carrier: Carrier | None = None
+    """For the repair stream: FEC and retransmissions."""
+    batch: BatchTransport | None = None
     route: object = None
-    """By which the carrier reaches the same place as `rtp`."""
+    """By which `batch` reaches the same place as `rtp`."""

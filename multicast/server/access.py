@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple, Protocol
 
 
 class Access(NamedTuple):
+    """A request to publish or to watch, with its credentials."""
+
     action: Literal["publish", "watch"]
     channel: str
     secret: str | None
@@ -15,7 +17,10 @@ class Access(NamedTuple):
 
 
 class Authorizer(Protocol):
-    """It is asked on the reactor's thread, for every RTSP request that names a channel and every HTTP request."""
+    """The policy on who may publish and watch.
+
+    It is asked on the reactor's thread, for every RTSP request that names a channel and every HTTP request.
+    """
 
     def allows(self, access: Access) -> bool:
         """Asked again each second of a session, so that a revoked key or an expired token ends it."""
@@ -31,7 +36,10 @@ class Authorizer(Protocol):
 
 
 class PublishingKey:
-    """Anyone may watch, and one key publishes on any channel. With no key, nobody publishes."""
+    """The authoriser of a server without accounts.
+
+    Anyone may watch, and one key publishes on any channel. With no key, nobody publishes.
+    """
 
     def __init__(self, key: str | None) -> None:
         self._key = key

@@ -1,4 +1,4 @@
-"""How one packet reaches many observers: by UDP in one system call, and by TCP in one write for each."""
+"""The unicast fan-out's transports: UDP in one `sendmmsg`, and interleaved TCP in one write for each session."""
 
 import ctypes
 import socket
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multicast.net.udp import Peer
-from multicast.sender.transport import Write, WriteMany
+from multicast.sender.transport import Write, WriteBatch
 
 _sendmmsg = ctypes.CDLL(None).sendmmsg
 _sendmmsg.argtypes = ctypes.c_int, ctypes.c_void_p, ctypes.c_uint, ctypes.c_int
@@ -21,10 +21,10 @@ _HEADER = np.dtype([("name", "P"), ("namelen", "I"), ("iov", "P"), ("iovlen", "L
 _MESSAGE = np.dtype([("header", _HEADER), ("sent", "I")], align=True)
 
 
-class UdpCarrier:
-    """A route is what `route_to` returns."""
+class UdpBatchTransport:
+    """A batch transport by `sendmmsg`. A route is what `route_to` returns."""
 
-    patience = 0.0
+    coalescing_seconds = 0.0
 
     def __init__(self, sock: socket.socket) -> None:
         self._socket = sock
@@ -34,11 +34,13 @@ class UdpCarrier:
         start, host = struct.pack("H", self._socket.family) + peer[1].to_bytes(2), ip_address(peer[0]).packed
         return start + (host + bytes(8) if len(host) == 4 else bytes(4) + host + bytes(4))
 
-    def prepare(self, routes: list[bytes]) -> WriteMany:
+    def prepare(self, routes: list[bytes]) -> WriteBatch:
         return _Batch(self._socket, routes).send
 
 
 class _Batch:
+    """The message headers for one set of routes."""
+
     def __init__(self, sock: socket.socket, routes: list[bytes]) -> None:
         self._socket = sock
         self._places = np.arange(len(routes), dtype=np.uintp)
@@ -60,13 +62,13 @@ class _Batch:
         return array.ctypes.data + stride * self._places
 
 
-class _TcpCarrier:
-    """A route is a connection's `write`, and the interleaved channel on it."""
+class _TcpBatchTransport:
+    """A batch transport by interleaved TCP. A route is a connection's `write`, and the interleaved channel on it."""
 
-    patience = 0.06
+    coalescing_seconds = 0.06
     """A write costs the kernel about as much for three pictures as for one."""
 
-    def prepare(self, routes: list[tuple[Write, int]]) -> WriteMany:
+    def prepare(self, routes: list[tuple[Write, int]]) -> WriteBatch:
         writes, channels = zip(*routes, strict=True)
         return partial(_write_interleaved, writes, np.array(channels, np.uint8))
 
@@ -84,4 +86,4 @@ def _write_interleaved(
         write(row.tobytes())
 
 
-TCP_CARRIER = _TcpCarrier()
+TCP_BATCH_TRANSPORT = _TcpBatchTransport()

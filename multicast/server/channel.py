@@ -1,6 +1,6 @@
-"""A channel: what its publisher sends goes through the delay, and then to the relay and the taps.
+"""A channel: what its publisher sends goes through the delay, and then to the distributor and the sinks.
 
-The relay outlives a publisher. If the next one sends the same streams, observers see no more than a pause.
+The distributor outlives a publisher. If the next one sends the same streams, observers see no more than a pause.
 """
 
 import math
@@ -19,14 +19,14 @@ from multicast.sdp.description import SessionDescription
 from multicast.server.access import Access
 from multicast.server.delay import DelayLine
 from multicast.server.distributor import Distributor
-from multicast.server.groups import Groups, Pool
-from multicast.server.publisher_slot import Publisher, PublisherSlot
+from multicast.server.groups import GroupPool, MulticastGroups
+from multicast.server.publisher_slot import PublisherConnection, PublisherSlot
 from multicast.server.settings import ServerSettings
 from multicast.server.statistics import ObserverStats, TrackStats, track_stats
 
 
-class Observer(Protocol):
-    """An RTSP session, or a WebSocket."""
+class ObserverSession(Protocol):
+    """An observer's session, by RTSP or by WebSocket."""
 
     access: Access
 
@@ -36,7 +36,7 @@ class Observer(Protocol):
 
 
 class Sink(Protocol):
-    """Gets a copy of what observers get, to record it or to pass it on. It must not block."""
+    """A consumer of what observers get, such as a recorder or a pusher. It must not block."""
 
     def start(self, session: SessionDescription) -> None: ...
 
@@ -46,41 +46,46 @@ class Sink(Protocol):
 
 
 class Channel:
-    """Without a `pool` it is never multicast."""
+    """A named broadcast on a server, with its publisher, delay, outputs and observers.
 
-    def __init__(self, name: str, settings: ServerSettings, pool: Pool | None, on_end: Callable[[], object]) -> None:
+    Without a `pool` it is never multicast.
+    """
+
+    def __init__(
+        self, name: str, settings: ServerSettings, pool: GroupPool | None, on_end: Callable[[], object]
+    ) -> None:
         self.name = name
         self.publisher_slot = PublisherSlot(time.monotonic())
-        self.observers: dict[str, Observer] = {}
+        self.observers: dict[str, ObserverSession] = {}
         """By session."""
         self.sinks: list[Sink] = []
         self.side_data_handlers: dict[str, Callable[[bytes, float], object]] = {}
-        """By topic: who gets the publisher's asides, each with its time of capture, as they are broadcast."""
+        """By topic: who gets the publisher's side data, with its time of capture, as it is broadcast."""
         self.on_publish: list[Callable[[], object]] = []
-        """Called when a publisher starts. Under a delay, that is long before the taps start."""
+        """Called when a publisher starts. Under a delay, that is long before the sinks start."""
         self.page: str | None = None
         self.distributor: Distributor | None = None
-        self.groups: Groups | None = None
-        """They last as long as the relay."""
+        self.groups: MulticastGroups | None = None
+        """They last as long as the distributor."""
         self._settings, self._pool, self._on_end = settings, pool, on_end
-        self._alarm = DeadlineTimer(self._poll)
+        self._timer = DeadlineTimer(self._poll)
         self._ended: Deferred[None] = Deferred()
-        self._line = DelayLine()
-        self._line_alarm = DeadlineTimer(self._pass_on)
+        self._delay_line = DelayLine()
+        self._delay_timer = DeadlineTimer(self._release_delayed)
 
     @property
     def delay(self) -> float:
-        """The broadcast delay, in seconds. All that the publisher sends waits so long, asides too."""
-        return self._line.seconds
+        """The broadcast delay, in seconds. All that the publisher sends waits so long, side data too."""
+        return self._delay_line.seconds
 
     def set_delay(self, seconds: float) -> None:
         if seconds != self.delay:
-            self._line.change(seconds, time.monotonic())
-            self._line_alarm.poll()
+            self._delay_line.change(seconds, time.monotonic())
+            self._delay_timer.poll()
 
     def start(self, session: SessionDescription) -> None:
         """The publisher's streams are known, and its samples follow."""
-        media = tuple(replace(one, address=None, repair=None, control=None) for one in session.media)
+        media = tuple(replace(track, address=None, repair=None, control=None) for track in session.media)
         session = replace(session, name=self.name, media=media, origin=None, session_id=0)
         session = replace(session, page=self.page if session.side_data_topics else None)
         self.publisher_slot.start(session)
@@ -91,18 +96,18 @@ class Channel:
     def write(self, sample: Sample) -> None:
         self._hold(self.publisher_slot.take(sample, time.monotonic()))
 
-    def release(self, publisher: Publisher) -> None:
+    def release(self, publisher: PublisherConnection) -> None:
         if self.publisher_slot.publisher is publisher:
             self.publisher_slot.release(time.monotonic())
-            if self.distributor is None and not self._line:
+            if self.distributor is None and not self._delay_line:
                 self.close()
 
-    def reopen(self, pool: Pool | None) -> None:
+    def reopen(self, pool: GroupPool | None) -> None:
         """Drop the observers and the groups, and go on with new groups from `pool`. The publisher stays."""
         self._pool = pool
         if self.distributor is not None:
             session = self.distributor.session
-            self._close_relay()
+            self._close_distributor()
             self._begin(session)
 
     def multicast_session(self) -> SessionDescription | None:
@@ -126,32 +131,31 @@ class Channel:
             self._on_end()
             if publisher := self.publisher_slot.release(time.monotonic()):
                 publisher.disconnect()
-            self._line = DelayLine()
-            self._line_alarm.cancel()
-            self._close_relay()
+            self._delay_line = DelayLine()
+            self._delay_timer.cancel()
+            self._close_distributor()
             self._ended.callback(None)
 
     def _hold(self, item: Sample | SessionDescription) -> None:
-        self._line.put(item, time.monotonic())
-        if self._pass_on(time.monotonic()) < math.inf:
-            self._line_alarm.poll()
+        self._delay_line.put(item, time.monotonic())
+        if self._release_delayed(time.monotonic()) < math.inf:
+            self._delay_timer.poll()
 
-    def _pass_on(self, now: float) -> float:
-        for item in self._line.take(now):
+    def _release_delayed(self, now: float) -> float:
+        for item in self._delay_line.take(now):
             if isinstance(item, Sample):
                 self._broadcast(item)
             else:
                 self._begin(item)
-        return self._line.deadline
+        return self._delay_line.deadline
 
     def _begin(self, session: SessionDescription) -> None:
         if self.distributor is None or self.distributor.session != session or self.distributor.is_ending:
-            self._close_relay()
-            self._open_relay(session)
+            self._close_distributor()
+            self._open_distributor(session)
         assert self.distributor is not None
-        for steering in self.distributor.steerings:
-            steering.restart()
-        self._alarm.poll()
+        self.distributor.adaptation.restart()
+        self._timer.poll()
 
     def _broadcast(self, sample: Sample) -> None:
         if sample.track == SIDE_DATA_TRACK:
@@ -160,21 +164,21 @@ class Channel:
                 self.side_data_handlers[topic](data, sample.time)
         elif self.distributor is not None:
             self.distributor.write(sample, time.monotonic())
-            self._alarm.poll()
+            self._timer.poll()
             for sink in self.sinks:
                 sink.write(sample)
 
-    def _open_relay(self, session: SessionDescription) -> None:
+    def _open_distributor(self, session: SessionDescription) -> None:
         redundancy, rng = self._settings.redundancy, random.SystemRandom()
         self.distributor = Distributor(session, time.monotonic(), epoch=epoch(), redundancy=redundancy, rng=rng)
-        self.groups = Groups(self._pool, self.distributor) if self._pool else None
+        self.groups = MulticastGroups(self._pool, self.distributor) if self._pool else None
         for sink in self.sinks:
             sink.start(session)
 
-    def _close_relay(self) -> None:
+    def _close_distributor(self) -> None:
         if self.distributor is None:
             return
-        self._alarm.cancel()
+        self._timer.cancel()
         for observer in list(self.observers.values()):
             observer.disconnect()
         if self.groups:
@@ -186,7 +190,7 @@ class Channel:
     def _poll(self, now: float) -> float:
         if (distributor := self.distributor) is None:
             return math.inf
-        distributor.is_delayed = self.delay > 0
+        distributor.adaptation.is_delayed = self.delay > 0
         for control in distributor.poll(now):
             self.publisher_slot.send_control(control)
         if (

@@ -7,7 +7,9 @@ from typing import Protocol
 from multicast.sender.transport import RtpTransport
 
 
-class Link(Protocol):
+class RtspConnection(Protocol):
+    """A client's connection, as RTSP's logic sees it."""
+
     address: str
     """The peer's. UDP goes nowhere else."""
 
@@ -18,7 +20,7 @@ class Link(Protocol):
     def open_udp(
         self, stack: ExitStack, ports: tuple[int, int], on_rtcp: Callable[[bytes, float], object]
     ) -> tuple[RtpTransport, int]:
-        """Return a wire to these ports of the peer, and our own RTP port. Raises GovemError."""
+        """Return a transport to these ports of the peer, and our own RTP port. Raises GovemError."""
 
     def allow_backlog(self, size: int) -> None:
         """The bytes that may wait for the peer before it counts as stalled."""

@@ -20,6 +20,8 @@ Item = Sample | SessionDescription
 
 
 class DelayLine:
+    """A queue that holds a channel's samples for the broadcast delay."""
+
     def __init__(self) -> None:
         self.seconds = 0.0
         self._held: deque[tuple[float, Item]] = deque()

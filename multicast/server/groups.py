@@ -21,8 +21,8 @@ from multicast.server.settings import ServerSettings
 log = logging.getLogger(__name__)
 
 
-class Pool:
-    """Creating one checks that its first address can be used."""
+class GroupPool:
+    """The pool of multicast groups and ports. Creating one checks that its first address can be used."""
 
     def __init__(self, settings: ServerSettings) -> None:
         self._settings = settings
@@ -41,24 +41,24 @@ class Pool:
         return sockets
 
 
-class Groups:
-    """A relay's. Once the pool has failed it, it takes no more."""
+class MulticastGroups:
+    """The multicast groups of one channel's tracks. Once the pool has failed it, it takes no more."""
 
-    def __init__(self, pool: Pool, distributor: Distributor) -> None:
-        self._pool: Pool | None = pool
+    def __init__(self, pool: GroupPool, distributor: Distributor) -> None:
+        self._pool: GroupPool | None = pool
         self._distributor = distributor
-        self._groups: dict[int, Group] = {}
+        self._groups: dict[int, MulticastGroup] = {}
         self._resources = ExitStack()
         self._opened_at = int(time.time())
         for track in range(len(distributor.session.media)):
             self.get(track)
 
-    def get(self, track: int) -> "Group | None":
+    def get(self, track: int) -> "MulticastGroup | None":
         """It opens when it is first asked for."""
         if track not in self._groups and self._pool is not None:
             try:
                 with ExitStack() as stack:
-                    self._groups[track] = Group(stack, self._pool, self._distributor, track, time.monotonic())
+                    self._groups[track] = MulticastGroup(stack, self._pool, self._distributor, track, time.monotonic())
                     self._resources.push(stack.pop_all())
             except GovemError as error:
                 log.warning('channel "%s" goes without multicast: %s', self._distributor.session.name, error)
@@ -72,14 +72,14 @@ class Groups:
         return None
 
     def session(self) -> SessionDescription | None:
-        """The relay's description with the addresses, if all its streams have one."""
+        """The channel's description with the addresses, if all its streams have one."""
         session = self._distributor.session
         if len(self._groups) < len(session.media):
             return None
         groups = (self._groups[track] for track in range(len(session.media)))
         media = tuple(
-            replace(one, address=group.address, repair=group.repair)
-            for one, group in zip(session.media, groups, strict=True)
+            replace(track, address=group.address, repair=group.repair)
+            for track, group in zip(session.media, groups, strict=True)
         )
         origin = self._groups[0].address.source
         return replace(session, media=media, origin=origin, session_id=self._opened_at, adapt=None)
@@ -88,29 +88,30 @@ class Groups:
         self._resources.close()
 
 
-class Group:
-    """It sends until `stack` closes."""
+class MulticastGroup:
+    """One track's multicast sender, with its repair stream. It sends until `stack` closes."""
 
-    def __init__(self, stack: ExitStack, pool: Pool, distributor: Distributor, track: int, now: float) -> None:
+    def __init__(self, stack: ExitStack, pool: GroupPool, distributor: Distributor, track: int, now: float) -> None:
         media, repair = (pool.take(stack, distributor.session.name) for _ in range(2))
         self.address: StreamAddress = media.address
         self.repair: StreamAddress = repair.address
         self._warned: set[str] = set()
-        wire = RtpTransport(
+        transport = RtpTransport(
             udp.writer(media.rtp, (str(self.address.group), self.address.port), self._note_failure),
             udp.writer(media.rtcp, (str(self.address.group), self.address.rtcp_port), self._note_failure),
             udp.writer(repair.rtp, (str(self.repair.group), self.repair.port)),
         )
-        self.outlet = distributor.open_outlet(track, wire, None, now)
-        stack.callback(distributor.close_outlet, self.outlet)
-        udp.listen(stack, media.rtcp, lambda datagram, peer, now: self.outlet.receive_rtcp(datagram, peer[0], now))
-        udp.listen(stack, media.group_rtcp, self._hear_group)
-        self.outlet.start(now, at=None)
+        self.sender = distributor.open_sender(track, transport, None, now)
+        stack.callback(distributor.close_sender, self.sender)
+        udp.listen(stack, media.rtcp, lambda datagram, peer, now: self.sender.rtcp.receive(datagram, peer[0], now))
+        udp.listen(stack, media.group_rtcp, self._receive_group_rtcp)
+        self.sender.start(now, at=None)
 
-    def _hear_group(self, datagram: bytes, peer: udp.Peer, now: float) -> None:
-        self.outlet.receive_rtcp(datagram, peer[0], now)
+    def _receive_group_rtcp(self, datagram: bytes, peer: udp.Peer, now: float) -> None:
+        self.sender.rtcp.receive(datagram, peer[0], now)
         with suppress(PacketError):
-            if any(isinstance(one, SenderReport) and one.ssrc != self.outlet.ssrc for one in parse_compound(datagram)):
+            reports = (packet for packet in parse_compound(datagram) if isinstance(packet, SenderReport))
+            if any(report.ssrc != self.sender.ssrc for report in reports):
                 self._warn_once(f"another sender uses {self.address} too: give another --channel or --group")
 
     def _note_failure(self, error: OSError) -> None:

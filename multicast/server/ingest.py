@@ -8,7 +8,7 @@ from multicast.rtp.packet import PacketError, RtpPacket, unwrap
 from multicast.rtp.payloads.h264 import H264Format
 from multicast.rtp.rtcp import SenderReport, parse_compound, unix_time
 from multicast.rtp.sample import Sample
-from multicast.rtsp.side_channel import ChunkReader
+from multicast.rtsp.side_channel import ChunkReassembler
 from multicast.sdp.description import MediaDescription, SessionDescription
 
 MAX_PICTURE_BYTES = 4_000_000
@@ -18,6 +18,8 @@ _MAX_SKEW = 30.0
 
 
 class _Track:
+    """The depacketiser and clock of one announced stream."""
+
     def __init__(self, media: MediaDescription) -> None:
         self.media = media
         self.format = media.payload_format()
@@ -36,7 +38,10 @@ class _Track:
 
 
 class Ingest:
-    """`session` is None until a keyframe of each rendition has shown what the stream really is. Raises PacketError."""
+    """The depacketiser of a publisher's streams.
+
+    `session` is None until a keyframe of each rendition has shown what the stream really is. Raises PacketError.
+    """
 
     def __init__(self, announced: SessionDescription) -> None:
         self.session: SessionDescription | None = None
@@ -44,7 +49,7 @@ class Ingest:
         self._tracks = [_Track(media) for media in announced.media]
         self._held: list[Sample] = []
         self._clock_offset: float | None = None
-        self._asides = ChunkReader()
+        self._side_data = ChunkReassembler()
 
     def receive_rtcp(self, number: int, datagram: bytes, now: float) -> None:
         """The first reports tie the tracks to one clock, which keeps sound and picture in step."""
@@ -76,7 +81,7 @@ class Ingest:
 
     def receive_side_data(self, chunk: bytes) -> list[Sample]:
         """Its time is Unix time by the publisher's clock, as in its reports. One far from the pictures' is dropped."""
-        sample, anchor = self._asides.feed(chunk), self._tracks[0].anchor
+        sample, anchor = self._side_data.feed(chunk), self._tracks[0].anchor
         if sample is None or anchor is None or self.session is None or self._clock_offset is None:
             return []
         time = sample.time + self._clock_offset
@@ -90,7 +95,7 @@ class Ingest:
         time = track.time_of(timestamp, now)
         if track.media.kind == "audio":
             period = track.media.aac.frame_seconds
-            self._held += [Sample(number, one, time + n * period, True) for n, one in enumerate(adts_frames(data))]
+            self._held += [Sample(number, frame, time + n * period, True) for n, frame in enumerate(adts_frames(data))]
             return
         keyframe = track.format.as_entry_point(data)
         if keyframe and not track.is_known:

@@ -10,15 +10,15 @@ from typing import NamedTuple
 from grencoder import GovemError
 from multicast.net.addresses import plain_host
 from multicast.rtsp.messages import Request, RtspError, interleave
-from multicast.rtsp.transport import REPAIR, Transport, parse_transports
+from multicast.rtsp.transport import REPAIR, TransportSpec, parse_transports
 from multicast.rtsp.urls import Target
 from multicast.sdp.description import SessionDescription
 from multicast.sender.rtp_sender import RtpSender
 from multicast.sender.transport import RtpTransport
 from multicast.server.access import Access
-from multicast.server.batch_transport import TCP_CARRIER
+from multicast.server.batch_transport import TCP_BATCH_TRANSPORT
 from multicast.server.channel import Channel
-from multicast.server.connection import Link
+from multicast.server.connection import RtspConnection
 from multicast.server.statistics import ObserverStats
 
 _H264_ONLY = re.compile("ExoPlayer|Media3", re.IGNORECASE)
@@ -52,25 +52,27 @@ def _rendition(session: SessionDescription, request: Request, *, h264: bool = Fa
     return int(chosen)
 
 
-class _Feed(NamedTuple):
+class _TrackSetup(NamedTuple):
+    """A track that a session has set up."""
+
     url: str
     kind: str
-    outlet: RtpSender
+    sender: RtpSender
     rtcp_channel: int | None = None
 
 
-class Playback:
-    """`description` is the DESCRIBE that came before, if one did."""
+class PlaybackSession:
+    """An observer's RTSP session. `description` is the DESCRIBE that came before, if one did."""
 
     def __init__(
-        self, session_id: str, access: Access, channel: Channel, link: Link, description: Request | None
+        self, session_id: str, access: Access, channel: Channel, connection: RtspConnection, description: Request | None
     ) -> None:
         assert channel.distributor is not None
         self.access = access
         self.is_running = False
-        self._channel, self._distributor, self._link = channel, channel.distributor, link
+        self._channel, self._distributor, self._connection = channel, channel.distributor, connection
         self._description = description
-        self._feeds: dict[int, _Feed] = {}
+        self._setups: dict[int, _TrackSetup] = {}
         self._resources = ExitStack()
         channel.observers[session_id] = self
         self._resources.callback(channel.observers.pop, session_id)
@@ -78,85 +80,86 @@ class Playback:
     def setup(self, request: Request, now: float) -> str:
         """Return the answer's Transport header."""
         track = self._track(request, now)
-        if self.is_running or track in self._feeds:
+        if self.is_running or track in self._setups:
             raise RtspError(455, "this track is set up already, or the session plays")
-        for transport in parse_transports(request.headers.get("transport", "")):
-            if transport.kind != "multicast":
-                return self._setup_unicast(track, transport, request, now)
+        for spec in parse_transports(request.headers.get("transport", "")):
+            if spec.kind != "multicast":
+                return self._setup_unicast(track, spec, request, now)
             if self._channel.groups and (group := self._channel.groups.get(track)):
-                self._feeds[track], address = _Feed(request.url, "multicast", group.outlet), group.address
+                self._setups[track], address = _TrackSetup(request.url, "multicast", group.sender), group.address
                 place = f"destination={address.group};port={address.port}-{address.rtcp_port}"
                 return f"RTP/AVP;multicast;{place};ttl={address.ttl};source={address.source}"
         raise RtspError(461, "offer RTP/AVP by unicast or over TCP")
 
     def play(self, now: float) -> dict[str, str]:
         """Return the answer's headers. Packets follow with the next `flush`."""
-        if not self._feeds:
+        if not self._setups:
             raise RtspError(455, "SETUP comes first")
-        own = self._own_feeds()
-        start = min((feed.outlet.stream.keyframe.time for feed in own if feed.outlet.stream.keyframe), default=now)
-        for feed in () if self.is_running else own:
-            feed.outlet.start(now, start)
+        own = self._unicast_setups()
+        start = min((setup.sender.stream.keyframe.time for setup in own if setup.sender.stream.keyframe), default=now)
+        for setup in () if self.is_running else own:
+            setup.sender.start(now, start)
         self.is_running = True
         info = (
-            f"url={url};seq={outlet.sequence};rtptime={outlet.stream.timestamp(start)}" for url, _, outlet, _ in own
+            f"url={url};seq={sender.cursor.next_sequence};rtptime={sender.stream.timestamp(start)}"
+            for url, _, sender, _ in own
         )
         return {"Range": "npt=0.000-"} | ({"RTP-Info": ",".join(info)} if own else {})
 
     def flush(self, now: float) -> None:
-        for feed in self._own_feeds():
-            feed.outlet.tick(now)
-            feed.outlet.advance(now)
+        for setup in self._unicast_setups():
+            setup.sender.rtcp.poll(now)
+            setup.sender.send_due(now)
 
     def pause(self) -> None:
         self.is_running = False
-        for feed in self._own_feeds():
-            feed.outlet.stop()
+        for setup in self._unicast_setups():
+            setup.sender.stop()
 
     def receive(self, channel: int, data: bytes, now: float) -> None:
-        for feed in self._feeds.values():
-            if feed.rtcp_channel == channel:
-                feed.outlet.receive_rtcp(data, self._link.address, now)
+        for setup in self._setups.values():
+            if setup.rtcp_channel == channel:
+                setup.sender.rtcp.receive(data, self._connection.address, now)
 
     def set_stalled(self, stalled: bool) -> None:
-        for feed in self._feeds.values():
-            if feed.kind == "tcp":
-                feed.outlet.stalled = stalled
+        for setup in self._setups.values():
+            if setup.kind == "tcp":
+                setup.sender.set_stalled(stalled)
 
-    def check_in(self, now: float) -> float:
+    def last_heard_at(self, now: float) -> float:
         """Call every second or so. Returns when the observer's RTCP was last heard."""
-        for track, feed in self._feeds.items():
-            if feed.kind == "multicast" and self.is_running:
-                self._distributor.note_bystander(track, self._link.address, now)
-        paths = (feed.outlet.audience.paths.get(self._link.address) for feed in self._feeds.values())
+        for track, setup in self._setups.items():
+            if setup.kind == "multicast" and self.is_running:
+                self._distributor.adaptation.note_passive_viewer(track, self._connection.address, now)
+        paths = (setup.sender.rtcp.members.paths.get(self._connection.address) for setup in self._setups.values())
         return max((path.heard_at for path in paths if path), default=-math.inf)
 
     def stats(self) -> ObserverStats:
-        feed = self._feeds[min(self._feeds)] if self._feeds else None
-        path = feed and feed.outlet.audience.paths.get(self._link.address)
+        setup = self._setups[min(self._setups)] if self._setups else None
+        path = setup and setup.sender.rtcp.members.paths.get(self._connection.address)
         return ObserverStats(
-            address=self._link.address,
-            transport=feed.kind if feed else "",
-            track=self._distributor.streams.index(feed.outlet.stream) if feed and self.is_running else None,
+            address=self._connection.address,
+            transport=setup.kind if setup else "",
+            track=self._distributor.streams.index(setup.sender.stream) if setup and self.is_running else None,
             loss=path.loss if path else None,
             rtt=path.rtt if path else None,
         )
 
     def disconnect(self) -> None:
         self.close()
-        self._link.close()
+        self._connection.close()
 
     def close(self) -> None:
         self._resources.close()
-        self._feeds.clear()
+        self._setups.clear()
 
-    def _own_feeds(self) -> list[_Feed]:
-        return [feed for feed in self._feeds.values() if feed.kind != "multicast"]
+    def _unicast_setups(self) -> list[_TrackSetup]:
+        return [setup for setup in self._setups.values() if setup.kind != "multicast"]
 
     def _track(self, request: Request, now: float) -> int:
         session, name = self._distributor.session, Target.parse(request.url).track
         if not name and self._description is None:
-            return self._distributor.transport_stream_track(_rendition(session, request, h264=True), now)
+            return self._distributor.mpegts_track(_rendition(session, request, h264=True), now)
         if not name:
             return _rendition(session, self._description or request)
         tracks = {f"trackID={track}": track for track in range(len(session.media))}
@@ -164,38 +167,40 @@ class Playback:
             raise RtspError(404, f"the tracks are {', '.join(tracks)}")
         return tracks[name]
 
-    def _setup_unicast(self, track: int, transport: Transport, request: Request, now: float) -> str:
+    def _setup_unicast(self, track: int, spec: TransportSpec, request: Request, now: float) -> str:
         rtcp_channel = None
-        if transport.kind == "tcp":
-            rtp_channel, rtcp_channel = transport.pair("interleaved", 0, 255) or (2 * track, 2 * track + 1)
+        if spec.kind == "tcp":
+            rtp_channel, rtcp_channel = spec.pair("interleaved", 0, 255) or (2 * track, 2 * track + 1)
             rtp, rtcp = partial(self._write, rtp_channel), partial(self._write, rtcp_channel)
-            wire = RtpTransport(rtp, rtcp, carrier=TCP_CARRIER, route=(self._link.write, rtp_channel))
+            transport = RtpTransport(rtp, rtcp, batch=TCP_BATCH_TRANSPORT, route=(self._connection.write, rtp_channel))
             answer = f"RTP/AVP/TCP;unicast;interleaved={rtp_channel}-{rtcp_channel}"
             bitrate = sum(media.bitrate or 4_000_000 for media in self._distributor.session.media)
-            self._link.allow_backlog(max(_MIN_BACKLOG, round(_BACKLOG_SECONDS * bitrate / 8)))
+            self._connection.allow_backlog(max(_MIN_BACKLOG, round(_BACKLOG_SECONDS * bitrate / 8)))
         else:
-            wire, answer = self._open_udp(track, transport)
-        pinned = any("rendition" in Target.parse(one.url).query for one in (request, self._description) if one)
-        outlet = self._distributor.open_outlet(track, wire, self._link.address, now, switching=not pinned)
-        self._resources.callback(self._distributor.close_outlet, outlet)
-        self._feeds[track] = _Feed(request.url, transport.kind, outlet, rtcp_channel)
-        return f"{answer};ssrc={outlet.ssrc:08X}"
+            transport, answer = self._open_udp(track, spec)
+        pinned = any("rendition" in Target.parse(asked.url).query for asked in (request, self._description) if asked)
+        sender = self._distributor.open_sender(track, transport, self._connection.address, now, abr=not pinned)
+        self._resources.callback(self._distributor.close_sender, sender)
+        self._setups[track] = _TrackSetup(request.url, spec.kind, sender, rtcp_channel)
+        return f"{answer};ssrc={sender.ssrc:08X}"
 
-    def _open_udp(self, track: int, transport: Transport) -> tuple[RtpTransport, str]:
-        if plain_host(transport.parameters.get("destination", "")) not in ("", self._link.address):
+    def _open_udp(self, track: int, spec: TransportSpec) -> tuple[RtpTransport, str]:
+        if plain_host(spec.parameters.get("destination", "")) not in ("", self._connection.address):
             raise RtspError(403, "UDP goes only to the address that asks for it")
-        if (ports := transport.pair("client_port", 1024, 65_535)) is None:
+        if (ports := spec.pair("client_port", 1024, 65_535)) is None:
             raise RtspError(400, "client_port is missing")
 
         def on_rtcp(datagram: bytes, now: float) -> None:
-            self._feeds[track].outlet.receive_rtcp(datagram, self._link.address, now)
+            self._setups[track].sender.rtcp.receive(datagram, self._connection.address, now)
 
         try:
-            wire, port = self._link.open_udp(self._resources, ports, on_rtcp)
+            transport, port = self._connection.open_udp(self._resources, ports, on_rtcp)
         except GovemError as error:
             raise RtspError(461, str(error)) from None
         answer = f"RTP/AVP;unicast;client_port={ports[0]}-{ports[1]};server_port={port}-{port + 1}"
-        return (wire._replace(repair=wire.rtp), f"{answer};{REPAIR}") if transport.has_repair else (wire, answer)
+        return (
+            (transport._replace(repair=transport.rtp), f"{answer};{REPAIR}") if spec.has_repair else (transport, answer)
+        )
 
     def _write(self, channel: int, data: bytes) -> None:
-        self._link.write(interleave(channel, data))
+        self._connection.write(interleave(channel, data))

@@ -15,19 +15,27 @@ from multicast.rtsp.urls import Target
 from multicast.sdp.description import SessionDescription
 from multicast.server.access import Access
 from multicast.server.channel import Channel
-from multicast.server.connection import Link
+from multicast.server.connection import RtspConnection
 from multicast.server.ingest import Ingest
 
 log = logging.getLogger(__name__)
 
 
-class Publication:
+class RecordSession:
+    """A publisher's RTSP session, from ANNOUNCE on."""
+
     def __init__(
-        self, session_id: str, access: Access, channel: Channel, link: Link, url: str, announced: SessionDescription
+        self,
+        session_id: str,
+        access: Access,
+        channel: Channel,
+        connection: RtspConnection,
+        url: str,
+        announced: SessionDescription,
     ) -> None:
         self.access = access
         self.is_running = False
-        self._session_id, self._channel, self._link, self._url = session_id, channel, link, url
+        self._session_id, self._channel, self._connection, self._url = session_id, channel, connection, url
         self._controls = [(media.control or "").rpartition("/")[2] for media in announced.media]
         self._ingest = Ingest(announced)
         self._tracks: dict[int, tuple[int, bool]] = {}
@@ -37,7 +45,7 @@ class Publication:
 
     def setup(self, request: Request, now: float) -> str:
         """A stream that we cannot carry is set up too, or its publisher would give up. Its packets are dropped."""
-        offers = [one for one in parse_transports(request.headers.get("transport", "")) if one.kind == "tcp"]
+        offers = [spec for spec in parse_transports(request.headers.get("transport", "")) if spec.kind == "tcp"]
         if not offers:
             raise RtspError(461, "publish over TCP")
         if (channels := offers[0].pair("interleaved", 0, 255)) is None or self.is_running:
@@ -79,21 +87,23 @@ class Publication:
     def control(self, control: Control) -> None:
         self._sequence += 1
         headers = {"CSeq": str(self._sequence), "Session": self._session_id, "Content-Type": "application/json"}
-        self._link.write(Request("SET_PARAMETER", self._url, headers=headers, body=control.serialize()).serialize())
+        self._connection.write(
+            Request("SET_PARAMETER", self._url, headers=headers, body=control.serialize()).serialize()
+        )
 
     def receive_side_data(self, side_data: SideData) -> None:
-        self._link.write(to_chunks(side_data.as_sample(0.0)))
+        self._connection.write(to_chunks(side_data.as_sample(0.0)))
 
     def set_stalled(self, stalled: bool) -> None:
         if stalled:
             self.disconnect()
 
-    def check_in(self, now: float) -> float:
+    def last_heard_at(self, now: float) -> float:
         return self._heard_at
 
     def disconnect(self) -> None:
         self.close()
-        self._link.close()
+        self._connection.close()
 
     def close(self) -> None:
         if self.is_running:

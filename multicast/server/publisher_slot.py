@@ -9,12 +9,14 @@ from multicast.rtsp.side_channel import SideData
 from multicast.sdp.description import SessionDescription
 from multicast.server.access import Access
 
-_SILENCE = 2.0
+_SILENCE_TIMEOUT = 2.0
 """A publisher that has sent nothing for so long may be replaced: its machine may have died with the line open."""
 _RESTART_GAP = 0.05
 
 
-class Publisher(Protocol):
+class PublisherConnection(Protocol):
+    """A publisher, as its channel sees it."""
+
     access: Access
 
     def control(self, control: Control) -> None: ...
@@ -25,32 +27,32 @@ class Publisher(Protocol):
 
 
 class PublisherSlot:
-    """It has one publisher at a time, and keeps time from going back between one and the next."""
+    """A channel's place for one publisher. It keeps time from going back between one and the next."""
 
     def __init__(self, now: float) -> None:
-        self.publisher: Publisher | None = None
+        self.publisher: PublisherConnection | None = None
         self.heard_at = now
         self._session: SessionDescription | None = None
-        self._standing: Control | None = None
+        self._standing_control: Control | None = None
         self._latest_time = -math.inf
         self._shift: float | None = None
 
-    def acquire(self, publisher: Publisher, now: float) -> bool:
-        if self.publisher is not None and now - self.heard_at < _SILENCE:
+    def acquire(self, publisher: PublisherConnection, now: float) -> bool:
+        if self.publisher is not None and now - self.heard_at < _SILENCE_TIMEOUT:
             return False
         old, self.publisher, self._session, self.heard_at = self.publisher, publisher, None, now
         if old is not None:
             old.disconnect()
         return True
 
-    def release(self, now: float) -> Publisher | None:
+    def release(self, now: float) -> PublisherConnection | None:
         old, self.publisher, self._session, self.heard_at = self.publisher, None, None, now
         return old
 
     def start(self, session: SessionDescription) -> None:
         self._session, self._shift = session, None
-        if self._standing:
-            self.send_control(self._standing)
+        if self._standing_control:
+            self.send_control(self._standing_control)
 
     def take(self, sample: Sample, now: float) -> Sample:
         """Return it with its time on the channel's clock."""
@@ -66,11 +68,11 @@ class PublisherSlot:
 
     def set_standing_control(self, control: Control) -> None:
         """Ask it of this publisher, and of each that follows."""
-        if control != self._standing:
-            self._standing = control
+        if control != self._standing_control:
+            self._standing_control = control
             self.send_control(control)
 
     def send_side_data(self, topic: str, data: bytes) -> None:
-        """Send an aside to the publisher, if it has named this topic."""
+        """Send side data to the publisher, if it has named this topic."""
         if self.publisher and self._session and self._session.adapt and topic in self._session.side_data_topics:
             self.publisher.receive_side_data(SideData(topic, data))

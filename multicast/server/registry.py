@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterator
 
 from multicast.server.access import Authorizer
 from multicast.server.channel import Channel
-from multicast.server.groups import Pool
+from multicast.server.groups import GroupPool
 from multicast.server.settings import ServerSettings
 
 
 class Registry:
-    def __init__(self, settings: ServerSettings, authorizer: Authorizer, pool: Pool | None) -> None:
+    """A server's channels, by name."""
+
+    def __init__(self, settings: ServerSettings, authorizer: Authorizer, pool: GroupPool | None) -> None:
         self.settings = settings
         self.authorizer = authorizer
         self.on_open: list[Callable[[Channel], object]] = []
-        """Called with each new channel before its first sample: the place to add taps."""
+        """Called with each new channel before its first sample: the place to add sinks."""
         self._pool = pool
         self._channels: dict[str, Channel] = {}
 
@@ -35,5 +37,5 @@ class Registry:
         """Call when the authoriser has changed its mind on multicast. All observers must come in anew."""
         channel.reopen(self._pool_for(channel.name))
 
-    def _pool_for(self, name: str) -> Pool | None:
+    def _pool_for(self, name: str) -> GroupPool | None:
         return self._pool if self.authorizer.may_multicast(name) else None

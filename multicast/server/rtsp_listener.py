@@ -17,22 +17,25 @@ from multicast.net.addresses import plain_host
 from multicast.net.reactor import reactor
 from multicast.net.sockets import SocketPair, unicast_sockets
 from multicast.sender.transport import RtpTransport
-from multicast.server.batch_transport import UdpCarrier
+from multicast.server.batch_transport import UdpBatchTransport
 from multicast.server.registry import Registry
-from multicast.server.rtsp_responder import Responder
+from multicast.server.rtsp_responder import RtspResponder
 
 _KERNEL_BACKLOG = 16_384
-_LAST_WORDS_SECONDS = 1.0
+_CLOSE_TIMEOUT = 1.0
 
 OnRtcp = Callable[[bytes, float], object]
 
 
-class _UdpHub:
-    """All sessions share a pair of ports, on the address that their client called, which it expects as the source."""
+class _SharedUdpPorts:
+    """The UDP ports of unicast sessions.
+
+    All sessions share a pair of ports, on the address that their client called, which it expects as the source.
+    """
 
     def __init__(self, stack: ExitStack) -> None:
         self._stack = stack
-        self._pairs: dict[str, tuple[SocketPair, UdpCarrier]] = {}
+        self._pairs: dict[str, tuple[SocketPair, UdpBatchTransport]] = {}
         self._routes: dict[udp.Peer, OnRtcp] = {}
 
     def open(
@@ -43,11 +46,11 @@ class _UdpHub:
         if local[0] not in self._pairs:
             pair = self._stack.enter_context(unicast_sockets(ip_address(local[0]), local[1]))
             udp.listen(self._stack, pair.rtcp, self._route)
-            self._pairs[local[0]] = pair, UdpCarrier(pair.rtp)
-        (pair, carrier), self._routes[host, ports[1]] = self._pairs[local[0]], on_rtcp
+            self._pairs[local[0]] = pair, UdpBatchTransport(pair.rtp)
+        (pair, batch), self._routes[host, ports[1]] = self._pairs[local[0]], on_rtcp
         stack.callback(self._routes.pop, (host, ports[1]))
         rtp, rtcp = udp.writer(pair.rtp, (host, ports[0])), udp.writer(pair.rtcp, (host, ports[1]))
-        return RtpTransport(rtp, rtcp, carrier=carrier, route=carrier.route_to((host, ports[0]))), pair.address.port
+        return RtpTransport(rtp, rtcp, batch=batch, route=batch.route_to((host, ports[0]))), pair.address.port
 
     def _route(self, datagram: bytes, peer: udp.Peer, now: float) -> None:
         if on_rtcp := self._routes.get(peer):
@@ -55,7 +58,7 @@ class _UdpHub:
 
 
 class _Connection(Protocol):
-    """A `Link`. As its transport's producer, it is told when the peer stops reading."""
+    """An `RtspConnection` on Twisted. As its transport's producer, it is told when the peer stops reading."""
 
     transport: Any
 
@@ -64,7 +67,7 @@ class _Connection(Protocol):
         self.is_drained = listener.tls is None
         """Nothing waits in Twisted's buffer, as far as we know, and nothing is to be encrypted there."""
         self._listener = listener
-        self.responder = Responder(listener.registry, self, time.monotonic())
+        self.responder = RtspResponder(listener.registry, self, time.monotonic())
 
     def connectionMade(self) -> None:
         self.transport.setTcpNoDelay(True)
@@ -109,7 +112,7 @@ class _Connection(Protocol):
         if self.transport.connected and not self.transport.disconnecting:
             self.transport.unregisterProducer()
             self.transport.loseConnection()
-            reactor.callLater(_LAST_WORDS_SECONDS, self.transport.abortConnection)  # It may never read them.
+            reactor.callLater(_CLOSE_TIMEOUT, self.transport.abortConnection)  # It may never read them.
 
     def open_udp(self, stack: ExitStack, ports: tuple[int, int], on_rtcp: OnRtcp) -> tuple[RtpTransport, int]:
         if self._listener.tls:
@@ -122,13 +125,16 @@ class _Connection(Protocol):
 
 
 class RtspListener(Factory):
-    """It serves until `stack` closes. With `tls`, a factory of OpenSSL contexts, it speaks RTSPS."""
+    """The acceptor of RTSP connections.
+
+    It serves until `stack` closes. With `tls`, a factory of OpenSSL contexts, it speaks RTSPS.
+    """
 
     noisy = False
 
     def __init__(self, stack: ExitStack, registry: Registry, tls: object = None) -> None:
         self.registry, self.tls = registry, tls
-        self.udp = _UdpHub(stack)
+        self.udp = _SharedUdpPorts(stack)
         self.connections: set[_Connection] = set()
         self._handshakes: set[_Connection] = set()
         self._handshakes_at: Counter[str] = Counter()

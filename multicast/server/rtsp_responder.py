@@ -8,16 +8,16 @@ import secrets
 from typing import Literal
 
 from multicast.congestion.token_bucket import TokenBucket
-from multicast.rtsp.messages import Interleaved, Parser, Request, Response, RtspError
+from multicast.rtsp.messages import Interleaved, Request, Response, RtspError, RtspParser
 from multicast.rtsp.urls import Target
 from multicast.sdp.description import SdpError
 from multicast.sdp.parser import parse_sdp
 from multicast.server import playback
 from multicast.server.access import Access
 from multicast.server.channel import Channel
-from multicast.server.connection import Link
-from multicast.server.playback import Playback
-from multicast.server.publication import Publication
+from multicast.server.connection import RtspConnection
+from multicast.server.playback import PlaybackSession
+from multicast.server.publication import RecordSession
 from multicast.server.registry import Registry
 
 _METHODS = (
@@ -32,7 +32,7 @@ _METHODS = (
     "GET_PARAMETER",
     "SET_PARAMETER",
 )
-_MESSAGES_A_SECOND = 50
+_MESSAGES_PER_SECOND = 50
 _MAX_REFUSALS = 3
 _REFUSALS = {
     "publish": "the key is missing, wrong or revoked, or an admin has stopped the channel",
@@ -40,17 +40,19 @@ _REFUSALS = {
 }
 
 
-class Responder:
-    def __init__(self, registry: Registry, link: Link, now: float) -> None:
+class RtspResponder:
+    """The RTSP state machine of one connection."""
+
+    def __init__(self, registry: Registry, connection: RtspConnection, now: float) -> None:
         self.has_started = False
         """It has got as far as PLAY or RECORD."""
-        self._registry, self._link = registry, link
-        self._parser = Parser()
-        self._session: Playback | Publication | None = None
+        self._registry, self._connection = registry, connection
+        self._parser = RtspParser()
+        self._session: PlaybackSession | RecordSession | None = None
         self._session_id = secrets.token_hex(8)
         self._description: Request | None = None
         self._secret: str | None = None
-        self._messages = TokenBucket(_MESSAGES_A_SECOND, 2 * _MESSAGES_A_SECOND)
+        self._messages = TokenBucket(_MESSAGES_PER_SECOND, 2 * _MESSAGES_PER_SECOND)
         self._refusals = 0
         self._opened_at = self._heard_at = now
         self._stalled_at = math.inf
@@ -59,9 +61,9 @@ class Responder:
     def receive(self, data: bytes, now: float) -> None:
         try:
             for message in () if self._closed else self._parser.feed(data):
-                is_media = isinstance(message, Interleaved) and isinstance(self._session, Publication)
+                is_media = isinstance(message, Interleaved) and isinstance(self._session, RecordSession)
                 if not is_media and not self._messages.take(now):
-                    raise RtspError(503, f"over {_MESSAGES_A_SECOND} messages a second")
+                    raise RtspError(503, f"over {_MESSAGES_PER_SECOND} messages a second")
                 if isinstance(message, Request):
                     self._answer(message, now)
                 elif isinstance(message, Interleaved) and self._session:
@@ -69,8 +71,8 @@ class Responder:
                 if self._closed:
                     return
         except RtspError as error:
-            self._link.write(_refusal(error).serialize())
-            self._hang_up()
+            self._connection.write(_refusal(error).serialize())
+            self._disconnect()
 
     def set_stalled(self, stalled: bool, now: float) -> None:
         """The peer has stopped reading, or has caught up."""
@@ -82,19 +84,19 @@ class Responder:
         """Call about once a second."""
         settings = self._registry.settings
         if self._session:
-            self._heard_at = max(self._heard_at, self._session.check_in(now))
+            self._heard_at = max(self._heard_at, self._session.last_heard_at(now))
         too_slow = not self.has_started and now - self._opened_at > settings.handshake_timeout
         is_barred = self._session is not None and not self._registry.authorizer.allows(self._session.access)
         if too_slow or is_barred or now - min(self._heard_at, self._stalled_at) > settings.session_timeout:
-            self._hang_up()
+            self._disconnect()
 
     def close(self) -> None:
         self._closed = True
         self._end_session()
 
-    def _hang_up(self) -> None:
+    def _disconnect(self) -> None:
         self.close()
-        self._link.close()
+        self._connection.close()
 
     def _answer(self, request: Request, now: float) -> None:
         self._heard_at, sequence = now, request.headers.get("cseq", "")
@@ -109,11 +111,11 @@ class Responder:
             response.headers["Session"] = (
                 f"{self._session_id};timeout={math.ceil(self._registry.settings.session_timeout)}"
             )
-        self._link.write(response.serialize())
-        if isinstance(self._session, Playback) and self._session.is_running:
+        self._connection.write(response.serialize())
+        if isinstance(self._session, PlaybackSession) and self._session.is_running:
             self._session.flush(now)
         if self._refusals >= _MAX_REFUSALS:
-            self._hang_up()
+            self._disconnect()
 
     def _handle(self, request: Request, now: float) -> Response:
         if request.method not in _METHODS:
@@ -134,12 +136,12 @@ class Responder:
                 self._announce(request, now)
             case "SETUP", _:
                 return Response(headers={"Transport": self._setup(request, now)})
-            case "PLAY", Playback() as session:
+            case "PLAY", PlaybackSession() as session:
                 headers, self.has_started = session.play(now), True
                 return Response(headers=headers)
-            case "PAUSE", Playback() as session:
+            case "PAUSE", PlaybackSession() as session:
                 session.pause()
-            case "RECORD", Publication() as publication:
+            case "RECORD", RecordSession() as publication:
                 publication.record()
                 self.has_started = True
             case "TEARDOWN", _:
@@ -165,7 +167,7 @@ class Responder:
         if (channel := self._registry.open(access.channel)) is None:
             raise RtspError(503, "the server has all the channels that it takes")
         url = request.url.partition("?")[0]
-        publication = Publication(self._session_id, access, channel, self._link, url, announced)
+        publication = RecordSession(self._session_id, access, channel, self._connection, url, announced)
         if not channel.publisher_slot.acquire(publication, now):
             raise RtspError(403, "the channel has a publisher already")
         self._session = publication
@@ -175,7 +177,9 @@ class Responder:
             access = self._authorize("watch", request)._replace(half="stream")
             if objection := self._registry.authorizer.objection(access):
                 raise RtspError(453, objection)
-            self._session = Playback(self._session_id, access, self._on_air(access), self._link, self._description)
+            self._session = PlaybackSession(
+                self._session_id, access, self._on_air(access), self._connection, self._description
+            )
             try:
                 return self._session.setup(request, now)
             except RtspError:
@@ -189,7 +193,7 @@ class Responder:
         """Some clients drop the query after DESCRIBE, so a secret holds for its connection."""
         target = Target.parse(request.url)
         self._secret = target.secret(request.headers.get("authorization", "")) or self._secret
-        access = Access(action, target.channel, self._secret, self._link.address)
+        access = Access(action, target.channel, self._secret, self._connection.address)
         if not self._registry.authorizer.allows(access):
             self._refusals += 1
             raise RtspError(401, _REFUSALS[action])

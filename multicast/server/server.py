@@ -10,7 +10,7 @@ from twisted.internet.error import CannotListenError
 from grencoder import GovemError
 from multicast.net.reactor import call_in_reactor, reactor
 from multicast.server.access import Authorizer
-from multicast.server.groups import Pool
+from multicast.server.groups import GroupPool
 from multicast.server.registry import Registry
 from multicast.server.rtsp_listener import RtspListener
 from multicast.server.settings import ServerSettings
@@ -20,17 +20,19 @@ _MAX_FILES = 65_536
 
 
 class PortInUseError(GovemError):
-    pass
+    """A TCP port that another program has."""
 
 
 class Server:
-    """Create, call and close it from any thread but the reactor's. Use `channels` on the reactor's alone.
+    """A media server: its listening ports and its channels.
 
-    Callers are kept waiting until `open`, so that no publisher is on air before its channel has its delay and taps.
+    Create, call and close it from any thread but the reactor's. Use `channels` on the reactor's alone.
+
+    Callers are kept waiting until `open`, so that no publisher is on air before its channel has its delay and sinks.
     """
 
     def __init__(self, settings: ServerSettings, authorizer: Authorizer) -> None:
-        pool = Pool(settings)
+        pool = GroupPool(settings)
         self.settings = settings
         self.interface = pool.interface
         self.channels = Registry(settings, authorizer, pool)

@@ -10,6 +10,8 @@ from multicast.net.addresses import DEFAULT_TTL
 
 @dataclass(frozen=True, kw_only=True)
 class ServerSettings:
+    """A server's addresses, ports and limits."""
+
     bind: str = "127.0.0.1"
     rtsp_port: int = 8554
     """0 takes a free one."""

@@ -8,7 +8,7 @@ from multicast.server.distributor import Distributor
 
 @dataclass(frozen=True, kw_only=True)
 class TrackStats:
-    """Delays are in seconds. They and the loss are medians over those who report."""
+    """A reading of one track. Delays are in seconds. They and the loss are medians over those who report."""
 
     kind: str
     samples: int
@@ -26,6 +26,8 @@ class TrackStats:
 
 @dataclass(frozen=True, kw_only=True)
 class ObserverStats:
+    """A reading of one observer's session."""
+
     address: str
     transport: str
     track: int | None
@@ -36,7 +38,7 @@ class ObserverStats:
 
 def track_stats(distributor: Distributor) -> list[TrackStats]:
     stats = []
-    for stream, audience in zip(distributor.streams, distributor.paths(), strict=True):
+    for stream, audience in zip(distributor.streams, distributor.adaptation.paths(), strict=True):
         paths = [path for some in audience.values() for path in some]
         bases = [path.paper.intrinsic_rtt if path.paper else path.estimator.base_delay for path in paths]
         track = TrackStats(
@@ -44,7 +46,7 @@ def track_stats(distributor: Distributor) -> list[TrackStats]:
             samples=stream.samples,
             bytes=stream.bytes,
             bitrate=stream.pacer.bitrate,
-            redundancy=stream.repair.redundancy,
+            redundancy=stream.fec.redundancy,
             audience=len(audience),
             loss=_median([path.loss for path in paths]),
             rtt=_median([path.rtt for path in paths]),

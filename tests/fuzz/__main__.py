@@ -33,8 +33,8 @@ def fuzz(name, seconds):
         status = subprocess.call(command, stdout=log, stderr=log, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"})
     log = (folder / "log").read_text(errors="replace")
     if status:
-        last_words = [line for line in log.splitlines() if not re.match(_CHATTER, line)]
-        print(f"{name}: FAILED", *(line[:200] for line in last_words[-30:]), sep="\n    ", flush=True)
+        error_line = [line for line in log.splitlines() if not re.match(_CHATTER, line)]
+        print(f"{name}: FAILED", *(line[:200] for line in error_line[-30:]), sep="\n    ", flush=True)
         return False
     runs, edges = re.findall(r"executed_units: (\d+)", log)[-1], re.findall(r" cov: (\d+)", log)[-1]
     print(f"{name}: no fault in {int(runs):,} inputs, which reached {edges} edges", flush=True)

@@ -7,7 +7,7 @@ from grencoder import EncoderSettings
 from grencoder.media.audio import AacConfig, silent_frame
 from multicast.sdp.description import MediaDescription
 from multicast.sender.rtp_sender import RtpSender
-from multicast.sender.stream import Stream
+from multicast.sender.stream import RtpStream
 from multicast.sender.transport import RtpTransport
 from tests.footage import encode_with_ffmpeg, scene
 
@@ -36,20 +36,20 @@ def track(codec):
 def datagrams(codec, redundancy=0.0):
     """All that a sender of the track emits, as (is_rtcp, datagram)."""
     (media, samples), sent = track(codec), []
-    stream = Stream(media, origin=2**32 - 20_000)
-    stream.repair.redundancy = redundancy
-    wire = RtpTransport(
+    stream = RtpStream(media, origin=2**32 - 20_000)
+    stream.fec.redundancy = redundancy
+    transport = RtpTransport(
         *(lambda data, is_rtcp=is_rtcp: sent.append((is_rtcp, data)) for is_rtcp in (False, True, False))
     )
-    outlet = RtpSender(stream, wire, 0.0, epoch=0.0, rng=random.Random(1))
-    outlet.start(0.0)
-    outlet.tick(0.0)
+    sender = RtpSender(stream, transport, 0.0, epoch=0.0, rng=random.Random(1))
+    sender.start(0.0)
+    sender.rtcp.poll(0.0)
     for number in range(2 * FPS):
         if number < len(samples):
             data, keyframe = samples[number]
             stream.send(data, number / FPS, keyframe, number / FPS)
         stream.poll(number / FPS)
-    outlet.say_goodbye(2.0)
+    sender.send_bye(2.0)
     return sent
 
 

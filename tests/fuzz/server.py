@@ -6,12 +6,12 @@ from dataclasses import replace
 from unittest.mock import patch
 
 from multicast.net.reactor import DeadlineTimer
-from multicast.rtsp.messages import Parser, Request, Response, RtspError
+from multicast.rtsp.messages import Request, Response, RtspError, RtspParser
 from multicast.sdp.description import SessionDescription
 from multicast.sender.transport import RtpTransport
 from multicast.server.access import PublishingKey
 from multicast.server.registry import Registry
-from multicast.server.rtsp_responder import Responder
+from multicast.server.rtsp_responder import RtspResponder
 from multicast.server.settings import ServerSettings
 from tests.fuzz.media import track
 
@@ -26,8 +26,8 @@ class Peer:
 
     def __init__(self, registry):
         self.statuses = []
-        self.responder = Responder(registry, self, time.monotonic())
-        self._parser = Parser()
+        self.responder = RtspResponder(registry, self, time.monotonic())
+        self._parser = RtspParser()
 
     def send(self, data):
         self.responder.receive(data, time.monotonic())
@@ -53,7 +53,7 @@ class Peer:
 def connection():
     """Yield a new server's registry, and a peer of it. Nothing may be left of the peer once it has gone."""
     registry = Registry(ServerSettings(), PublishingKey(KEY), None)
-    with patch.object(DeadlineTimer, "ring", lambda self: None):
+    with patch.object(DeadlineTimer, "poll", lambda self: None):
         with closing(Peer(registry)) as peer:
             yield registry, peer
         assert not any(channel.observers or channel.publisher_slot.publisher for channel in registry)

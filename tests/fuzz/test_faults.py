@@ -10,7 +10,7 @@ from grencoder.media.audio import AacConfig, adts_frames
 from multicast.rtp.packet import PacketError
 from multicast.rtp.payloads.aac import AacFormat
 from multicast.rtp.payloads.h264 import H264Format
-from multicast.rtsp.side_channel import ChunkReader
+from multicast.rtsp.side_channel import ChunkReassembler
 from multicast.rtsp.urls import ServerUrl
 from multicast.sdp.description import SdpError
 from multicast.sdp.parser import parse_sdp
@@ -67,7 +67,7 @@ def test_one_timestamp_holds_only_so_many_frames_of_audio():
 
 def test_an_asides_time_cannot_overflow_a_clock():
     with pytest.raises(PacketError, match="no time"):
-        ChunkReader().feed(b"\0" + struct.pack("!d", 1e308) + b"tiles\0")
+        ChunkReassembler().feed(b"\0" + struct.pack("!d", 1e308) + b"tiles\0")
 
 
 def test_a_url_that_is_no_text_is_refused():

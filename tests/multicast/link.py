@@ -9,7 +9,7 @@ from multicast.receiver.rtp_receiver import RtpReceiver
 from multicast.rtp.payloads import FORMATS
 from multicast.sdp.description import MediaDescription
 from multicast.sender.rtp_sender import RtpSender
-from multicast.sender.stream import Stream
+from multicast.sender.stream import RtpStream
 from multicast.sender.transport import RtpTransport
 from tests.footage import encode_with_ffmpeg, scene
 
@@ -22,11 +22,11 @@ class Datagram(NamedTuple):
     is_rtcp: bool
 
 
-class Carrier:
+class BatchTransport:
     """A route is a function that takes a datagram."""
 
-    def __init__(self, patience=0.0):
-        self.patience = patience
+    def __init__(self, coalescing_seconds=0.0):
+        self.coalescing_seconds = coalescing_seconds
 
     def prepare(self, routes):
         return lambda packets: [
@@ -34,7 +34,7 @@ class Carrier:
         ]
 
 
-CARRIER = Carrier()
+BATCH_TRANSPORT = BatchTransport()
 
 
 def media_of(bitstream, **fields):
@@ -55,22 +55,24 @@ def pictures(bitstream, reordered=False):
 def send(coded, bitstream, *, start=0.0, bitrate=4_000_000, rng=None, goodbye=True):
     """Return all that a sender emits, as (time, Datagram)."""
     rng, sent, now = rng or random.Random(1), [], start
-    stream = Stream(media_of(bitstream, bitrate=bitrate), rng.getrandbits(32))
-    wire = RtpTransport(*(lambda data, kind=kind: sent.append((now, Datagram(data, kind))) for kind in (False, True)))
-    outlet = RtpSender(stream, wire, start, epoch=0.0, rng=rng)
-    outlet.start(start)
+    stream = RtpStream(media_of(bitstream, bitrate=bitrate), rng.getrandbits(32))
+    transport = RtpTransport(
+        *(lambda data, kind=kind: sent.append((now, Datagram(data, kind))) for kind in (False, True))
+    )
+    sender = RtpSender(stream, transport, start, epoch=0.0, rng=rng)
+    sender.start(start)
 
     def run_until(end):
         nonlocal now
         while stream.pacer.deadline < end:
             stream.poll(now := stream.pacer.deadline)
-            outlet.tick(now)
+            sender.rtcp.poll(now)
 
     for place, picture in enumerate(coded):
         run_until(start + place / FPS)
         stream.send(picture.data, start + picture.index / FPS, place == 0 or picture.keyframe, start + place / FPS)
     run_until(math.inf)
-    outlet.say_goodbye(now := now + 0.1)
+    sender.send_bye(now := now + 0.1)
     return sent if goodbye else sent[:-1]
 
 

@@ -1,4 +1,4 @@
-"""A publisher, a relay and observers behind emulated lines, on a simulated clock."""
+"""A publisher, a distributor and observers behind emulated lines, on a simulated clock."""
 
 import heapq
 import itertools
@@ -6,7 +6,7 @@ import random
 from dataclasses import replace
 from fractions import Fraction
 
-from multicast.congestion.group_switcher import Tuner
+from multicast.congestion.group_switcher import GroupSwitcher
 from multicast.emulation.line import Line
 from multicast.receiver.rtp_receiver import RtpReceiver
 from multicast.rtp.payloads.h264 import H264Format
@@ -14,7 +14,7 @@ from multicast.rtp.sample import Sample
 from multicast.sdp.description import MediaDescription, SessionDescription
 from multicast.sender.transport import RtpTransport
 from multicast.server.distributor import Distributor
-from tests.multicast.link import CARRIER, FPS, pictures
+from tests.multicast.link import BATCH_TRANSPORT, FPS, pictures
 
 KEYINT = 60
 EPOCH = 1_800_000_000.0
@@ -43,7 +43,7 @@ class Observer:
         self.address = f"10.0.0.{len(world.observers) + 1}"
         self.down, self.up = (Line(profile, random.Random(world.rng.random())) for _ in range(2))
         self.receiver = RtpReceiver(world.session.media[0], delay, rng=world.rng)
-        self.tuner = self.outlet = None
+        self.switcher = self.sender = None
         self.repair = True
         self.reports = profile.back_channel
         self.played = []
@@ -56,8 +56,8 @@ class Observer:
         while picture := self.receiver.next_picture(now):
             self.played.append(picture)
         if self.reports and (datagram := self.receiver.feedback(now)):
-            outlet = self.outlet or self._world.groups[self.tuner.playing]
-            self._world.carry(self.up, datagram, lambda data, now: outlet.receive_rtcp(data, self.address, now))
+            sender = self.sender or self._world.groups[self.switcher.playing]
+            self._world.carry(self.up, datagram, lambda data, now: sender.rtcp.receive(data, self.address, now))
 
     @property
     def tracks(self):
@@ -83,7 +83,7 @@ class World:
 
     def join_group(self, profile, *, delay=2.0, repair=True):
         observer = Observer(self, profile, delay)
-        observer.tuner = Tuner([media.bitrate for media in self.session.media], observer.receiver)
+        observer.switcher = GroupSwitcher([media.bitrate for media in self.session.media], observer.receiver)
         observer.repair, observer.reports = repair, repair and observer.reports
         self.observers.append(observer)
         return observer
@@ -91,10 +91,10 @@ class World:
     def join_by_unicast(self, profile, *, delay=2.0):
         observer = Observer(self, profile, delay)
         rtp, rtcp = observer.hear(observer.receiver.receive_rtp), observer.hear(observer.receiver.receive_rtcp)
-        observer.outlet = self.distributor.open_outlet(
-            0, RtpTransport(rtp, rtcp, rtp, CARRIER, rtp), observer.address, self.now, switching=True
+        observer.sender = self.distributor.open_sender(
+            0, RtpTransport(rtp, rtcp, rtp, BATCH_TRANSPORT, rtp), observer.address, self.now, abr=True
         )
-        observer.outlet.start(self.now)
+        observer.sender.start(self.now)
         self.observers.append(observer)
         return observer
 
@@ -137,12 +137,12 @@ class World:
             def write(data):
                 self.repair_bytes += len(data) * (kind == "repair")
                 for one in self.observers:
-                    if one.tuner and track in one.tuner.renditions(self.now) and (kind != "repair" or one.repair):
-                        rtp = lambda data, now, one=one: one.tuner.receive_rtp(track, data, now)  # noqa: E731
-                        self.carry(one.down, data, one.tuner.receive_rtcp if kind == "rtcp" else rtp)
+                    if one.switcher and track in one.switcher.renditions(self.now) and (kind != "repair" or one.repair):
+                        rtp = lambda data, now, one=one: one.switcher.receive_rtp(track, data, now)  # noqa: E731
+                        self.carry(one.down, data, one.switcher.receive_rtcp if kind == "rtcp" else rtp)
 
             return write
 
-        outlet = self.distributor.open_outlet(track, RtpTransport(send("rtp"), send("rtcp"), send("repair")), None, 0.0)
-        outlet.start(0.0)
-        return outlet
+        sender = self.distributor.open_sender(track, RtpTransport(send("rtp"), send("rtcp"), send("repair")), None, 0.0)
+        sender.start(0.0)
+        return sender

@@ -35,7 +35,9 @@ def test_a_longer_path_is_learnt_and_costs_little(delay):
     world = World(384_000)
     observer = world.join_by_unicast(changing(Conditions(rate=5_000_000, delay=0.01), 10, 99, delay=delay))
     world.run(25)
-    assert observer.outlet.audience.paths[observer.address].estimator.base_delay == pytest.approx(2 * delay, abs=0.025)
+    assert observer.sender.rtcp.members.paths[observer.address].estimator.base_delay == pytest.approx(
+        2 * delay, abs=0.025
+    )
     assert min(world.rates) > 0.4 * 384_000
 
 
@@ -55,8 +57,10 @@ def test_one_bad_receiver_never_drags_a_group_down_however_many_sessions_it_open
         world.join_group(PROFILES["perfect"])
     for number in range(3):
         observer = world.join_by_unicast(slow)
-        observer.address = world.distributor._outlets[observer.outlet] = f"10.9.9.{number % bad}"
-    world.run(10, lambda: other == "silent" and world.distributor.note_bystander(0, "10.1.1.1", world.now))
+        observer.address = world.distributor.adaptation._addresses[observer.sender] = f"10.9.9.{number % bad}"
+    world.run(
+        10, lambda: other == "silent" and world.distributor.adaptation.note_passive_viewer(0, "10.1.1.1", world.now)
+    )
     assert (min(world.rates) < 384_000) == dragged
 
 
@@ -86,9 +90,9 @@ def test_the_published_algorithm_spends_levels_before_the_base():
     assert (controller.base, controller.levels) == pytest.approx((21, 0.9 * 22 * 1.198**3 - 21))
 
 
-def test_the_published_algorithm_steers_the_quantizer():
+def test_the_published_algorithm_controls_the_quantizer():
     world, asked = World(384_000, adapt="paper"), []
     world.join_by_unicast(steady(Conditions(rate=200_000, delay=0.01, queue=5)))
-    world.run(8, lambda: asked.append(world.distributor.steerings[0]._asked))
+    world.run(8, lambda: asked.append(world.distributor.adaptation.bitrate_controllers[0]._asked))
     assert (asked[0].qp, asked[0].levels) == (20, 0)
     assert asked[-1].qp + asked[-1].levels >= 35

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from multicast.emulation.profiles import PROFILES, Conditions, steady
 from multicast.fec import reed_solomon
-from multicast.fec.decoder import RepairDecoder
-from multicast.fec.encoder import protect, repeat
-from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, Record
+from multicast.fec.decoder import FecDecoder
+from multicast.fec.encoder import protect, retransmission
+from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, SourceRecord
 from multicast.rtp import rtcp
 from multicast.rtp.packet import HEADER_SIZE, PacketError
 from tests.multicast.simulation import World
@@ -38,7 +38,7 @@ def test_parity_follows_the_documented_formula():
 def test_any_loss_within_the_parity_is_restored_across_wrap(sizes, seed):
     rng = random.Random(seed)
     records = {
-        (65_500 + n) % 2**16: Record(n % 2 == 0, rng.getrandbits(32), rng.randbytes(size))
+        (65_500 + n) % 2**16: SourceRecord(n % 2 == 0, rng.getrandbits(32), rng.randbytes(size))
         for n, size in enumerate(sizes)
     }
     packets = protect(65_500, [record.serialize() for record in records.values()], 0.5)
@@ -46,7 +46,7 @@ def test_any_loss_within_the_parity_is_restored_across_wrap(sizes, seed):
     for sequence, span in rng.sample(list(zip(records, packets[0].spans, strict=True)), len(sizes)):
         if span <= room:
             room, lost = room - span, lost | {sequence}
-    decoder, restored = RepairDecoder(), {}
+    decoder, restored = FecDecoder(), {}
     for sequence in records.keys() - lost:
         decoder.add_media(sequence, records[sequence])
     for packet in rng.sample(packets, len(packets)):
@@ -56,10 +56,10 @@ def test_any_loss_within_the_parity_is_restored_across_wrap(sizes, seed):
 
 
 def test_the_largest_packet_can_be_sent_again_and_is_refused_when_cut():
-    record = Record(True, 7, b"x" * MAX_MEDIA_PAYLOAD)
-    wire = repeat(9, record).serialize()
+    record = SourceRecord(True, 7, b"x" * MAX_MEDIA_PAYLOAD)
+    wire = retransmission(9, record).serialize()
     assert HEADER_SIZE + len(wire) <= 1200
-    assert RepairDecoder().add_parity(Parity.parse(wire)) == {9: record}
+    assert FecDecoder().add_parity(Parity.parse(wire)) == {9: record}
     for length in range(len(wire)):
         with pytest.raises(PacketError):
             Parity.parse(wire[:length])
@@ -98,7 +98,7 @@ def test_redundancy_follows_the_reported_loss():
         world = World(192_000)
         world.join_group(steady(Conditions(rate=10**7, loss=loss)))
         world.run(15)
-        found.append(world.distributor.streams[0].repair.redundancy)
+        found.append(world.distributor.streams[0].fec.redundancy)
     assert found == pytest.approx([0.05, 0.17, 0.38], abs=0.06)
 
 
@@ -109,12 +109,12 @@ def test_a_storm_of_requests_gets_its_share_and_no_more(addresses, share):
 
     def storm():
         ids = {"ssrc": world.rng.getrandbits(32), "media_ssrc": group.ssrc}
-        nack = rtcp.Nack(**ids, sequences=tuple((group.sequence - n) % 2**16 for n in range(60, 0, -1)))
+        nack = rtcp.Nack(**ids, sequences=tuple((group.cursor.next_sequence - n) % 2**16 for n in range(60, 0, -1)))
         datagram = rtcp.serialize_compound([rtcp.ReceiverReport(ssrc=ids["ssrc"]), nack, rtcp.PictureLoss(**ids)])
-        group.receive_rtcp(datagram, f"10.1.0.{world.rng.randrange(addresses)}", world.now)
+        group.rtcp.receive(datagram, f"10.1.0.{world.rng.randrange(addresses)}", world.now)
 
     world.run(20, storm)
-    assert 0.5 * share < world.repair_bytes / group.bytes_sent < 1.35 * share
+    assert 0.5 * share < world.repair_bytes / group.cursor.bytes_sent < 1.35 * share
     assert 1 <= len(world.forced) <= (2 if addresses == 1 else 7)
 
 
@@ -132,9 +132,9 @@ def test_nonsense_in_rtcp_and_repair_harms_nobody(body, kind, count):
     observer, body = world.join_by_unicast(PROFILES["perfect"], delay=0.05), body[: len(body) // 4 * 4]
     world.run(0.2)
     datagram = rtcp.ReceiverReport(ssrc=1).serialize() + bytes([0x80 | count, kind, 0, len(body) // 4]) + body
-    observer.outlet.receive_rtcp(datagram, observer.address, world.now)
+    observer.sender.rtcp.receive(datagram, observer.address, world.now)
     observer.receiver.receive_rtcp(datagram, world.now)
-    observer.receiver.receive_rtp(b"\x80\x7d" + bytes(6) + (observer.outlet.ssrc | 1).to_bytes(4) + body, world.now)
+    observer.receiver.receive_rtp(b"\x80\x7d" + bytes(6) + (observer.sender.ssrc | 1).to_bytes(4) + body, world.now)
     world.run(0.3)
     assert observer.intact == 1
     assert len(observer.played) >= 10

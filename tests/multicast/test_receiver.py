@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multicast.receiver import jitter_buffer as jitter
+from multicast.receiver import jitter_buffer
 from multicast.receiver.playout import PlayoutClock
 from multicast.receiver.rtp_receiver import RtpReceiver
 from multicast.rtp.packet import RtpPacket
@@ -164,8 +164,8 @@ def test_the_stream_ends_once_its_own_goodbye_has_come_and_the_buffer_is_empty()
 
 @pytest.mark.parametrize(("size", "step", "pictures_apart"), [(1, 1, 0), (1, 1, 1), (50_000, 1, 1), (1, 500, 1)])
 def test_memory_is_bounded_even_if_nobody_plays(monkeypatch, size, step, pictures_apart):
-    monkeypatch.setattr(jitter, "MAX_PACKETS", 200)
-    monkeypatch.setattr(jitter, "MAX_BYTES", 500_000)
+    monkeypatch.setattr(jitter_buffer, "MAX_PACKETS", 200)
+    monkeypatch.setattr(jitter_buffer, "MAX_BYTES", 500_000)
     receiver = RtpReceiver(media_of("h264"), 30.0)
     tracemalloc.start()
     for n in range(6000 // min(step, 10)):

@@ -14,11 +14,11 @@ from multicast.net.reactor import DeadlineTimer
 from multicast.rtp.packet import RtpPacket
 from multicast.rtp.rtcp import ReceiverReport
 from multicast.rtsp.control import Control
-from multicast.rtsp.messages import Interleaved, Parser, Request, Response, interleave
+from multicast.rtsp.messages import Interleaved, Request, Response, RtspParser, interleave
 from multicast.sender.transport import RtpTransport
 from multicast.server.access import PublishingKey
 from multicast.server.registry import Registry
-from multicast.server.rtsp_responder import Responder
+from multicast.server.rtsp_responder import RtspResponder
 from tests.multicast.link import pictures, rtp_only, send
 from tests.multicast.simulation import session_of
 
@@ -30,8 +30,8 @@ BARE_SDP = b"v=0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:
 class Client:
     def __init__(self, registry):
         self.address, self.closed, self.messages, self.udp = "10.0.0.2", False, [], []
-        self._parser = Parser()
-        self.responder = Responder(registry, self, time.monotonic())
+        self._parser = RtspParser()
+        self.responder = RtspResponder(registry, self, time.monotonic())
 
     def write(self, data):
         self.messages += self._parser.feed(data)
@@ -77,7 +77,7 @@ class Client:
 @pytest.fixture(scope="module", autouse=True)
 def no_reactor():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(DeadlineTimer, "ring", lambda self: None)
+        patch.setattr(DeadlineTimer, "poll", lambda self: None)
         yield
 
 

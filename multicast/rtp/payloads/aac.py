@@ -13,6 +13,8 @@ _MAX_FRAMES = 256
 
 
 class AacFormat(PayloadFormat):
+    """The payload format of AAC."""
+
     kind = "audio"
     bitstream = "aac"
     encodings = ("MPEG4-GENERIC",)

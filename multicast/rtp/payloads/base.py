@@ -9,7 +9,7 @@ from grencoder import EncoderSettings
 
 
 class PayloadFormat(ABC):
-    """The defaults are those of a stream that a decoder can enter anywhere."""
+    """An RTP payload format. The defaults are those of a stream that a decoder can enter anywhere."""
 
     kind: ClassVar[str]
     bitstream: ClassVar[str]
@@ -40,6 +40,8 @@ class PayloadFormat(ABC):
 
 
 class VideoFormat(PayloadFormat):
+    """A payload format for video, which can describe an encoder's stream in SDP."""
+
     kind = "video"
 
     @staticmethod

@@ -28,6 +28,8 @@ _LEVELS = (  # H.263 table X.2: level, luma samples in a picture and in a second
 
 
 class H263Format(VideoFormat):
+    """The payload format of H.263 and H.263+."""
+
     bitstream = "h263"
     encodings = ("H263-1998", "H263-2000")
 

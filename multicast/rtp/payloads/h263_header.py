@@ -7,11 +7,13 @@ _EXTENDED_PTYPE = 0b111
 _CUSTOM_FORMAT = 0b110
 _SQUARE_PAR, _EXTENDED_PAR = 0b0001, 0b1111
 _OPPTYPE_ANNEXES = "DEFIJKNRST"
-_SHORTEST, _LONGEST = 6, 16
+_MIN_HEADER_BYTES, _MAX_HEADER_BYTES = 6, 16
 
 
 @dataclass(frozen=True, kw_only=True)
 class PictureHeader:
+    """The fields of an H.263 picture header that we use."""
+
     intra: bool
     extended: bool = False
     """It has PLUSPTYPE, and so is H.263+."""
@@ -22,9 +24,11 @@ class PictureHeader:
 
 
 class _Bits:
+    """A bit reader."""
+
     def __init__(self, data: bytes) -> None:
-        self._value = int.from_bytes(data[:_LONGEST].ljust(_LONGEST, b"\0"))
-        self._left = 8 * _LONGEST
+        self._value = int.from_bytes(data[:_MAX_HEADER_BYTES].ljust(_MAX_HEADER_BYTES, b"\0"))
+        self._left = 8 * _MAX_HEADER_BYTES
 
     def read(self, count: int) -> int:
         self._left -= count
@@ -34,7 +38,7 @@ class _Bits:
 def parse_header(picture: bytes) -> PictureHeader | None:
     """Return None if the data does not begin with a picture header."""
     bits = _Bits(picture)
-    if len(picture) < _SHORTEST or bits.read(22) != _PICTURE_START_CODE:
+    if len(picture) < _MIN_HEADER_BYTES or bits.read(22) != _PICTURE_START_CODE:
         return None
     bits.read(8 + 5)  # TR, and PTYPE up to the source format
     if bits.read(3) != _EXTENDED_PTYPE:

@@ -15,6 +15,8 @@ _MAX_PARAMETER_BYTES = 4096
 
 
 class H264Format(VideoFormat):
+    """The payload format of H.264."""
+
     bitstream = "h264"
     encodings = ("H264",)
 

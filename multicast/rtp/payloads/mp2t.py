@@ -8,6 +8,8 @@ _PACKET_SIZE = 188
 
 
 class TransportStreamFormat(PayloadFormat):
+    """The payload format of MPEG-TS."""
+
     kind = "multiplex"
     bitstream = "mpegts"
     encodings = ("MP2T",)

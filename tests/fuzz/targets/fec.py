@@ -3,9 +3,9 @@
 import random
 import zlib
 
-from multicast.fec.decoder import RepairDecoder
-from multicast.fec.encoder import protect, repeat
-from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, Record
+from multicast.fec.decoder import FecDecoder
+from multicast.fec.encoder import protect, retransmission
+from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, SourceRecord
 from multicast.rtp.packet import PacketError
 from tests.fuzz.budget import Budget
 from tests.fuzz.inputs import join, split
@@ -14,13 +14,13 @@ from tests.fuzz.inputs import join, split
 BUDGET = Budget(memory=8_000_000)
 
 _FIRST = 2**16 - 3
-_ARRIVED = {(_FIRST + n) % 2**16: Record(n % 2 == 1, 3000 * n, bytes([n]) * (5 + 9 * n)) for n in range(8)}
+_ARRIVED = {(_FIRST + n) % 2**16: SourceRecord(n % 2 == 1, 3000 * n, bytes([n]) * (5 + 9 * n)) for n in range(8)}
 
 
 def seeds():
-    lost = Record(True, 7, b"the ninth packet")
+    lost = SourceRecord(True, 7, b"the ninth packet")
     block = protect(_FIRST, [record.serialize() for record in (*_ARRIVED.values(), lost, lost)], 0.5)
-    packets = [parity.serialize() for parity in (repeat(5, lost), *block)]
+    packets = [parity.serialize() for parity in (retransmission(5, lost), *block)]
     return [*packets, join(packets), join(packets[::-1])]
 
 
@@ -30,7 +30,7 @@ def check(data):
 
 
 def _check_forged_parity(payloads):
-    decoder = RepairDecoder()
+    decoder = FecDecoder()
     for sequence, record in _ARRIVED.items():
         decoder.add_media(sequence, record)
     for payload in payloads:
@@ -46,9 +46,9 @@ def _check_forged_parity(payloads):
 
 def _check_restoring(payloads, rng):
     """The input as media: packets come back exactly if no more symbols were lost than there is parity."""
-    sent = [Record(n % 2 == 0, n, payload[:MAX_MEDIA_PAYLOAD]) for n, payload in enumerate(payloads)]
+    sent = [SourceRecord(n % 2 == 0, n, payload[:MAX_MEDIA_PAYLOAD]) for n, payload in enumerate(payloads)]
     block = protect(_FIRST, [record.serialize() for record in sent], rng.uniform(0.05, 0.5))
-    decoder, lost, lost_symbols, restored = RepairDecoder(), {}, 0, {}
+    decoder, lost, lost_symbols, restored = FecDecoder(), {}, 0, {}
     for n, record in enumerate(sent):
         if rng.random() < 0.25:
             lost[(_FIRST + n) % 2**16] = record

@@ -1,4 +1,4 @@
-"""What a publisher sends after RECORD: RTP, RTCP and asides, through to the observers' RTP, HLS and MPEG-TS.
+"""What a publisher sends after RECORD: RTP, RTCP and side data, through to the observers' RTP, HLS and MPEG-TS.
 
 The first byte picks the streams. Each message opens with its interleaved channel.
 """
@@ -38,7 +38,7 @@ def check(data):
         publisher.send(b"".join(handshake(session)))
         assert set(publisher.statuses) == {200}
         channel = registry.get("live")
-        channel.side_data_handlers["tiles"] = _check_aside
+        channel.side_data_handlers["tiles"] = _check_side_data
         for message in filter(None, split(data[1:])):
             publisher.send(interleave(message[0], message[1:]))
             if channel.distributor and not observer.statuses:
@@ -48,7 +48,7 @@ def check(data):
             _check_delivery(channel.distributor)
 
 
-def _check_aside(data, captured_at):
+def _check_side_data(data, captured_at):
     assert abs(captured_at) < 2**40, "the channel's clock would overflow"
 
 

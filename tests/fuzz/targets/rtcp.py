@@ -6,7 +6,7 @@ from multicast.rtp import rtcp
 from multicast.rtp.packet import PacketError, RtpPacket
 from multicast.sdp.description import MediaDescription
 from multicast.sender.rtp_sender import RtpSender
-from multicast.sender.stream import Stream
+from multicast.sender.stream import RtpStream
 from multicast.sender.transport import RtpTransport
 from tests.fuzz.budget import Budget
 from tests.fuzz.inputs import join, split
@@ -15,8 +15,8 @@ BUDGET = Budget()
 
 
 def seeds():
-    outlet = _sender()
-    source, last = outlet.ssrc, outlet.sequence - 1
+    sender = _sender()
+    source, last = sender.ssrc, sender.cursor.next_sequence - 1
     report = rtcp.ReceiverReport(ssrc=7, blocks=(rtcp.ReportBlock(source, 25, 3, last, 90, 0x7E81_0000, 100),))
     others = [
         rtcp.SourceDescription(ssrc=7, cname="observer"),
@@ -31,11 +31,11 @@ def seeds():
 
 
 def check(data):
-    outlet = _sender(group=len(data) % 2 == 1)
+    sender = _sender(group=len(data) % 2 == 1)
     for now, datagram in enumerate(split(data), 1):
         _check_round_trip(datagram)
-        outlet.receive_rtcp(datagram, f"10.0.0.{len(datagram) % 3}", now)
-        outlet.tick(now)
+        sender.rtcp.receive(datagram, f"10.0.0.{len(datagram) % 3}", now)
+        sender.rtcp.poll(now)
 
 
 def _check_round_trip(datagram):
@@ -53,11 +53,11 @@ def _check_round_trip(datagram):
 
 def _sender(group=False):
     """One that has sent a few packets. All that it writes must parse."""
-    stream = Stream(MediaDescription(encoding="H264", bitrate=400_000), origin=0)
-    wire = RtpTransport(RtpPacket.parse, rtcp.parse_compound, RtpPacket.parse)
-    outlet = RtpSender(stream, wire, 0.0, epoch=0.0, rng=random.Random(1), group=group)
-    outlet.start(0.0)
+    stream = RtpStream(MediaDescription(encoding="H264", bitrate=400_000), origin=0)
+    transport = RtpTransport(RtpPacket.parse, rtcp.parse_compound, RtpPacket.parse)
+    sender = RtpSender(stream, transport, 0.0, epoch=0.0, rng=random.Random(1), group=group)
+    sender.start(0.0)
     for number in range(3):
         stream.send(b"\0\0\1\x65slice", number / 10, number == 0, number / 10)
         stream.poll(number / 10)
-    return outlet
+    return sender

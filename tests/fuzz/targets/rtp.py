@@ -76,7 +76,7 @@ def _play(receiver, arrivals):
         now += (opening >> 2) ** 2 / 200
         if opening & 3 == _RTCP:
             receiver.receive_rtcp(datagram, now)
-        elif opening & 3 == _OTHER_RENDITION and receiver.reporter:
+        elif opening & 3 == _OTHER_RENDITION and receiver.rtcp_feedback:
             receiver.switch_at_keyframe(datagram, now)
         else:
             receiver.receive_rtp(datagram, now)

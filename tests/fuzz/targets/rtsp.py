@@ -5,7 +5,7 @@ from contextlib import suppress
 from grencoder import GovemError
 from multicast.rtp.rtcp import ReceiverReport
 from multicast.rtsp.control import Control
-from multicast.rtsp.messages import Parser, Request, Response, RtspError, interleave
+from multicast.rtsp.messages import Request, Response, RtspError, RtspParser, interleave
 from multicast.rtsp.transport import REPAIR, parse_transports
 from multicast.rtsp.urls import ServerUrl, Target, is_channel_name
 from tests.fuzz.budget import Budget
@@ -49,7 +49,7 @@ def check(data):
 
 
 def _read(pieces):
-    parser, messages = Parser(), []
+    parser, messages = RtspParser(), []
     try:
         for piece in pieces:
             for message in parser.feed(piece):

@@ -14,7 +14,7 @@ import av
 from grencoder.media.containers import Muxer
 from multicast.push.pusher import MUXERS
 
-_PATIENCE = 10
+_TIMEOUT = 10
 _OPTIONS = {
     "flv": {"flvflags": "no_duration_filesize", "flush_packets": "1"},
     "rtsp": {"rtsp_transport": "tcp"},
@@ -24,9 +24,9 @@ _MAX_INTERLEAVING = {"max_interleave_delta": "500000"}
 
 def push() -> None:
     url, session = pickle.load(sys.stdin.buffer)
-    muxer, track = MUXERS[urlsplit(url).scheme], session.best_h264
-    multiplexer = Muxer(
-        lambda: av.open(url, "w", muxer, container_options=_OPTIONS[muxer] | _MAX_INTERLEAVING),
+    container, track = MUXERS[urlsplit(url).scheme], session.best_h264
+    muxer = Muxer(
+        lambda: av.open(url, "w", container, container_options=_OPTIONS[container] | _MAX_INTERLEAVING),
         "h264",
         session.media[track].fps or 30,
         session.audio and session.audio.aac,
@@ -35,17 +35,17 @@ def push() -> None:
     with suppress(EOFError):
         while True:
             sample = pickle.load(sys.stdin.buffer)
-            signal.alarm(_PATIENCE)  # It ends the process, even inside a call that never returns.
+            signal.alarm(_TIMEOUT)  # It ends the process, even inside a call that never returns.
             if sample.track != track:
-                multiplexer.write_audio(sample.data, sample.time)
-            elif multiplexer.write(sample.data, sample.keyframe, sample.time) and not is_connected:
+                muxer.write_audio(sample.data, sample.time)
+            elif muxer.write(sample.data, sample.keyframe, sample.time) and not is_connected:
                 is_connected = True
                 print(flush=True)
             elif sample.keyframe and not is_connected:
                 raise OSError(0, "the keyframe does not decode")
             signal.alarm(0)
-    signal.alarm(_PATIENCE)
-    multiplexer.close()
+    signal.alarm(_TIMEOUT)
+    muxer.close()
 
 
 if __name__ == "__main__":
