@@ -1,4 +1,4 @@
-"""Live sound into a buffer: from a sound server's monitor, or from a game that calls `submit_sound`."""
+"""Live audio into a buffer: from a sound server's monitor, or from a game that calls `submit_sound`."""
 
 import logging
 import math
@@ -22,8 +22,8 @@ log = logging.getLogger(__name__)
 
 _BLOCK_SECONDS = 0.02
 _BLOCK_BYTES = 4 * round(_BLOCK_SECONDS * SAMPLE_RATE)
-_SLEW = 0.0002
-_LONGEST_HOLD_UP = 0.3
+_MAX_SLEW_SECONDS = 0.0002
+_MAX_STALL_SECONDS = 0.3
 
 
 @contextmanager
@@ -55,9 +55,9 @@ def _read_monitor(pipe: IO[bytes], buffer: AudioBuffer, stopping: threading.Even
     expected = math.inf
     while not pipe.closed and len(block := pipe.read(_BLOCK_BYTES)) == _BLOCK_BYTES:
         latest = time.monotonic() - _BLOCK_SECONDS
-        heard_at = latest if latest - expected > _LONGEST_HOLD_UP else min(latest, expected + _SLEW)
-        buffer.put(np.frombuffer(block, "<i2").reshape(-1, 2), heard_at)
-        expected = heard_at + _BLOCK_SECONDS
+        captured_at = latest if latest - expected > _MAX_STALL_SECONDS else min(latest, expected + _MAX_SLEW_SECONDS)
+        buffer.put(np.frombuffer(block, "<i2").reshape(-1, 2), captured_at)
+        expected = captured_at + _BLOCK_SECONDS
     if not stopping.wait(1.0):
         log.warning("the sound server has gone, so the broadcast goes on in silence")
 

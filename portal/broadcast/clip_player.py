@@ -8,11 +8,11 @@ from grencoder import Clip, Frame
 from grencoder.media.audio import SAMPLE_RATE, AudioBuffer, Samples
 from grencoder.media.clips.audio import ClipAudio
 
-_MAX_DEBT_SECONDS = 0.25
+_MAX_LAG_SECONDS = 0.25
 
 
 class ClipPlayer:
-    """Yields a clip's frames in real time, and puts its sound into `audio` as it goes."""
+    """A frame source that yields a clip's frames in real time, and puts its audio into `audio` as it goes."""
 
     def __init__(self, clip: Clip, *, loop: bool = False, audio: AudioBuffer | None = None) -> None:
         self._buffer = audio
@@ -35,7 +35,7 @@ class ClipPlayer:
         for frame, blocks in self._frames():
             now = time.monotonic()
             # After a long pause we go on from here, rather than rush through all that was missed.
-            due = now if due is None or due < now - _MAX_DEBT_SECONDS else due
+            due = now if due is None or due < now - _MAX_LAG_SECONDS else due
             time.sleep(max(0.0, due - now))
             if self._stopped:
                 return
@@ -46,11 +46,13 @@ class ClipPlayer:
             due += 1 / self._clip.fps
 
     def _frames(self) -> Iterator[tuple[Frame, list[tuple[Samples, float]]]]:
-        """Each frame, with the blocks of sound that reach to the next and their seconds from this one."""
+        """Each frame, with the blocks of audio that reach to the next and their seconds from this one."""
         while True:
-            audio, covered = iter(self._audio), 0.0
+            audio = iter(self._audio)
+            covered = 0.0
             for index, frame in enumerate(self._clip):
-                start, blocks = float(index / self._clip.fps), []
+                start = float(index / self._clip.fps)
+                blocks = []
                 while covered < (index + 1) / self._clip.fps and (block := next(audio, None)):
                     samples, seconds = block
                     blocks.append((samples, seconds - start))

@@ -13,12 +13,12 @@ from grencoder.settings import BASELINE_H263_SIZES, SIZE_LIMITS
 log = logging.getLogger(__name__)
 
 LIVE_RATE_BUFFER = 0.5
-"""A keyframe is paced, so it delays the picture by about as much of this as it fills."""
+"""The VBV buffer, in seconds. A keyframe is paced, so it delays the picture by about as much as it fills."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class EncodingOptions:
-    """What the user asked for. None leaves the choice to the source, or to the default of `EncoderSettings`."""
+    """The encoder options that the user gave. None leaves the choice to the source, or to `EncoderSettings`."""
 
     codec: str | None = None
     bitrate: int | None = None
@@ -52,7 +52,9 @@ def nearest_size(size: Size, codec: str) -> Size:
     """The size closest to `size` that the codec takes."""
     width, height = size
     if codec == "h263":
-        return min(BASELINE_H263_SIZES, key=lambda room: abs(math.log(min(room[0] / width, room[1] / height))))
+        return min(
+            BASELINE_H263_SIZES, key=lambda standard: abs(math.log(min(standard[0] / width, standard[1] / height)))
+        )
     step, widest, tallest = SIZE_LIMITS[codec]
     scale = min(1, widest / width, tallest / height)
     width, height = (max(16, step * math.ceil(side * scale / step - 0.5)) for side in size)

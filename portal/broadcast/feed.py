@@ -1,4 +1,4 @@
-"""Takes frames from a live source as they come, so that a slow encoder costs frames and never time."""
+"""The frame queue between a live source and the encoders, so that a slow encoder costs frames and never time."""
 
 import math
 import threading
@@ -10,11 +10,14 @@ from typing import NamedTuple, Protocol, Self
 
 from grencoder import Frame
 
-QUEUE_LENGTH = 5
+MAX_QUEUED_FRAMES = 5
 
 
 class FrameSource(Protocol):
-    """Starts on entry, and yields frames of the stream's size at the stream's rate: `GameCapture` or `ClipPlayer`."""
+    """A live source of frames.
+
+    Starts on entry, and yields frames of the stream's size at the stream's rate: `GameCapture` or `ClipPlayer`.
+    """
 
     def __enter__(self) -> object: ...
 
@@ -27,6 +30,8 @@ class FrameSource(Protocol):
 
 
 class TimedFrame(NamedTuple):
+    """A frame with its timestamp."""
+
     frame: Frame
     tick: int
     """Frame periods since the first frame."""
@@ -36,7 +41,7 @@ class TimedFrame(NamedTuple):
 
 
 class FrameClock:
-    """Gives frames consecutive ticks, so that jitter stays out of the timestamps, while that keeps to real time."""
+    """The clock that timestamps frames. Ticks are consecutive while that keeps to real time, which hides jitter."""
 
     def __init__(self, fps: Fraction | int) -> None:
         self._fps = float(fps)
@@ -59,19 +64,19 @@ class FrameClock:
         return self._start + tick / self._fps
 
 
-class Feed:
-    """Reads the source on a thread of its own into a short queue, from which the oldest frame drops."""
+class FrameQueue:
+    """A short queue of frames, filled from the source by a thread of its own. When it is full, the oldest drops."""
 
     def __init__(self, source: FrameSource, fps: Fraction | int, duration: float | None = None) -> None:
         self.dropped = 0
         self._source = source
         self._clock = FrameClock(fps)
         self._tick_count = math.inf if duration is None else max(1, round(duration * fps, 6))
-        self._queue: deque[TimedFrame] = deque(maxlen=QUEUE_LENGTH)
+        self._queue: deque[TimedFrame] = deque(maxlen=MAX_QUEUED_FRAMES)
         self._changed = threading.Condition()
         self._ended = False
         self._error: Exception | None = None
-        self._thread = threading.Thread(target=self._read, name="feed", daemon=True)
+        self._thread = threading.Thread(target=self._read, name="frame-queue", daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -113,6 +118,6 @@ class Feed:
 
     def _put(self, timed: TimedFrame) -> None:
         with self._changed:
-            self.dropped += len(self._queue) == QUEUE_LENGTH
+            self.dropped += len(self._queue) == MAX_QUEUED_FRAMES
             self._queue.append(timed)
             self._changed.notify()

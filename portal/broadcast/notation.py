@@ -15,6 +15,8 @@ _NUMBER = r"\d{1,12}(?:\.\d{0,12})?|\.\d{1,12}"
 
 
 class RenditionChoice(NamedTuple):
+    """A rendition as the user wrote it: RATE[:SIZE][:CODEC]."""
+
     bitrate: int
     size: Size | None = None
     codec: str | None = None

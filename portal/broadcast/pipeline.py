@@ -13,16 +13,16 @@ from multicast.rtp.sample import Sample
 from multicast.sdp.description import MAX_RENDITIONS, SessionDescription
 from multicast.server.channel import Sink
 from portal.broadcast.audio_track import AudioTrack
-from portal.broadcast.feed import Feed, FrameSource, TimedFrame
-from portal.broadcast.renditions import Renditions
+from portal.broadcast.feed import FrameQueue, FrameSource, TimedFrame
+from portal.broadcast.renditions import RenditionEncoders
 
 log = logging.getLogger(__name__)
 
-_DROPS_WORTH_A_NOTE = 30
+_MIN_DROPS_TO_WARN = 30
 
 
 class SideDataSource(Protocol):
-    """Sends asides on one topic with each frame, and hears the server's."""
+    """A producer of side data on one topic. It sends with each frame, and receives the server's."""
 
     topic: str
 
@@ -35,11 +35,13 @@ class SideDataSource(Protocol):
 
 @dataclass(kw_only=True)
 class BroadcastStats:
+    """A broadcast's running totals."""
+
     frames: int = 0
     dropped: int = 0
     """Frames that the encoder had no time for."""
     bytes: int = 0
-    """Of the best rendition and the sound."""
+    """Of the best rendition and the audio."""
     seconds: float = 0.0
 
     @property
@@ -52,7 +54,9 @@ class BroadcastStats:
 
 
 class Broadcast:
-    """It takes ready encoders, best first, and an unstarted source, so that no game runs while kernels compile.
+    """The pipeline from a frame source through the encoders to a publisher.
+
+    It takes ready encoders, best first, and an unstarted source, so that no game runs while kernels compile.
 
     `adapt` is the method by which the server is to steer them: "queue", "paper" or "off". Each of the `sinks`
     gets a copy of what is published.
@@ -74,15 +78,19 @@ class Broadcast:
         self.stats = BroadcastStats()
         self._source = source
         self._settings = encoders[0].settings
-        self._renditions = Renditions(encoders)
+        self._renditions = RenditionEncoders(encoders)
         self._publisher = publisher
         self._audio_track = audio_track
+        self._audio_index = len(encoders)
+        """The audio is the track after the renditions."""
         self._adapt = adapt
-        self._side_sources, self._sinks = side_sources, sinks
+        self._side_sources = side_sources
+        self._sinks = sinks
         for side_source in side_sources:
             publisher.side_data_handlers[side_source.topic] = side_source.receive_side_data
-        self._is_live = self._noted_drops = False
-        self._held: list[Sample] = []
+        self._is_live = False
+        self._warned_of_drops = False
+        self._pending: list[Sample] = []
 
     def run(
         self,
@@ -96,22 +104,20 @@ class Broadcast:
 
         `on_live` is called just before the first sample leaves, and `on_frame` before each frame is encoded.
         """
-        with self._source, Feed(self._source, self._settings.fps, duration) as feed:
-            for timed in feed:
+        with self._source, FrameQueue(self._source, self._settings.fps, duration) as queue:
+            for timed in queue:
                 on_frame(timed)
                 pictures = self._renditions.encode(timed, self._publisher.controls())
-                self._held += [
-                    side_data for side_source in self._side_sources for side_data in side_source.encode(timed)
-                ] + pictures
+                for side_source in self._side_sources:
+                    self._pending += side_source.encode(timed)
+                self._pending += pictures
                 if self._audio_track:
-                    self._held += self._audio_track.encode(
-                        len(self._renditions.all), timed.captured_at, time.monotonic()
-                    )
+                    self._pending += self._audio_track.encode(self._audio_index, timed.captured_at, time.monotonic())
                 self._send(on_live)
                 self.stats.seconds = float((timed.tick + 1) / self._settings.fps)
-                self._count_drops(feed.dropped)
+                self._count_drops(queue.dropped)
                 on_progress(self.stats)
-            self._held += self._renditions.flush()
+            self._pending += self._renditions.flush()
             self._send(on_live)
         return self.stats
 
@@ -127,12 +133,12 @@ class Broadcast:
             self._is_live = True
             on_live()
         if self._is_live:
-            samples, self._held = self._held, []
+            samples, self._pending = self._pending, []
             self._publisher.send(samples)
             for sink, sample in itertools.product(self._sinks, samples):
                 sink.write(sample)
             self.stats.frames += sum(sample.track == 0 for sample in samples)
-            self.stats.bytes += sum(len(one.data) for one in samples if one.track in (0, len(self._renditions.all)))
+            self.stats.bytes += sum(len(sample.data) for sample in samples if sample.track in (0, self._audio_index))
 
     def _describe(self) -> SessionDescription | None:
         media = [rendition.media for rendition in self._renditions.all if rendition.media]
@@ -151,6 +157,6 @@ class Broadcast:
 
     def _count_drops(self, dropped: int) -> None:
         self.stats.dropped = dropped
-        if dropped >= max(_DROPS_WORTH_A_NOTE, self.stats.frames / 20) and not self._noted_drops:
-            self._noted_drops = True
+        if dropped >= max(_MIN_DROPS_TO_WARN, self.stats.frames / 20) and not self._warned_of_drops:
+            self._warned_of_drops = True
             log.warning("the encoder is too slow and frames are dropped: try --preset fast, or a lower --size or --fps")

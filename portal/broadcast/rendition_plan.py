@@ -1,4 +1,4 @@
-"""From the options to the settings of each rendition, and the sound's share of the bits."""
+"""From the options to the settings of each rendition, and the audio's share of the bitrate: the ABR encoding ladder."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,10 +15,13 @@ from portal.broadcast.encoder_options import LIVE_RATE_BUFFER, EncodingOptions
 from portal.broadcast.notation import RenditionChoice
 from portal.zoom import TilePlan
 
-_MIN_AUDIO, _MAX_AUDIO = 16_000, 64_000
+_MIN_AUDIO_BITRATE = 16_000
+_MAX_AUDIO_BITRATE = 64_000
 
 
 class RenditionPlan(NamedTuple):
+    """The encoding ladder: each rendition's settings, the audio's bitrate, and any tiles for zoom."""
+
     renditions: list[EncoderSettings]
     """Best first."""
     audio_bitrate: int | None
@@ -50,21 +53,24 @@ def plan_renditions(
                 "--adapt paper sets quantiser and levels: leave out --bitrate, --qp, --rendition and --roi"
             )
         encoding = replace(encoding, qp=FIRST_QP, roi="levels", roi_strength=0.0)
-    each = [
+    per_rendition = [
         replace(encoding, bitrate=bitrate, size=size or encoding.size, codec=codec or encoding.codec)
         for bitrate, size, codec in sorted(choices, key=lambda choice: -choice.bitrate)
     ]
     renditions = [
-        one.settings(fps=fps, packet_size=SLICE_SIZE, rate_buffer=LIVE_RATE_BUFFER) for one in each or [encoding]
+        options.settings(fps=fps, packet_size=SLICE_SIZE, rate_buffer=LIVE_RATE_BUFFER)
+        for options in per_rendition or [encoding]
     ]
     if not audio:
         return RenditionPlan(renditions, None)
     lowest = renditions[-1].target_bitrate or DEFAULT_BITRATE
-    if lowest < 2 * _MIN_AUDIO:
+    if lowest < 2 * _MIN_AUDIO_BITRATE:
         raise GovemError(
             f"{lowest / 1000:g} kbit/s is too little for sound and picture: give 32k or more, or no --audio"
         )
-    share = min(max(lowest // 6000 * 1000, _MIN_AUDIO), _MAX_AUDIO)
-    return RenditionPlan(
-        [replace(one, bitrate=one.target_bitrate and one.target_bitrate - share) for one in renditions], share
-    )
+    audio_bitrate = min(max(lowest // 6000 * 1000, _MIN_AUDIO_BITRATE), _MAX_AUDIO_BITRATE)
+    video = [
+        replace(settings, bitrate=settings.target_bitrate and settings.target_bitrate - audio_bitrate)
+        for settings in renditions
+    ]
+    return RenditionPlan(video, audio_bitrate)

@@ -1,4 +1,4 @@
-"""The encoders of a broadcast, and what the server's controls do to them."""
+"""A broadcast's encoders, one for each ABR rendition, and how the server's control messages steer them."""
 
 import logging
 import math
@@ -14,61 +14,73 @@ from portal.broadcast.feed import TimedFrame
 
 log = logging.getLogger(__name__)
 
-_MAX_STRENGTH = 4.0
+_MAX_ROI_STRENGTH = 4.0
 _STRENGTH_PER_HALVING = 0.6
 """A lower rate is taken from the background first: the weights grow steeper as it falls."""
-_LEVELS_PER_STRENGTH = 5
+_DEPTH_BANDS_PER_STRENGTH = 5
 
 
-class Rendition:
+class RenditionEncoder:
+    """One rendition's encoder, which turns frames into samples and applies the server's controls."""
+
     def __init__(self, track: int, encoder: Encoder) -> None:
         self.media: MediaDescription | None = None
         """Known from the first keyframe on."""
         self._track = track
         self._encoder = encoder
-        self._chosen = encoder.settings
-        self._strength = encoder.settings.roi_strength
+        self._user_settings = encoder.settings
+        self._roi_strength = encoder.settings.roi_strength
         self._captured_at: dict[int, float] = {}
         self._frames_in = 0
 
     def encode(self, timed: TimedFrame, keyframe: bool) -> list[Sample]:
         self._captured_at[self._frames_in] = timed.captured_at
         self._frames_in += 1
-        frame = fit_frame(timed.frame, (self._chosen.width, self._chosen.height))
+        frame = fit_frame(timed.frame, (self._user_settings.width, self._user_settings.height))
         return self._samples(self._encoder.encode(frame, keyframe=keyframe))
 
     def flush(self) -> list[Sample]:
         return self._samples(self._encoder.flush())
 
-    def obey(self, control: Control) -> None:
+    def apply_control(self, control: Control) -> None:
         """No server can make us send more than the user chose."""
-        ours, ceiling = control.rendition == self._track, self._chosen.target_bitrate
+        is_for_this_track = control.rendition == self._track
+        max_bitrate = self._user_settings.target_bitrate
         if control.roi_strength is not None:
-            self._strength = control.roi_strength
-        if ours and control.levels is not None:
-            self._strength = control.levels / _LEVELS_PER_STRENGTH
-        if ours and control.qp is not None:
-            self._encoder.set_qp(min(control.qp, 31) if self._chosen.bitstream == "h263" else control.qp)
-        if ours and control.bitrate is not None and ceiling:
-            self._encoder.set_bitrate(min(control.bitrate, ceiling))
-        halvings = math.log2(ceiling / (self._encoder.settings.target_bitrate or ceiling)) if ceiling else 0.0
-        steeper = _STRENGTH_PER_HALVING * halvings if self._strength else 0.0
-        self._encoder.set_roi_strength(min(self._strength + steeper, _MAX_STRENGTH))
+            self._roi_strength = control.roi_strength
+        if is_for_this_track and control.levels is not None:
+            self._roi_strength = control.levels / _DEPTH_BANDS_PER_STRENGTH
+        if is_for_this_track and control.qp is not None:
+            self._encoder.set_qp(min(control.qp, 31) if self._user_settings.bitstream == "h263" else control.qp)
+        if is_for_this_track and control.bitrate is not None and max_bitrate:
+            self._encoder.set_bitrate(min(control.bitrate, max_bitrate))
+        halvings = (
+            math.log2(max_bitrate / (self._encoder.settings.target_bitrate or max_bitrate)) if max_bitrate else 0.0
+        )
+        extra_strength = _STRENGTH_PER_HALVING * halvings if self._roi_strength else 0.0
+        self._encoder.set_roi_strength(min(self._roi_strength + extra_strength, _MAX_ROI_STRENGTH))
 
     def _samples(self, pictures: list[CodedPicture]) -> list[Sample]:
         if pictures and self.media is None:
-            self.media = MediaDescription.of_video(self._chosen, pictures[0].data)
-        return [Sample(self._track, one.data, self._captured_at.pop(one.index), one.keyframe) for one in pictures]
+            self.media = MediaDescription.of_video(self._user_settings, pictures[0].data)
+        return [
+            Sample(self._track, picture.data, self._captured_at.pop(picture.index), picture.keyframe)
+            for picture in pictures
+        ]
 
 
-class Renditions:
-    """All get the same frames, and their keyframes coincide. They share the first one's rate and keyframe interval."""
+class RenditionEncoders:
+    """The encoders of all renditions, with aligned GOPs.
+
+    All get the same frames, and their keyframes coincide. They share the first one's rate and keyframe interval.
+    """
 
     def __init__(self, encoders: Sequence[Encoder]) -> None:
-        self.all = [Rendition(track, encoder) for track, encoder in enumerate(encoders)]
+        self.all = [RenditionEncoder(track, encoder) for track, encoder in enumerate(encoders)]
         self._keyint = encoders[0].settings.keyint
         self._keyframe_tick = -math.inf
-        self._best, self._sends_importance = encoders[0], False
+        self._best = encoders[0]
+        self._sends_importance = False
 
     def encode(self, timed: TimedFrame, controls: list[Control]) -> list[Sample]:
         for control in controls:
@@ -76,7 +88,7 @@ class Renditions:
                 self._sends_importance = control.importance
             try:
                 for rendition in self.all:
-                    rendition.obey(control)
+                    rendition.apply_control(control)
             except GovemError as error:
                 log.debug("the server asks for what cannot be done: %s", error)
         # An encoder counts the frames that it gets. Newcomers wait in real time, however many were dropped.

@@ -13,6 +13,8 @@ _RANGE = re.compile(r"  \[[^][;]*x[<>][^]]*]$|; [^][;]*x[<>][^]]*(?=]$)")
 
 
 class Command(click.Command):
+    """A click command whose help lists its options under headings."""
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = defaultdict(list, Options=[])
         for parameter in self.get_params(ctx):
@@ -24,4 +26,6 @@ class Command(click.Command):
 
 
 class Group(click.Group):
+    """A click group whose subcommands are `Command`s."""
+
     command_class = Command

@@ -24,18 +24,18 @@ def headline(channel: str, renditions: Sequence[EncoderSettings], audio_bitrate:
 
 
 def ways_to_watch(channel: str, service: Service, has_h264: bool, sdp: Path | None) -> str:
-    page, rtsp, interface = service.page_url(channel), shlex.quote(service.rtsp_url(channel)), service.server.interface
+    page = service.page_url(channel)
+    rtsp = shlex.quote(service.rtsp_url(channel))
+    interface = service.server.interface
+    no_browser = "none, for they need H.264: add it as in --rendition 384k --rendition 192k:h264"
     rows = {
-        "Browser": page
-        if has_h264
-        else "none, for they need H.264: add it as in --rendition 384k --rendition 192k:h264",
+        "Browser": page if has_h264 else no_browser,
         "Player": f"{own_command()} watch {rtsp}",
         "": f"ffplay {rtsp}",
     }
     if sdp is not None:
-        path = shlex.quote(
-            click.format_filename(f"./{sdp}" if str(sdp).startswith("-") or ":" in sdp.parts[0] else sdp)
-        )
+        is_ambiguous = str(sdp).startswith("-") or ":" in sdp.parts[0]  # It would read as an option or a URL.
+        path = shlex.quote(click.format_filename(f"./{sdp}" if is_ambiguous else sdp))
         # FFmpeg joins on the default route unless told, and a machine may have none.
         join = f"-localaddr {interface.addresses[0]} " if interface.is_loopback else ""
         rows |= {
@@ -53,9 +53,8 @@ def ways_to_watch(channel: str, service: Service, has_h264: bool, sdp: Path | No
 def own_command() -> str:
     """Another terminal finds `govem` in a virtual environment only by its path."""
     program = Path(sys.argv[0])
-    return (
-        shlex.quote(str(program.absolute())) if program.name == "govem" and sys.prefix != sys.base_prefix else "govem"
-    )
+    in_virtual_environment = program.name == "govem" and sys.prefix != sys.base_prefix
+    return shlex.quote(str(program.absolute())) if in_virtual_environment else "govem"
 
 
 def _qr_code(url: str) -> str:

@@ -26,7 +26,7 @@ COMMANDS = (
 
 
 class _Commands(click.Group):
-    """Imports a command's module only when it is asked for, which keeps start-up short."""
+    """The root command group. It imports a command's module only on demand, which keeps start-up short."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)

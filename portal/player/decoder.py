@@ -6,7 +6,7 @@ from grencoder.media.containers import new_decoder
 
 
 class Decoder:
-    """It conceals what is missing from a picture, and passes over one that makes no sense."""
+    """A video decoder. It conceals what is missing from a picture, and passes over one that makes no sense."""
 
     def __init__(self, bitstream: str) -> None:
         self._context = new_decoder(bitstream)

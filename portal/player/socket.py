@@ -26,7 +26,8 @@ _PING_SECONDS = 5
 def socket_url(source: str, session: SessionDescription, route: str, **query: str) -> str:
     """The socket /ROUTE/NAME lies beside the channel's page. `source`, as the user gave it, may hold a token."""
     with suppress(ValueError):
-        page, given = urlsplit(session.page or ""), urlsplit(source if "://" in source else "")
+        page = urlsplit(session.page or "")
+        given = urlsplit(source if "://" in source else "")
         if page.scheme in ("http", "https") and (host := page.hostname):
             # A server knows its own address less well than an observer who has reached it.
             host = given.hostname or host if re.fullmatch(r"[0-9.]+|.*:.*", host) else host
@@ -38,16 +39,20 @@ def socket_url(source: str, session: SessionDescription, route: str, **query: st
 
 
 class ServerSocket:
-    """Use it on the reactor's thread. If `on_message` raises ValueError, the connection is made anew."""
+    """A WebSocket client that reconnects by itself.
+
+    Use it on the reactor's thread. If `on_message` raises ValueError, the connection is made anew.
+    """
 
     def __init__(self, url: str, on_open: Callable[[], object], on_message: Callable[[bytes, bool], object]) -> None:
         """`on_message` is also told whether the message is text."""
-        self.on_open, self.on_message = on_open, on_message
-        self.connection: _Connection | None = None
+        self.on_open = on_open
+        self.on_message = on_message
+        self.connection: _ClientProtocol | None = None
         self.failure = "the server does not answer"
         """Why there is no connection."""
         factory: Any = WebSocketClientFactory(url, useragent="govem", reactor=reactor)
-        factory.protocol = lambda: _Connection(self)
+        factory.protocol = lambda: _ClientProtocol(self)
         factory.setProtocolOptions(
             maxMessagePayloadSize=MAX_SIDE_DATA_BYTES, autoPingInterval=_PING_SECONDS, autoPingTimeout=2 * _PING_SECONDS
         )
@@ -68,7 +73,9 @@ class ServerSocket:
         self._service.stopService()
 
 
-class _Connection(WebSocketClientProtocol):
+class _ClientProtocol(WebSocketClientProtocol):
+    """One connection of a `ServerSocket`."""
+
     def __init__(self, owner: ServerSocket) -> None:
         super().__init__()
         self._owner = owner
@@ -85,4 +92,5 @@ class _Connection(WebSocketClientProtocol):
             self.dropConnection(abort=True)
 
     def onClose(self, wasClean: bool, code: int | None, reason: str | None) -> None:
-        self._owner.connection, self._owner.failure = None, reason or self._owner.failure
+        self._owner.connection = None
+        self._owner.failure = reason or self._owner.failure

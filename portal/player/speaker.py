@@ -1,4 +1,4 @@
-"""Plays sound in step with the pictures."""
+"""Audio playback, synchronised to the pictures (A/V sync)."""
 
 import logging
 import os
@@ -12,12 +12,12 @@ from pygame._sdl2 import audio, sdl2
 
 log = logging.getLogger(__name__)
 
-_CHUNK = 1024
-_LARGEST_ERROR = SAMPLE_RATE // 25
+_CHUNK_SAMPLES = 1024
+_MAX_DRIFT_SAMPLES = SAMPLE_RATE // 25
 
 
 class Speaker:
-    """Times are those of the pictures. Without a sound card it says so and stays silent."""
+    """SDL audio output, on the pictures' clock. Without a sound card it says so and stays silent."""
 
     def __init__(self) -> None:
         self._decoder = AudioDecoder()
@@ -27,7 +27,9 @@ class Speaker:
         self._device = None
         try:
             sdl2.init_subsystem(sdl2.INIT_AUDIO)
-            self._device = audio.AudioDevice(None, False, SAMPLE_RATE, audio.AUDIO_S16, 2, _CHUNK, 0, self._fill)
+            self._device = audio.AudioDevice(
+                None, False, SAMPLE_RATE, audio.AUDIO_S16, 2, _CHUNK_SAMPLES, 0, self._fill
+            )
             self._device.pause(0)
         except RuntimeError as error:
             log.info("there is no sound: %s", error)
@@ -39,7 +41,7 @@ class Speaker:
         if self._device is not None:
             self._device.close()
 
-    def follow(self, picture_time: float) -> None:
+    def sync_to(self, picture_time: float) -> None:
         """The picture of this time is being shown now."""
         self._offset = picture_time - time.monotonic()
 
@@ -48,8 +50,8 @@ class Speaker:
             self._buffer.put(samples, seconds)
 
     def _fill(self, device: object, chunk: memoryview) -> None:
-        due = round((time.monotonic() + self._offset) * SAMPLE_RATE) + _CHUNK  # One chunk is playing still.
-        if abs(due - self._position) > _LARGEST_ERROR:
+        due = round((time.monotonic() + self._offset) * SAMPLE_RATE) + _CHUNK_SAMPLES  # One chunk is playing still.
+        if abs(due - self._position) > _MAX_DRIFT_SAMPLES:
             self._position = due
         chunk[:] = self._buffer.read(self._position, len(chunk) // 4).tobytes()
         self._position += len(chunk) // 4

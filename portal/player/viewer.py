@@ -15,19 +15,21 @@ from portal.player.decoder import Decoder
 
 log = logging.getLogger(__name__)
 
-TIMEOUT = 60.0
+DEFAULT_TIMEOUT_SECONDS = 60.0
 """Long enough for a publisher or a server to be started again."""
 
 _POLL_SECONDS = 0.05
-_PATIENCE_SECONDS = 4.0
+_WAIT_NOTICE_SECONDS = 4.0
 
 
 class NoPictureError(GovemError):
-    """The stream did not start, or broke off."""
+    """The error for a stream that did not start, or broke off."""
 
 
 @dataclass(kw_only=True)
 class ViewerStats:
+    """A viewer's running totals."""
+
     frames: int = 0
     """Pictures that were decoded."""
     seconds: float = 0.0
@@ -53,7 +55,7 @@ class ViewerStats:
 
 
 class Viewer:
-    """Hands each picture to `on_picture` as it came, and to `on_frame` decoded.
+    """A player's loop: it hands each picture to `on_picture` as it came, and to `on_frame` decoded.
 
     `on_audio` gets each ADTS frame with its time on the pictures' clock, a little ahead of them.
     """
@@ -79,7 +81,7 @@ class Viewer:
         self,
         *,
         duration: float | None = None,
-        timeout: float = TIMEOUT,
+        timeout: float = DEFAULT_TIMEOUT_SECONDS,
         on_progress: Callable[[ViewerStats], object] = lambda stats: None,
     ) -> ViewerStats:
         """Watch until the sender leaves, `stop` is called, or `duration` seconds have passed since the first picture.
@@ -98,7 +100,8 @@ class Viewer:
         self._stopped = True
 
     def _watch(self, duration: float, timeout: float, on_progress: Callable[[ViewerStats], object]) -> None:
-        expected_at, noted = time.monotonic() + self._receiver.delay, False
+        expected_at = time.monotonic() + self._receiver.delay
+        noted = False
         while not (self._stopped or self._receiver.has_ended):
             picture = self._receiver.poll(_POLL_SECONDS)
             now = time.monotonic()
@@ -109,10 +112,11 @@ class Viewer:
                 return
             if picture is not None:
                 self._play(picture, now)
-                expected_at, noted = now, False
+                expected_at = now
+                noted = False
             elif now - expected_at > timeout:
                 raise NoPictureError(f"no picture for {timeout:g} s: {self._diagnosis()}")
-            elif now - expected_at > _PATIENCE_SECONDS and not noted:
+            elif now - expected_at > _WAIT_NOTICE_SECONDS and not noted:
                 noted = True
                 log.info("still waiting: %s", self._diagnosis())
             on_progress(self.stats)
@@ -131,8 +135,8 @@ class Viewer:
     def _play_audio(self, offset: float, period: float) -> None:
         for audio in self._receiver.audio_frames():
             if audio.captured_at is not None:
-                for place, frame in enumerate(adts_frames(audio.data)):
-                    self._on_audio(frame, audio.captured_at + offset + place * period)
+                for index, frame in enumerate(adts_frames(audio.data)):
+                    self._on_audio(frame, audio.captured_at + offset + index * period)
 
     def _show(self, frames: list[av.VideoFrame]) -> None:
         self.stats.decode_errors = self._decoder.errors
@@ -142,7 +146,8 @@ class Viewer:
             self._on_frame(frame)
 
     def _diagnosis(self) -> str:
-        media, reception = self._receiver.media, self.stats.reception
+        media = self._receiver.media
+        reception = self.stats.reception
         if self._first_at is not None:
             return "the stream has stopped; check the sender and the network"
         if reception.packets:

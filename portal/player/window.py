@@ -12,12 +12,15 @@ from grencoder import GovemError
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 import pygame
 
-_COMFORTABLE_WIDTH = 720
+_PREFERRED_WIDTH = 720
 _DISPLAY_VARIABLES = {"x11": "DISPLAY", "wayland": "WAYLAND_DISPLAY"}
 
 
 class Window:
-    """Q or Escape closes it, and F switches to the full screen and back. Use it on the main thread only."""
+    """The player's SDL window.
+
+    Q or Escape closes it, and F switches to the full screen and back. Use it on the main thread only.
+    """
 
     def __init__(self, title: str, size: tuple[int, int] | None) -> None:
         _connect_to_display()
@@ -79,9 +82,9 @@ class Window:
     def _paint(self, surface: pygame.Surface, frame: av.VideoFrame) -> None:
         self._blit(surface, frame, surface.get_rect())
 
-    def _blit(self, surface: pygame.Surface, frame: av.VideoFrame, room: pygame.Rect) -> pygame.Rect:
-        """Return the part of `room` that the frame fills."""
-        area = pygame.Rect(0, 0, frame.width, frame.height).fit(room)
+    def _blit(self, surface: pygame.Surface, frame: av.VideoFrame, bounds: pygame.Rect) -> pygame.Rect:
+        """Return the part of `bounds` that the frame fills."""
+        area = pygame.Rect(0, 0, frame.width, frame.height).fit(bounds)
         area.size = size = max(2, area.width), max(2, area.height)
         plane = self._reformatter.reformat(frame, *size, "rgb24", interpolation="BICUBIC", threads=1).planes[0]
         surface.blit(pygame.image.frombuffer(memoryview(plane), size, "RGB", plane.line_size), area)
@@ -104,5 +107,5 @@ def _window_size(size: tuple[int, int]) -> tuple[int, int]:
     """Small pictures grow by a whole factor, and large ones shrink to the desktop."""
     width, height = (max(16, side) for side in size)
     desktop_width, desktop_height = pygame.display.get_desktop_sizes()[0]
-    scale = min(max(1, _COMFORTABLE_WIDTH // width), desktop_width / width, desktop_height / height)
+    scale = min(max(1, _PREFERRED_WIDTH // width), desktop_width / width, desktop_height / height)
     return max(16, round(width * scale)), max(16, round(height * scale))

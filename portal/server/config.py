@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, IPvAnyNetwork, ValidationErro
 from grencoder import GovemError
 from multicast import ServerSettings
 from multicast.fec.encoder import MAX_REDUNDANCY
-from portal.server.api.operation import complaint
+from portal.server.api.operation import describe_validation_error
 from portal.server.control.public_urls import HTTP_PORT
 from portal.server.service import RTSPS_PORT
 
@@ -20,6 +20,8 @@ Port = Annotated[int, Field(ge=0, le=65_535)]
 
 
 class Config(BaseModel):
+    """The settings of `govem serve`, from its file and its options."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     data: Path | None = None
@@ -55,7 +57,7 @@ class Config(BaseModel):
         except UnicodeError:
             raise GovemError(f"{path} is not in Unicode: save it as UTF-8") from None
         except (ValueError, RecursionError) as error:
-            cause = complaint(error) if isinstance(error, ValidationError) else error
+            cause = describe_validation_error(error) if isinstance(error, ValidationError) else error
             raise GovemError(f"{path}: {cause}; compare it with deploy/govem.toml in govem's source") from None
         paths = {name: path.parent / value.expanduser() for name, value in config if isinstance(value, Path)}
         return config.model_copy(update=paths)

@@ -9,7 +9,7 @@ from twisted.logger import STDLibLogObserver, globalLogBeginner
 
 
 class JsonFormatter(logging.Formatter):
-    """A record's `fields` become keys of their own."""
+    """A log formatter that writes one JSON object a line. A record's `fields` become keys of their own."""
 
     def format(self, record: logging.LogRecord) -> str:
         entry = {
@@ -26,5 +26,6 @@ def log_as_server(log_format: str) -> None:
     logging.getLogger("audit").setLevel(logging.INFO)
     bridge: Any = STDLibLogObserver()
     globalLogBeginner.beginLoggingTo([bridge], discardBuffer=True, redirectStandardIO=False)
-    for handler in logging.getLogger().handlers if log_format == "json" else ():
-        handler.setFormatter(JsonFormatter())
+    if log_format == "json":
+        for handler in logging.getLogger().handlers:
+            handler.setFormatter(JsonFormatter())

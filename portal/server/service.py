@@ -29,7 +29,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, kw_only=True)
 class ProxySettings:
-    """How a server faces the world. With a `certificate` its HTTP port speaks TLS, and it takes RTSPS too."""
+    """A server's public URL, trusted reverse proxies and TLS.
+
+    With a `certificate` its HTTP port speaks TLS, and it takes RTSPS too.
+    """
 
     public_url: str | None = None
     proxies: Sequence[Network] = ()
@@ -38,7 +41,10 @@ class ProxySettings:
 
 
 class Service:
-    """Without a `portal` it keeps nothing. With `any_port`, a free port stands in for a default one that is in use."""
+    """A running RTSP server with its HTTP site.
+
+    Without a `portal` it keeps nothing. With `any_port`, a free port stands in for a default one that is in use.
+    """
 
     def __init__(
         self,
@@ -101,19 +107,17 @@ class Service:
         tls = proxy_settings.certificate
         own = f"{'https' if tls else 'http'}://{host_and_port(self.host, self.http_port)}"
         rtsps_port = self.server.listen_rtsp(proxy_settings.rtsps_port, "--rtsps-port", tls) if tls else None
-        return PublicUrls(
-            proxy_settings.public_url or own, self.server.rtsp_port, rtsps_port, bool(proxy_settings.public_url)
-        )
+        url = proxy_settings.public_url or own
+        return PublicUrls(url, self.server.rtsp_port, rtsps_port, is_public=bool(proxy_settings.public_url))
 
     def _reachable_host(self) -> str:
         bound = ip_address(self.server.settings.bind)
         if not bound.is_unspecified:
             return str(bound)
-        interfaces = [self.server.interface, *(one for one in list_interfaces() if not one.fault)]
+        interfaces = [self.server.interface, *(interface for interface in list_interfaces() if not interface.fault)]
         addresses = (address for interface in interfaces for address in interface.addresses)
-        return next(
-            (str(one) for one in addresses if not one.is_loopback and one.version <= bound.version), "127.0.0.1"
-        )
+        usable = (address for address in addresses if not address.is_loopback and address.version <= bound.version)
+        return str(next(usable, "127.0.0.1"))
 
 
 def start_service(

@@ -10,7 +10,7 @@ from grencoder import GovemError
 
 
 class Certificate:
-    """`chain` and `key` are PEM files, and may be the same one."""
+    """A TLS certificate with its private key. `chain` and `key` are PEM files, and may be the same one."""
 
     def __init__(self, chain: Path, key: Path) -> None:
         self._context = SSL.Context(SSL.TLS_SERVER_METHOD)

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from multicast.server.access import Access
-from portal.server.control.audience import Audience
+from portal.server.control.audience import ChannelAudience
 
 
 def access(half, address="10.0.0.2"):
@@ -11,12 +11,12 @@ def access(half, address="10.0.0.2"):
 
 
 def audience_of(*sessions):
-    observers = {number: SimpleNamespace(access=one) for number, one in enumerate(sessions)}
-    return Audience(SimpleNamespace(observers=observers, distributor=None))
+    observers = {number: SimpleNamespace(access=session) for number, session in enumerate(sessions)}
+    return ChannelAudience(SimpleNamespace(observers=observers, distributor=None))
 
 
 @pytest.mark.parametrize(("first", "second"), [("stream", "tiles"), ("tiles", "stream")])
-def test_the_halves_of_an_observer_who_zooms_share_a_seat_whichever_comes_first(first, second):
+def test_the_halves_of_an_observer_who_zooms_count_once_whichever_comes_first(first, second):
     one_half, both = audience_of(access(first)), audience_of(access(first), access(second))
     assert one_half.count() == both.count() == 1
     assert one_half.has_room(access(second), 1)

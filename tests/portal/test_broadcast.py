@@ -12,15 +12,15 @@ from portal.broadcast.encoder_options import EncodingOptions
 from portal.broadcast.feed import FrameClock, TimedFrame
 from portal.broadcast.notation import RenditionChoice
 from portal.broadcast.rendition_plan import plan_renditions
-from portal.broadcast.renditions import Renditions
+from portal.broadcast.renditions import RenditionEncoders
 from tests.footage import decode, scene, write_clip
 
 SIZE = {"width": 64, "height": 48}
 I_PICTURE = bytes.fromhex("000080020811")
 
 
-class Recorder:
-    """Stands in for the network."""
+class FakePublisher:
+    """A publisher that keeps what it is sent."""
 
     def __init__(self):
         self.sent, self.samples, self.asked = [], [], []
@@ -40,6 +40,8 @@ class Recorder:
 
 
 class SlowEncoder(Encoder):
+    """An encoder that takes 0.1 s for each frame."""
+
     def _encode(self, frame, keyframe):
         time.sleep(0.1)
         self.count = getattr(self, "count", 0) + 1
@@ -79,64 +81,68 @@ def test_a_clip_plays_no_faster_than_real_time_and_loops(clip):
 
 
 def test_the_session_is_announced_once_before_the_first_picture_and_the_clips_end_ends_it(clip):
-    recorder, announced = Recorder(), []
-    broadcast = Broadcast(ClipPlayer(clip), [x264()], recorder)
-    stats = broadcast.run(on_live=lambda: announced.append((recorder.session.media[0].size, len(recorder.sent))))
+    publisher, announced = FakePublisher(), []
+    broadcast = Broadcast(ClipPlayer(clip), [x264()], publisher)
+    stats = broadcast.run(on_live=lambda: announced.append((publisher.session.media[0].size, len(publisher.sent))))
     assert announced == [((64, 48), 0)]
     assert stats.frames + stats.dropped == 12
-    assert stats.bytes == sum(len(picture) for picture, _, _ in recorder.sent)
+    assert stats.bytes == sum(len(picture) for picture, _, _ in publisher.sent)
 
 
 @pytest.mark.parametrize("count", [0, 4])
 def test_a_broadcast_with_no_encoder_or_too_many_is_refused(clip, count):
     with pytest.raises(GovemError, match="give 1 to 3"):
-        Broadcast(ClipPlayer(clip), [x264()] * count, Recorder())
+        Broadcast(ClipPlayer(clip), [x264()] * count, FakePublisher())
 
 
 def test_pictures_that_come_late_and_out_of_order_keep_their_own_times(clip):
-    recorder = Recorder()
-    stats = Broadcast(ClipPlayer(clip, loop=True), [x264(preset="quality")], recorder).run(duration=1)
-    ticks = recorder.ticks()
+    publisher = FakePublisher()
+    stats = Broadcast(ClipPlayer(clip, loop=True), [x264(preset="quality")], publisher).run(duration=1)
+    ticks = publisher.ticks()
     assert ticks != sorted(ticks)
     assert len(set(ticks)) == stats.frames >= 20
     assert 20 <= max(ticks) < 30
 
 
 def test_a_slow_encoder_drops_frames_but_keeps_time_and_keyframes(clip, caplog):
-    recorder = Recorder()
+    publisher = FakePublisher()
     encoder = SlowEncoder(EncoderSettings(**SIZE, keyint=15, codec="h263p"))
-    stats = Broadcast(ClipPlayer(clip, loop=True), [encoder], recorder).run(duration=2.5)
+    stats = Broadcast(ClipPlayer(clip, loop=True), [encoder], publisher).run(duration=2.5)
     assert stats.dropped > stats.frames
     assert stats.seconds == pytest.approx(2.5, abs=0.3)
-    assert all(sent_at - captured_at < 1.0 for _, captured_at, sent_at in recorder.sent)
-    keyframes = [tick for tick, sent in zip(recorder.ticks(), recorder.sent, strict=True) if sent[0] == I_PICTURE]
+    assert all(sent_at - captured_at < 1.0 for _, captured_at, sent_at in publisher.sent)
+    keyframes = [tick for tick, sent in zip(publisher.ticks(), publisher.sent, strict=True) if sent[0] == I_PICTURE]
     assert len(keyframes) >= 4
     assert all(later - earlier >= 15 for earlier, later in pairwise(keyframes))
     assert caplog.text.count("the encoder is too slow") == 1
 
 
 def test_stop_ends_the_broadcast_and_its_thread(clip):
-    broadcast = Broadcast(ClipPlayer(clip, loop=True), [x264()], Recorder())
+    broadcast = Broadcast(ClipPlayer(clip, loop=True), [x264()], FakePublisher())
     assert 3 <= broadcast.run(on_progress=lambda stats: stats.frames == 3 and broadcast.stop()).frames < 12
-    assert "feed" not in [thread.name for thread in threading.enumerate()]
+    assert "frame-queue" not in [thread.name for thread in threading.enumerate()]
 
 
 def test_a_sources_failure_reaches_the_caller_after_its_last_frame(clip):
     class Crashing(ClipPlayer):
+        """A source that fails after three frames."""
+
         def __iter__(self):
             yield from islice(super().__iter__(), 3)
             raise GovemError("it crashed")
 
-    recorder = Recorder()
+    publisher = FakePublisher()
     with pytest.raises(GovemError, match="it crashed"):
-        Broadcast(Crashing(clip), [x264()], recorder).run()
-    assert len(recorder.sent) == 3
+        Broadcast(Crashing(clip), [x264()], publisher).run()
+    assert len(publisher.sent) == 3
 
 
 def steered(frames, encoders, controls):
-    renditions = Renditions(encoders)
+    renditions = RenditionEncoders(encoders)
     timed = (TimedFrame(frame, tick, tick / 30) for tick, frame in enumerate(frames))
-    return [sample for one in timed for sample in renditions.encode(one, controls.get(one.tick, []))]
+    return [
+        sample for timed_frame in timed for sample in renditions.encode(timed_frame, controls.get(timed_frame.tick, []))
+    ]
 
 
 def test_renditions_have_their_own_sizes_and_the_same_keyframes_even_on_request():
@@ -170,4 +176,4 @@ def test_audio_is_within_each_renditions_bitrate():
     plan = plan_renditions(
         EncodingOptions(), [RenditionChoice(64_000, (176, 144)), RenditionChoice(384_000)], "queue", True
     )
-    assert [one.bitrate + plan.audio_bitrate for one in plan.renditions] == [384_000, 64_000]
+    assert [settings.bitrate + plan.audio_bitrate for settings in plan.renditions] == [384_000, 64_000]

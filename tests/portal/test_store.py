@@ -12,7 +12,7 @@ from grencoder import GovemError
 from multicast.server.access import Access
 from portal.server.config import Config
 from portal.server.control import Portal, tokens
-from portal.server.control.passwords import THROTTLE_SECONDS, Throttle
+from portal.server.control.passwords import RATE_LIMIT_SECONDS, LoginRateLimiter
 from portal.server.store import SERVER, Actor, ChannelSettings, ConflictError, Database, schema
 from portal.server.store.folder import DataFolder
 
@@ -97,12 +97,12 @@ def test_a_key_publishes_on_its_channel_while_its_host_is_a_host_there(portal):
 
 
 def test_a_token_holds_for_one_channel_until_it_expires_or_is_revoked(portal):
-    one, other = (portal.channels.create(SERVER, name, ChannelSettings(private=True)) for name in "ab")
-    token = tokens.sign(one, 1000)
-    assert tokens.is_valid(one, token, 999)
+    channel, other = (portal.channels.create(SERVER, name, ChannelSettings(private=True)) for name in "ab")
+    token = tokens.sign(channel, 1000)
+    assert tokens.is_valid(channel, token, 999)
     portal.channels.revoke_tokens(SERVER, "a")
-    cases = [(one, token, 1000), (other, token, 0), (portal.channels["a"], token, 0), (one, "9" + token, 0)]
-    assert not any(tokens.is_valid(*case) for case in [*cases, (one, "", 0), (one, "²-é", 0)])
+    cases = [(channel, token, 1000), (other, token, 0), (portal.channels["a"], token, 0), (channel, "9" + token, 0)]
+    assert not any(tokens.is_valid(*case) for case in [*cases, (channel, "", 0), (channel, "²-é", 0)])
 
 
 def test_the_last_admin_stays(portal):
@@ -113,10 +113,10 @@ def test_the_last_admin_stays(portal):
 
 
 def test_guesses_are_limited_by_pair_by_address_and_by_name_and_only_for_a_while():
-    throttle = Throttle()
-    assert sum(throttle.attempt("here", "admin", 0) for _ in range(30)) == 5
-    assert sum(throttle.attempt("here", f"user{number}", 0) for number in range(30)) == 15
-    assert sum(throttle.attempt(f"place{number}", "admin", 0) for number in range(200)) == 95
+    login_limiter = LoginRateLimiter()
+    assert sum(login_limiter.attempt("here", "admin", 0) for _ in range(30)) == 5
+    assert sum(login_limiter.attempt("here", f"user{number}", 0) for number in range(30)) == 15
+    assert sum(login_limiter.attempt(f"place{number}", "admin", 0) for number in range(200)) == 95
     for _ in range(30):
-        assert throttle.attempt("here", "admin", THROTTLE_SECONDS)
-        throttle.forgive("here", "admin")
+        assert login_limiter.attempt("here", "admin", RATE_LIMIT_SECONDS)
+        login_limiter.note_success("here", "admin")

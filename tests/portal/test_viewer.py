@@ -8,7 +8,7 @@ from portal.player.decoder import Decoder
 from tests.footage import scene
 
 
-class Hurried:
+class CatchingUpReceiver:
     """A receiver that hands over its pictures all at once, as to a newcomer who catches up."""
 
     bitstream, audio, delay, has_ended, stats = "h264", None, 0, False, ReceiverStats()
@@ -17,16 +17,18 @@ class Hurried:
         self._pictures = iter(pictures)
 
     def poll(self, timeout):
-        if (one := next(self._pictures, None)) is None:
+        if (picture := next(self._pictures, None)) is None:
             self.has_ended = True
             return None
-        return ReceivedPicture(data=one.data, time=one.index / 10, keyframe=one.keyframe, intact=True, captured_at=None)
+        return ReceivedPicture(
+            data=picture.data, time=picture.index / 10, keyframe=picture.keyframe, intact=True, captured_at=None
+        )
 
 
 def test_catching_up_does_not_count_as_a_higher_frame_rate():
     encoder = create_encoder(EncoderSettings(width=176, height=144, codec="x264"))
     pictures = [picture for frame in scene(3) for picture in encoder.encode(frame)]
-    stats = Viewer(Hurried(pictures)).run()
+    stats = Viewer(CatchingUpReceiver(pictures)).run()
     assert (stats.frames, stats.fps) == (3, pytest.approx(10))
 
 

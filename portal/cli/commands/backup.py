@@ -36,7 +36,8 @@ def command(file: Path, restore: bool, data: Path | None) -> None:
 
 def _restore(file: Path, folder: DataFolder) -> None:
     with folder.locked():
-        draft, kept = folder.path / "restored.db", folder.path / f"replaced-{time.time_ns()}"
+        draft = folder.path / "restored.db"
+        kept = folder.path / f"replaced-{time.time_ns()}"
         _copy_whole(file, draft)
         with writing(folder.path):
             kept.mkdir()

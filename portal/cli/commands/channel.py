@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from grencoder.media.outputs import writing
-from portal.cli.options.admin import Desk, cell, confirm, subcommand, table
+from portal.cli.options.admin import AdminOptions, cell, confirm, subcommand, table
 from portal.cli.options.types import FILE
 from portal.server.api.channels import DAY
 from portal.server.store import ChannelSettings
@@ -54,146 +54,150 @@ def _settings(function: Callable[..., None]) -> Callable[..., None]:
     return decorated
 
 
-def _show(desk: Desk, channel: dict[str, Any]) -> None:
+def _show(admin: AdminOptions, channel: dict[str, Any]) -> None:
     facts = {key: channel[key] for key in ("name", "title", "state", "audience")} | (channel["settings"] or {})
-    desk.say(channel, table([(key.replace("_", " "), cell(value)) for key, value in facts.items()]))
+    admin.print_answer(channel, table([(key.replace("_", " "), cell(value)) for key, value in facts.items()]))
 
 
 @subcommand(command, "list")
 @click.argument("words", nargs=-1)
-def _list(desk: Desk, words: tuple[str, ...]) -> None:
+def _list(admin: AdminOptions, words: tuple[str, ...]) -> None:
     """List the channels, or those with WORDS in their name or title."""
-    desk.list(desk.call("list_channels", query={"q": " ".join(words)}), "name", "state", "audience", "private", "title")
+    admin.print_table(
+        admin.call("list_channels", query={"q": " ".join(words)}), "name", "state", "audience", "private", "title"
+    )
 
 
 @subcommand(command, "create", "name")
 @_settings
-def _create(desk: Desk, name: str, settings: dict[str, Any]) -> None:
+def _create(admin: AdminOptions, name: str, settings: dict[str, Any]) -> None:
     """Create a channel."""
-    _show(desk, desk.call("create_channel", {"name": name, **settings}))
+    _show(admin, admin.call("create_channel", {"name": name, **settings}))
 
 
 @subcommand(command, "show", "name")
-def _get(desk: Desk, name: str) -> None:
+def _get(admin: AdminOptions, name: str) -> None:
     """Show a channel's state and settings."""
-    _show(desk, desk.call("get_channel", name=name))
+    _show(admin, admin.call("get_channel", name=name))
 
 
 @subcommand(command, "edit", "name")
 @_settings
 @click.option("--unset", type=click.Choice(_UNSETTABLE), multiple=True, help="Put a setting back to none.")
-def _edit(desk: Desk, name: str, settings: dict[str, Any], unset: tuple[str, ...]) -> None:
+def _edit(admin: AdminOptions, name: str, settings: dict[str, Any], unset: tuple[str, ...]) -> None:
     """Change the settings that are given. --host and --rendition replace the whole list."""
     defaults = ChannelSettings().model_dump(include={word.replace("-", "_") for word in unset})
-    _show(desk, desk.call("edit_channel", defaults | settings, name=name))
+    _show(admin, admin.call("edit_channel", defaults | settings, name=name))
 
 
 @subcommand(command, "stop", "name")
-def _stop(desk: Desk, name: str) -> None:
+def _stop(admin: AdminOptions, name: str) -> None:
     """Cut the publisher and the observers, and take no publisher until `start`."""
-    desk.say(desk.call("edit_channel", {"stopped": True}, name=name), "Stopped.")
+    admin.print_answer(admin.call("edit_channel", {"stopped": True}, name=name), "Stopped.")
 
 
 @subcommand(command, "start", "name")
-def _start(desk: Desk, name: str) -> None:
+def _start(admin: AdminOptions, name: str) -> None:
     """Take publishers again."""
-    desk.say(desk.call("edit_channel", {"stopped": False}, name=name), "Its keys publish again.")
+    admin.print_answer(admin.call("edit_channel", {"stopped": False}, name=name), "Its keys publish again.")
 
 
 @subcommand(command, "delete", "name")
 @click.option("--yes", is_flag=True, help="Do not ask.")
-def _delete(desk: Desk, name: str, yes: bool) -> None:
+def _delete(admin: AdminOptions, name: str, yes: bool) -> None:
     """Delete a channel, with its keys and recordings."""
     confirm("Delete the channel, with its keys and recordings?", yes)
-    desk.say(desk.call("delete_channel", name=name), "Deleted.")
+    admin.print_answer(admin.call("delete_channel", name=name), "Deleted.")
 
 
 @subcommand(command, "register", "name")
 @click.option("--title", default="", help="The game's title.")
 @click.argument("game", metavar="[-- GAME ARGS...]", nargs=-1, type=click.UNPROCESSED)
-def _register(desk: Desk, name: str, title: str, game: tuple[str, ...]) -> None:
+def _register(admin: AdminOptions, name: str, title: str, game: tuple[str, ...]) -> None:
     """Register a game, or the demo, and print the line that broadcasts it. The key in it is shown only once."""
-    answer = desk.call("register_game", {"title": title, "command": shlex.join(game)}, name=name)
-    desk.say(answer, answer["line"])
+    answer = admin.call("register_game", {"title": title, "command": shlex.join(game)}, name=name)
+    admin.print_answer(answer, answer["line"])
 
 
 @subcommand(command, "games", "name")
-def _games(desk: Desk, name: str) -> None:
+def _games(admin: AdminOptions, name: str) -> None:
     """List a channel's games."""
-    desk.list(desk.call("list_games", name=name), "id", "host", "has_key", "title", "command")
+    admin.print_table(admin.call("list_games", name=name), "id", "host", "has_key", "title", "command")
 
 
 @subcommand(command, "rotate", "game")
-def _rotate(desk: Desk, game: str) -> None:
+def _rotate(admin: AdminOptions, game: str) -> None:
     """Give a game, by its id, a new key. A publisher with the old one is cut."""
-    answer = desk.call("rotate_key", game=game)
-    desk.say(answer, answer["line"])
+    answer = admin.call("rotate_key", game=game)
+    admin.print_answer(answer, answer["line"])
 
 
 @subcommand(command, "revoke", "game")
 @click.option("--delete", is_flag=True, help="Forget the game too.")
-def _revoke(desk: Desk, game: str, delete: bool) -> None:
+def _revoke(admin: AdminOptions, game: str, delete: bool) -> None:
     """Revoke the key of a game, by its id. A publisher with it is cut."""
-    desk.say(desk.call("delete_game" if delete else "revoke_key", game=game), "Revoked.")
+    admin.print_answer(admin.call("delete_game" if delete else "revoke_key", game=game), "Revoked.")
 
 
 @subcommand(command, "token", "name")
 @click.option("--seconds", default=DAY, show_default=True, metavar="N", help="How long it holds.")
 @click.option("--revoke-all", is_flag=True, help="Instead, end every token of the channel.")
-def _token(desk: Desk, name: str, seconds: int, revoke_all: bool) -> None:
+def _token(admin: AdminOptions, name: str, seconds: int, revoke_all: bool) -> None:
     """Make a token for watching a private channel."""
     if revoke_all:
-        return desk.say(desk.call("revoke_watch_tokens", name=name), "Revoked.")
-    answer = desk.call("create_watch_token", {"seconds": seconds}, name=name)
-    desk.say(answer, table([(key, cell(value, key)) for key, value in answer.items()]))
+        return admin.print_answer(admin.call("revoke_watch_tokens", name=name), "Revoked.")
+    answer = admin.call("create_watch_token", {"seconds": seconds}, name=name)
+    admin.print_answer(answer, table([(key, cell(value, key)) for key, value in answer.items()]))
 
 
 @subcommand(command, "stats", "name")
-def _stats(desk: Desk, name: str) -> None:
+def _stats(admin: AdminOptions, name: str) -> None:
     """Show the latest figures. --json has those of the last two minutes."""
-    stats = desk.call("get_stats", name=name)
+    stats = admin.call("get_stats", name=name)
     facts = {"state": stats["state"], "publisher": stats["publisher"]} | (stats["history"] or [{}])[-1]
     rows = [(key, cell(value)) for key, value in facts.items() if key != "time"]
-    desk.say(stats, table(rows + [("fault", cell(fault)) for fault in stats["faults"]]))
+    admin.print_answer(stats, table(rows + [("fault", cell(fault)) for fault in stats["faults"]]))
 
 
 @subcommand(command, "importance", "name")
 @click.option("-o", "picture", type=FILE, metavar="FILE.webp", help="Keep the keyframe.")
-def _importance(desk: Desk, name: str, picture: Path | None) -> None:
+def _importance(admin: AdminOptions, name: str, picture: Path | None) -> None:
     """Print the latest keyframe's quantiser offsets. Below zero is more important."""
-    answer = desk.call("get_importance", name=name)
+    answer = admin.call("get_importance", name=name)
     if picture:
         with writing(picture):
             picture.write_bytes(b64decode(answer["picture"]))
     rows = ("".join(f"{round(offset):4d}" for offset in row) for row in answer["offsets"] or ())
-    desk.say(answer, "\n".join(rows) or "The publisher sends no map.")
+    admin.print_answer(answer, "\n".join(rows) or "The publisher sends no map.")
 
 
 @subcommand(command, "observers", "name")
-def _observers(desk: Desk, name: str) -> None:
+def _observers(admin: AdminOptions, name: str) -> None:
     """List the first thousand observers."""
-    rows = desk.call("list_observers", query={"limit": 1000}, name=name)
-    desk.list(rows, "id", "address", "transport", "track", "loss", "rtt")
+    rows = admin.call("list_observers", query={"limit": 1000}, name=name)
+    admin.print_table(rows, "id", "address", "transport", "track", "loss", "rtt")
 
 
 @subcommand(command, "drop", "name", "observer")
-def _drop(desk: Desk, name: str, observer: str) -> None:
+def _drop(admin: AdminOptions, name: str, observer: str) -> None:
     """Drop an observer, by its id, and keep its address out for ten minutes."""
-    desk.say(desk.call("drop_observer", name=name, observer=observer), "Dropped.")
+    admin.print_answer(admin.call("drop_observer", name=name, observer=observer), "Dropped.")
 
 
 @subcommand(command, "recordings", "name")
 @click.option("--delete", metavar="ID", help="Delete this one first.")
-def _recordings(desk: Desk, name: str, delete: str | None) -> None:
+def _recordings(admin: AdminOptions, name: str, delete: str | None) -> None:
     """List a channel's recordings."""
     if delete is not None:
-        desk.call("delete_recording", name=name, recording=delete)
-    desk.list(desk.call("list_recordings", name=name), "id", "started", "seconds", "bytes")
+        admin.call("delete_recording", name=name, recording=delete)
+    admin.print_table(admin.call("list_recordings", name=name), "id", "started", "seconds", "bytes")
 
 
 @subcommand(command, "audit")
 @click.option("--limit", default=100, show_default=True, metavar="N", help="How many entries.")
 @click.option("--before", type=int, metavar="ID", help="Go on from this entry.")
-def _audit(desk: Desk, **page: int | None) -> None:
+def _audit(admin: AdminOptions, **page: int | None) -> None:
     """Read the audit log of channels and users, newest first."""
-    desk.list(desk.call("read_audit_log", query=page), "id", "time", "actor", "address", "action", "subject", "detail")
+    admin.print_table(
+        admin.call("read_audit_log", query=page), "id", "time", "actor", "address", "action", "subject", "detail"
+    )

@@ -26,7 +26,7 @@ from portal.server.service import RTSPS_PORT, ProxySettings
 from portal.server.store.folder import DataFolder, default_folder
 from portal.server.tls import Certificate
 
-_SHORTEST_KEY = 8
+_MIN_KEY_CHARACTERS = 8
 
 
 @click.command("serve", cls=Command)
@@ -56,16 +56,14 @@ def command(file: Path | None, serving: ServingOptions, **options: Any) -> None:
 
 
 def _serve(config: Config) -> None:
-    if config.key is not None and len(config.key) < _SHORTEST_KEY:
-        raise GovemError(f"the key is too short: give it at least {_SHORTEST_KEY} characters")
+    if config.key is not None and len(config.key) < _MIN_KEY_CHARACTERS:
+        raise GovemError(f"the key is too short: give it at least {_MIN_KEY_CHARACTERS} characters")
     if config.push is not None:
         check_push_url(config.push)
     serving = ServingOptions(**{field.name: getattr(config, field.name) for field in fields(ServingOptions)})
-    proxy_settings, folder, stopped = (
-        _proxy_settings(config),
-        DataFolder(config.data or default_folder()),
-        threading.Event(),
-    )
+    proxy_settings = _proxy_settings(config)
+    folder = DataFolder(config.data or default_folder())
+    stopped = threading.Event()
     log_as_server(config.log_format)
     with (
         stopping_on_signals(stopped.set),
@@ -73,7 +71,8 @@ def _serve(config: Config) -> None:
         serving.start(portal.authorizer, portal=portal, proxy_settings=proxy_settings) as service,
     ):
         gc.freeze()  # Searching all that was imported for cycles would pause the media, again and again.
-        public_urls, token = portal.public_urls, portal.setup_token
+        public_urls = portal.public_urls
+        token = portal.setup_token
         setup = f"Make the first admin at this link, which works once:\n  {public_urls.url}/setup?token={token}"
         click.echo(f"Serving {service.page_url()} and {service.rtsp_url()}.")
         click.echo(setup if token else f"Manage it at {public_urls.url}/admin.")

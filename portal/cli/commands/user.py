@@ -4,11 +4,14 @@ import sys
 
 import click
 
-from portal.cli.options.admin import Desk, confirm, subcommand
+from portal.cli.options.admin import AdminOptions, confirm, subcommand
 
 _ROLES = click.Choice(["host", "admin"])
 _password_option = click.option(
-    "--password", "asks", is_flag=True, help="Ask for a password, or read it from standard input, and make no link."
+    "--password",
+    "ask_password",
+    is_flag=True,
+    help="Ask for a password, or read it from standard input, and make no link.",
 )
 
 
@@ -31,58 +34,59 @@ def _invitation(link: str | None) -> str:
 
 
 @subcommand(command, "list")
-def _list(desk: Desk) -> None:
+def _list(admin: AdminOptions) -> None:
     """List the accounts."""
-    desk.list(desk.call("list_users"), "name", "role", "has_password", "created")
+    admin.print_table(admin.call("list_users"), "name", "role", "has_password", "created")
 
 
 @subcommand(command, "create", "name")
 @click.option("--role", type=_ROLES, default="host", show_default=True, help="A host broadcasts, and an admin manages.")
 @_password_option
-def _create(desk: Desk, name: str, role: str, asks: bool) -> None:
+def _create(admin: AdminOptions, name: str, role: str, ask_password: bool) -> None:
     """Create an account, and print the link at which its user chooses a password."""
-    answer = desk.call("create_user", {"name": name, "role": role, "password": _password() if asks else None})
-    desk.say(answer, _invitation(answer["link"]))
+    answer = admin.call("create_user", {"name": name, "role": role, "password": _password() if ask_password else None})
+    admin.print_answer(answer, _invitation(answer["link"]))
 
 
 @subcommand(command, "role", "name")
 @click.argument("role", type=_ROLES)
-def _role(desk: Desk, name: str, role: str) -> None:
+def _role(admin: AdminOptions, name: str, role: str) -> None:
     """Change a user's role."""
-    desk.say(desk.call("edit_user", {"role": role}, user=name), "Done.")
+    admin.print_answer(admin.call("edit_user", {"role": role}, user=name), "Done.")
 
 
 @subcommand(command, "reset", "name")
 @_password_option
-def _reset(desk: Desk, name: str, asks: bool) -> None:
+def _reset(admin: AdminOptions, name: str, ask_password: bool) -> None:
     """Print a link at which the user chooses a new password."""
-    answer = (
-        desk.call("edit_user", {"password": _password()}, user=name) if asks else desk.call("invite_user", user=name)
-    )
-    desk.say(answer, _invitation(answer.get("link")))
+    if ask_password:
+        answer = admin.call("edit_user", {"password": _password()}, user=name)
+    else:
+        answer = admin.call("invite_user", user=name)
+    admin.print_answer(answer, _invitation(answer.get("link")))
 
 
 @subcommand(command, "delete", "name")
 @click.option("--yes", is_flag=True, help="Do not ask.")
-def _delete(desk: Desk, name: str, yes: bool) -> None:
+def _delete(admin: AdminOptions, name: str, yes: bool) -> None:
     """Delete an account, with its games, keys and tokens."""
     confirm("Delete the account, with its games, keys and tokens?", yes)
-    desk.say(desk.call("delete_user", user=name), "Deleted.")
+    admin.print_answer(admin.call("delete_user", user=name), "Deleted.")
 
 
 @subcommand(command, "token", "name")
 @click.option("--label", default="", help="What it is for.")
 @click.option("--days", default=365, show_default=True, metavar="N", help="How long it holds.")
-def _token(desk: Desk, name: str, **request: object) -> None:
+def _token(admin: AdminOptions, name: str, **request: object) -> None:
     """Print a new API token. It is shown only once."""
-    answer = desk.call("create_api_token", request, user=name)
-    desk.say(answer, answer["token"])
+    answer = admin.call("create_api_token", request, user=name)
+    admin.print_answer(answer, answer["token"])
 
 
 @subcommand(command, "tokens", "name")
 @click.option("--revoke", metavar="ID", help="Revoke this one first.")
-def _tokens(desk: Desk, name: str, revoke: str | None) -> None:
+def _tokens(admin: AdminOptions, name: str, revoke: str | None) -> None:
     """List a user's API tokens."""
     if revoke is not None:
-        desk.call("revoke_api_token", user=name, token=revoke)
-    desk.list(desk.call("list_api_tokens", user=name), "id", "label", "created", "expires")
+        admin.call("revoke_api_token", user=name, token=revoke)
+    admin.print_table(admin.call("list_api_tokens", user=name), "id", "label", "created", "expires")

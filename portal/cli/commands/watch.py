@@ -18,7 +18,7 @@ from portal.cli.progress import StatusLine
 from portal.cli.results import check_outputs, write_stats
 from portal.cli.signals import stopping_on_signals
 from portal.player import NoPictureError, Viewer, ViewerStats
-from portal.player.viewer import TIMEOUT
+from portal.player.viewer import DEFAULT_TIMEOUT_SECONDS
 
 if TYPE_CHECKING:
     from portal.zoom.observer import ZoomObserver
@@ -34,7 +34,11 @@ Progress = Callable[[ViewerStats], object]
 )
 @click.option("--duration", type=DURATION, help="Stop this long after the first picture.")
 @click.option(
-    "--timeout", type=DURATION, default=TIMEOUT, show_default=True, help="Give up after this long with no picture."
+    "--timeout",
+    type=DURATION,
+    default=DEFAULT_TIMEOUT_SECONDS,
+    show_default=True,
+    help="Give up after this long with no picture.",
 )
 @click.option("--stats", type=FILE, metavar="FILE.json", help="Write frames, loss and stalls here.")
 @click.option("--interface", metavar="NAME", help="Where to join the group.  [default: the one towards the sender]")
@@ -125,14 +129,15 @@ def _into_window(stack: ExitStack, receiver: Receiver, zoom: "ZoomObserver | Non
     from portal.player.window import Window
     from portal.zoom.window import ZoomWindow
 
-    name, size = receiver.name, receiver.media.size
+    name = receiver.name
+    size = receiver.media.size
     window = stack.enter_context(ZoomWindow(f"{name} - govem", size, zoom) if zoom else Window(f"{name} - govem", size))
     status = stack.enter_context(StatusLine())
     speaker = stack.enter_context(Speaker()) if receiver.audio else None
 
     def take_picture(picture: ReceivedPicture) -> None:
         if speaker:
-            speaker.follow(picture.time)
+            speaker.sync_to(picture.time)
         if zoom:
             zoom.take_picture(picture)
 

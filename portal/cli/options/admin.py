@@ -29,7 +29,9 @@ data_option = click.option(
 
 
 @dataclass(frozen=True)
-class Desk:
+class AdminOptions:
+    """The options of the admin commands: which server to call, and how to print its answer."""
+
     data: Path | None
     server: str | None
     token: str | None
@@ -39,18 +41,17 @@ class Desk:
         client = Client(DataFolder(self.data or default_folder()), self.server, self.token)
         return client.call(operation, body, query, **fields)
 
-    def say(self, answer: object, text: str) -> None:
+    def print_answer(self, answer: object, text: str) -> None:
         click.echo(json.dumps(answer, indent=2) if self.in_json else text)
 
-    def list(self, rows: Sequence[dict[str, Any]], *columns: str) -> None:
-        self.say(
-            rows, table([columns, *([cell(row[key], key) for key in columns] for row in rows)]) if rows else "None."
-        )
+    def print_table(self, rows: Sequence[dict[str, Any]], *columns: str) -> None:
+        cells = [[cell(row[key], key) for key in columns] for row in rows]
+        self.print_answer(rows, table([columns, *cells]) if rows else "None.")
 
 
-_desk_options = option_group(
-    "desk",
-    Desk,
+_admin_options = option_group(
+    "admin",
+    AdminOptions,
     data_option,
     click.option("--server", metavar="URL", help="A server elsewhere, such as https://HOST:8080.  [default: this one]"),
     click.option(
@@ -62,10 +63,10 @@ _desk_options = option_group(
 
 
 def subcommand(group: click.Group, name: str, *arguments: str) -> Callable[[Callable[..., None]], click.Command]:
-    """The function takes a `desk`, and the `arguments`."""
+    """The function takes `admin`, its `AdminOptions`, and the `arguments`."""
 
     def register(function: Callable[..., None]) -> click.Command:
-        function = _desk_options(function)
+        function = _admin_options(function)
         for argument in reversed(arguments):
             function = click.argument(argument)(function)
         command = click.command(name, cls=Command)(function)
@@ -83,7 +84,9 @@ def cell(value: object, key: str = "") -> str:
         return " ".join(map(cell, value)) or "-"
     if key in _TIMES and isinstance(value, str):
         return f"{datetime.fromisoformat(value).astimezone():%Y-%m-%d %H:%M:%S}"
-    return "-" if value in (None, "") else f"{value:g}" if isinstance(value, float) else one_line(str(value))
+    if value in (None, ""):
+        return "-"
+    return f"{value:g}" if isinstance(value, float) else one_line(str(value))
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

@@ -15,6 +15,8 @@ from portal.cli.options.types import DURATION, option_group
 
 @dataclass(frozen=True)
 class CaptureOptions:
+    """The options that say which game to capture, and how."""
+
     game: tuple[str, ...]
     attach: int | Literal["auto"] | None
     leave: Leave

@@ -29,11 +29,13 @@ from portal.cli.progress import StatusLine
 from portal.cli.signals import stopping_on_signals
 
 SourceMaker = Callable[[AudioBuffer | None, dict[str, str]], FrameSource]
-"""Takes the buffer that a clip is to put its sound into, and what a game needs in its environment."""
+"""Takes the buffer that a clip is to put its audio into, and what a game needs in its environment."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class PublishingOptions:
+    """The options that say what a broadcast holds and where it goes."""
+
     channel: str
     server: str | None
     key: str | None
@@ -119,10 +121,10 @@ def publish(make_source: SourceMaker, plan: RenditionPlan, options: PublishingOp
         publisher, announce = (_to_server if options.server else _to_own_server)(stack, plan, options, serving)
         audio_track = AudioTrack(plan.audio_bitrate) if plan.audio_bitrate else None
         environment = _start_audio(stack, audio_track, options.audio) if audio_track and options.audio else {}
-        side_sources = _start_studio(stack, environment) if options.free_camera else []
+        side_sources = _start_free_camera(stack, environment) if options.free_camera else []
         source = make_source(audio_track.buffer if audio_track and options.audio == "clip" else None, environment)
         encoders = [create_encoder(settings) for settings in plan.renditions]
-        side_sources += _side_sources(plan, encoders)
+        side_sources += _zoom_sources(plan, encoders)
         broadcast = Broadcast(
             source,
             encoders,
@@ -144,7 +146,7 @@ def publish(make_source: SourceMaker, plan: RenditionPlan, options: PublishingOp
     click.echo(f"Sent {_describe(stats)}")
 
 
-def _side_sources(plan: RenditionPlan, encoders: list[Encoder]) -> list[SideDataSource]:
+def _zoom_sources(plan: RenditionPlan, encoders: list[Encoder]) -> list[SideDataSource]:
     if plan.tiles is None:
         return []
     from portal.zoom.tiler import TileProducer  # It loads Numba.
@@ -152,12 +154,12 @@ def _side_sources(plan: RenditionPlan, encoders: list[Encoder]) -> list[SideData
     return [TileProducer(plan.tiles, encoders[0])]
 
 
-def _start_studio(stack: ExitStack, environment: dict[str, str]) -> list[SideDataSource]:
+def _start_free_camera(stack: ExitStack, environment: dict[str, str]) -> list[SideDataSource]:
     from portal.free_camera.reference_producer import ReferenceProducer  # It loads Numba.
 
-    studio = stack.enter_context(ReferenceProducer())
-    environment.update(studio.environment)
-    return [studio]
+    producer = stack.enter_context(ReferenceProducer())
+    environment.update(producer.environment)
+    return [producer]
 
 
 def _to_own_server(

@@ -15,6 +15,8 @@ from portal.server.service import Service
 
 @dataclass(frozen=True, kw_only=True)
 class ServingOptions:
+    """The options that say where a server listens and multicasts."""
+
     bind: str = ServerSettings.bind
     http_port: int = HTTP_PORT
     rtsp_port: int = ServerSettings.rtsp_port

@@ -15,8 +15,11 @@ from portal.cli.help import HEADINGS
 
 
 class _Notation(click.ParamType):
+    """A click parameter type made from one of the parsers in `notation`."""
+
     def __init__(self, name: str, parse: Callable[[str], object]) -> None:
-        self.name, self._parse = name, parse
+        self.name = name
+        self._parse = parse
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
@@ -26,6 +29,8 @@ class _Notation(click.ParamType):
 
 
 class Seconds(click.FloatRange):
+    """A click parameter type for a finite number of seconds."""
+
     name = "number of seconds"
 
     def get_metavar(self, *arguments: Any, **options: Any) -> str:

@@ -16,7 +16,7 @@ from portal.broadcast.notation import parse_rendition
 from portal.broadcast.rendition_plan import plan_renditions
 from portal.server.api.operation import Body, Call, operation
 from portal.server.control import tokens
-from portal.server.control.monitor import Monitor, State
+from portal.server.control.monitor import ChannelMonitor, State
 from portal.server.control.recording_store import Recording
 from portal.server.store import ChannelSettings, MissingError, StoredChannel
 
@@ -24,12 +24,16 @@ DAY = 86_400
 
 
 class Rendition(BaseModel):
+    """One encoding of a channel's video."""
+
     encoding: str
     size: tuple[int, int] | None
     bitrate: int | None
 
 
-class Channel(BaseModel):
+class ChannelInfo(BaseModel):
+    """A channel, as the caller may see it."""
+
     name: str
     title: str
     state: State
@@ -41,22 +45,32 @@ class Channel(BaseModel):
 
 
 class NewChannel(ChannelSettings):
+    """A request to create a channel: its name and settings."""
+
     name: str = Field(min_length=1, max_length=MAX_NAME_LENGTH, description="Its name in URLs.", examples=["final"])
 
 
-class Search(BaseModel):
+class SearchQuery(BaseModel):
+    """The query of a search for channels."""
+
     q: str = Field(default="", max_length=200, description="Words that must all be in the name or the title.")
 
 
-class Ticket(BaseModel):
+class WatchTokenQuery(BaseModel):
+    """The query that carries a token for watching."""
+
     token: str = Field(default="", description="For a private channel.")
 
 
 class TokenRequest(Body):
+    """A request for a token for watching, with its lifetime."""
+
     seconds: int = Field(default=DAY, ge=1, le=366 * DAY)
 
 
 class WatchToken(BaseModel):
+    """A token for watching a private channel, and the URLs that carry it."""
+
     token: str
     expires: datetime
     page: str
@@ -64,44 +78,44 @@ class WatchToken(BaseModel):
 
 
 @operation("GET", "/channels", "nobody")
-def list_channels(call: Call, query: Search) -> list[Channel]:
+def list_channels(call: Call, query: SearchQuery) -> list[ChannelInfo]:
     """List the public channels, and the private ones that the caller manages.
 
     Those on air come first, by audience.
     """
     words = _folded(query.q).split()
     found = [
-        _view(call, channel)
+        _channel_info(call, channel)
         for channel in call.portal.channels
         if channel.is_visible_to(call.actor)
         and all(word in _folded(f"{channel.name} {channel.title}") for word in words)
     ]
-    return sorted(found, key=lambda one: (one.state in ("offline", "stopped"), -one.audience, one.title.casefold()))
+    return sorted(found, key=_listing_order)
 
 
 @operation("POST", "/channels", "admin", creates=True)
-def create_channel(call: Call, body: NewChannel) -> Channel:
+def create_channel(call: Call, body: NewChannel) -> ChannelInfo:
     """Create a channel."""
     if not is_channel_name(body.name):
         raise GovemError(f"name: give {NAME_RULE}")
     settings = _checked(call, ChannelSettings(**body.model_dump(exclude={"name"})))
-    return _view(call, call.portal.channels.create(call.actor, body.name, settings))
+    return _channel_info(call, call.portal.channels.create(call.actor, body.name, settings))
 
 
 @operation("GET", "/channels/{name}", "nobody")
-def get_channel(call: Call, name: str, query: Ticket) -> Channel:
+def get_channel(call: Call, name: str, query: WatchTokenQuery) -> ChannelInfo:
     """Describe a channel."""
-    return _view(call, _watchable(call, name, query))
+    return _channel_info(call, _watchable(call, name, query))
 
 
 @operation("PATCH", "/channels/{name}", "admin")
-def edit_channel(call: Call, name: str, body: ChannelSettings) -> Channel:
+def edit_channel(call: Call, name: str, body: ChannelSettings) -> ChannelInfo:
     """Change the settings that are given, or stop or start the channel.
 
     All but `renditions` take effect at once.
     """
     settings = call.portal.channels[name].settings.model_copy(update=body.model_dump(exclude_unset=True))
-    return _view(call, call.portal.edit_channel(call.actor, name, _checked(call, settings)))
+    return _channel_info(call, call.portal.edit_channel(call.actor, name, _checked(call, settings)))
 
 
 @operation("DELETE", "/channels/{name}", "admin")
@@ -124,17 +138,17 @@ def create_watch_token(call: Call, name: str, body: TokenRequest) -> WatchToken:
 def revoke_watch_tokens(call: Call, name: str) -> None:
     """Revoke all of a channel's tokens, and drop those who watch with them."""
     call.portal.channels.revoke_tokens(call.actor, name)
-    call.portal.turn_out_barred()
+    call.portal.disconnect_unauthorized()
 
 
 @operation("GET", "/channels/{name}/recordings", "nobody")
-def list_recordings(call: Call, name: str, query: Ticket) -> list[Recording]:
+def list_recordings(call: Call, name: str, query: WatchTokenQuery) -> list[Recording]:
     """List a channel's recordings, newest first.
 
     Each is at /recordings/{name}/{id}.mp4.
     """
-    shelf = call.portal.shelf(_watchable(call, name, query))
-    return shelf.recordings() if shelf else []
+    store = call.portal.recording_store(_watchable(call, name, query))
+    return store.recordings() if store else []
 
 
 @operation("DELETE", "/channels/{name}/recordings/{recording}", "admin")
@@ -144,8 +158,9 @@ def delete_recording(call: Call, name: str, recording: str) -> None:
     call.portal.database.note(call.actor, "recording.delete", name, recording)
 
 
-def _watchable(call: Call, name: str, ticket: Ticket) -> StoredChannel:
-    channel, access = call.portal.channels[name], Access("watch", name, ticket.token, call.actor.address)
+def _watchable(call: Call, name: str, token_query: WatchTokenQuery) -> StoredChannel:
+    channel = call.portal.channels[name]
+    access = Access("watch", name, token_query.token, call.actor.address)
     if not (channel.is_managed_by(call.actor) or call.portal.authorizer.allows(access)):
         raise Forbidden("this channel is private: ask its admin for a token")
     return channel
@@ -158,7 +173,7 @@ def _checked(call: Call, settings: ChannelSettings) -> ChannelSettings:
         except MissingError as error:
             raise GovemError(f"hosts: {error}") from None
     try:
-        plan_renditions(EncodingOptions(), [parse_rendition(one) for one in settings.renditions], "off", False)
+        plan_renditions(EncodingOptions(), [parse_rendition(text) for text in settings.renditions], "off", False)
     except GovemError as error:
         raise GovemError(f"renditions: {error}") from None
     if settings.push is not None:
@@ -166,25 +181,34 @@ def _checked(call: Call, settings: ChannelSettings) -> ChannelSettings:
     return settings
 
 
-def _view(call: Call, channel: StoredChannel) -> Channel:
-    on_air, monitor = call.portal.on_air(channel.name), call.portal.sink(channel.name, Monitor)
+def _channel_info(call: Call, channel: StoredChannel) -> ChannelInfo:
+    on_air = call.portal.on_air(channel.name)
+    monitor = call.portal.sink(channel.name, ChannelMonitor)
     session = on_air.distributor.session if on_air and on_air.distributor else None
     settings = channel.settings if channel.is_managed_by(call.actor) else None
-    return Channel(
+    return ChannelInfo(
         name=channel.name,
         title=channel.title,
         state=call.portal.state(channel),
         audience=monitor.history[-1].audience if monitor and monitor.history else 0,
         private=channel.settings.private,
         renditions=[
-            Rendition(encoding=one.encoding, size=one.size, bitrate=one.bitrate)
-            for one in (session.renditions if session else ())
+            Rendition(encoding=media.encoding, size=media.size, bitrate=media.bitrate)
+            for media in (session.renditions if session else ())
         ],
         features=session.side_data_topics if session else (),
         settings=settings.model_copy(update={"push": None}) if settings and call.actor.role != "admin" else settings,
     )
 
 
+def _listing_order(channel: ChannelInfo) -> tuple[bool, int, str]:
+    return channel.state in ("offline", "stopped"), -channel.audience, channel.title.casefold()
+
+
 def _folded(text: str) -> str:
     """Without case and accents."""
-    return "".join(one for one in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(one))
+    return "".join(
+        character
+        for character in unicodedata.normalize("NFKD", text.casefold())
+        if not unicodedata.combining(character)
+    )

@@ -22,18 +22,21 @@ from portal.server.store.folder import DataFolder, FolderInUseError
 
 log = logging.getLogger(__name__)
 
-_PATIENCE = 20
+_TIMEOUT_SECONDS = 20
 
 
 class Client:
-    """Give a `folder`, or a `server`'s URL and an API `token`."""
+    """The commands' API client. Give a `folder`, or a `server`'s URL and an API `token`."""
 
     def __init__(self, folder: DataFolder, server: str | None = None, token: str | None = None) -> None:
-        self._folder, self._server, self._token = folder, server, token
+        self._folder = folder
+        self._server = server
+        self._token = token
 
     def call(self, name: str, /, body: object = None, query: dict[str, Any] | None = None, **fields: str) -> Any:
         """`name` is the operation's, and `fields` are those of its path. Raises GovemError."""
-        operation, data = OPERATIONS[name], b"" if body is None else json.dumps(body).encode()
+        operation = OPERATIONS[name]
+        data = b"" if body is None else json.dumps(body).encode()
         if not all(field and "/" not in field and field.isprintable() for field in fields.values()):
             raise GovemError("a name or an id is empty, or has a slash or a control character: check it")
         query = {key: str(value) for key, value in (query or {}).items() if value is not None}
@@ -41,12 +44,12 @@ class Client:
         target = f"{PREFIX}{path}?{urlencode(query, errors='replace')}"
         if self._server:
             return self._exchange(self._connection_to(self._server), operation, target, data)
-        give_up_at = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
         while (connection := self._console()) is None:
             try:
-                return self._at_rest(operation, fields, query, data)
+                return self._call_offline(operation, fields, query, data)
             except FolderInUseError:  # A server is starting or stopping, or another command is at work.
-                if time.monotonic() > give_up_at:
+                if time.monotonic() > deadline:
                     raise
                 time.sleep(0.1)
         return self._exchange(connection, operation, target, data)
@@ -56,14 +59,14 @@ class Client:
             parts = urlsplit(server)
             if parts.hostname and parts.scheme in ("http", "https"):
                 kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
-                return kind(parts.netloc, timeout=_PATIENCE)
+                return kind(parts.netloc, timeout=_TIMEOUT_SECONDS)
         raise GovemError(f"--server {server}: give the address of its pages, such as https://example.org:8080")
 
     def _console(self) -> HTTPConnection | None:
         connection = HTTPConnection("localhost")
         with self._folder.socket() as path:
             connection.sock = socket.socket(socket.AF_UNIX)
-            connection.sock.settimeout(_PATIENCE)
+            connection.sock.settimeout(_TIMEOUT_SECONDS)
             if connection.sock.connect_ex(path) == 0:
                 return connection
         connection.close()
@@ -84,7 +87,7 @@ class Client:
             raise GovemError(f"cannot use {self._server or 'the server'} ({cause}): check that it runs there") from None
         return answer
 
-    def _at_rest(self, operation: Operation, fields: dict[str, str], query: dict[str, str], data: bytes) -> Any:
+    def _call_offline(self, operation: Operation, fields: dict[str, str], query: dict[str, str], data: bytes) -> Any:
         if not self._folder.database.exists():
             log.info("no server has used %s, so it starts empty; --data names another folder", self._folder.path)
         with Portal(self._folder) as portal:

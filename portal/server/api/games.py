@@ -8,12 +8,14 @@ from werkzeug.exceptions import Forbidden
 from grencoder import GovemError
 from multicast.sdp.description import one_line
 from portal.server.api.operation import Body, Call, operation
-from portal.server.store import ConflictError, Game, StoredChannel
+from portal.server.store import ConflictError, RegisteredGame, StoredChannel
 
 _MAX_GAMES = 100
 
 
 class NewGame(Body):
+    """A request to register a game."""
+
     title: str = Field(default="", max_length=200)
     command: str = Field(
         default="", max_length=2000, description="What starts the game. With none, the line runs the demo."
@@ -21,13 +23,15 @@ class NewGame(Body):
 
 
 class KeyedGame(BaseModel):
-    game: Game
+    """A game with its new publishing key."""
+
+    game: RegisteredGame
     key: str = Field(description="It is shown this once.")
     line: str = Field(description="What the host pastes into a shell.")
 
 
 @operation("GET", "/channels/{name}/games", "host")
-def list_games(call: Call, name: str) -> list[Game]:
+def list_games(call: Call, name: str) -> list[RegisteredGame]:
     """List a channel's games: a host's own, or for an admin, all."""
     return [game for game in call.portal.games.of_channel(_managed(call, name).name) if _is_callers(call, game)]
 
@@ -50,7 +54,7 @@ def register_game(call: Call, name: str, body: NewGame) -> KeyedGame:
 def rotate_key(call: Call, game: str) -> KeyedGame:
     """Give a game a new key. A publisher that uses the old one is cut."""
     key = call.portal.games.rotate_key(call.actor, _own(call, game))
-    call.portal.turn_out_barred()
+    call.portal.disconnect_unauthorized()
     return _keyed(call, call.portal.games[game], key)
 
 
@@ -58,14 +62,14 @@ def rotate_key(call: Call, game: str) -> KeyedGame:
 def revoke_key(call: Call, game: str) -> None:
     """Revoke a game's key. A publisher that uses it is cut."""
     call.portal.games.revoke_key(call.actor, _own(call, game))
-    call.portal.turn_out_barred()
+    call.portal.disconnect_unauthorized()
 
 
 @operation("DELETE", "/games/{game}", "host")
 def delete_game(call: Call, game: str) -> None:
     """Delete a game, and its key with it."""
     call.portal.games.delete(call.actor, _own(call, game))
-    call.portal.turn_out_barred()
+    call.portal.disconnect_unauthorized()
 
 
 def _managed(call: Call, name: str) -> StoredChannel:
@@ -74,22 +78,26 @@ def _managed(call: Call, name: str) -> StoredChannel:
     return channel
 
 
-def _is_callers(call: Call, game: Game) -> bool:
+def _is_callers(call: Call, game: RegisteredGame) -> bool:
     return call.actor.role == "admin" or game.host == call.actor.name
 
 
-def _own(call: Call, game_id: str) -> Game:
+def _own(call: Call, game_id: str) -> RegisteredGame:
     if not _is_callers(call, game := call.portal.games[game_id]):
         raise Forbidden("this game is another host's: ask an admin")
     _managed(call, game.channel)
     return game
 
 
-def _keyed(call: Call, game: Game, key: str) -> KeyedGame:
+def _keyed(call: Call, game: RegisteredGame, key: str) -> KeyedGame:
     """The key goes by the environment, since other users of the host's machine can read its command lines."""
     settings = call.portal.channels[game.channel].settings
     words = ["govem", "run" if game.command else "demo", "--server", call.public_urls.for_publishers()]
-    words += ["--channel", game.channel, *(word for one in settings.renditions for word in ("--rendition", one))]
+    words += [
+        "--channel",
+        game.channel,
+        *(word for rendition in settings.renditions for word in ("--rendition", rendition)),
+    ]
     words += ["--free-camera"] if settings.free_camera else []
     line = f"GOVEM_KEY={key} {shlex.join(words)}" + (f" -- {game.command}" if game.command else "")
     return KeyedGame(game=game, key=key, line=line)

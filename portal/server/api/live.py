@@ -6,20 +6,24 @@ from pydantic import BaseModel, Field
 
 from multicast.push import Pusher
 from portal.server.api.operation import Call, operation
-from portal.server.control.audience import Observer
-from portal.server.control.monitor import Figures, Monitor, State
+from portal.server.control.audience import ObserverInfo
+from portal.server.control.monitor import ChannelMonitor, Figures, State
 from portal.server.control.recorder import Recorder
 from portal.server.store import AuditEntry, MissingError
 
 
 class Stats(BaseModel):
+    """A channel's state and recent statistics."""
+
     state: State
     publisher: str | None = Field(description="Its address.")
     faults: list[str] = Field(description="Why recording or pushing has stopped.")
     history: list[Figures] = Field(description="One a second for the last two minutes, oldest first.")
 
 
-class Importance(BaseModel):
+class KeyframeImportance(BaseModel):
+    """A keyframe with its importance map."""
+
     picture: str = Field(description="The latest keyframe, as WebP in base64.")
     size: tuple[int, int] | None = Field(description="Of the video, whose macroblocks are 16 pixels square.")
     offsets: list[list[float]] | None = Field(
@@ -27,11 +31,15 @@ class Importance(BaseModel):
     )
 
 
-class Page(BaseModel):
+class PageQuery(BaseModel):
+    """The query that limits the length of a list."""
+
     limit: int = Field(default=100, ge=1, le=1000)
 
 
-class AuditPage(Page):
+class AuditQuery(PageQuery):
+    """The query for one page of the audit log."""
+
     before: int | None = Field(default=None, ge=1, le=2**53, description="The id of the last entry on the page before.")
 
 
@@ -39,7 +47,8 @@ class AuditPage(Page):
 def get_stats(call: Call, name: str) -> Stats:
     """Bitrate, frame rate, loss, round-trip time and audience."""
     portal = call.portal
-    channel, monitor = portal.on_air(name), portal.sink(name, Monitor)
+    channel = portal.on_air(name)
+    monitor = portal.sink(name, ChannelMonitor)
     return Stats(
         state=portal.state(portal.channels[name]),
         publisher=publisher.access.address if channel and (publisher := channel.publisher_slot.publisher) else None,
@@ -49,18 +58,23 @@ def get_stats(call: Call, name: str) -> Stats:
 
 
 @operation("GET", "/channels/{name}/importance", "admin")
-async def get_importance(call: Call, name: str) -> Importance:
+async def get_importance(call: Call, name: str) -> KeyframeImportance:
     """The latest keyframe, and where the encoder spent its bits in it."""
-    monitor, channel = _monitor(call, name), call.portal.on_air(name)
+    monitor = _monitor(call, name)
+    channel = call.portal.on_air(name)
     size = channel.distributor.session.media[0].size if channel and channel.distributor else None
-    if monitor is None or (still := monitor.still) is None or (picture := await still.webp(large=True)) is None:
+    if (
+        monitor is None
+        or (snapshot := monitor.snapshot) is None
+        or (picture := await snapshot.webp(large=True)) is None
+    ):
         raise MissingError("the channel has no picture yet: publish on it")
-    offsets = still.importance.offsets.tolist() if still.importance else None
-    return Importance(picture=b64encode(picture).decode(), size=size, offsets=offsets)
+    offsets = snapshot.importance.offsets.tolist() if snapshot.importance else None
+    return KeyframeImportance(picture=b64encode(picture).decode(), size=size, offsets=offsets)
 
 
 @operation("GET", "/channels/{name}/observers", "admin")
-def list_observers(call: Call, name: str, query: Page) -> list[Observer]:
+def list_observers(call: Call, name: str, query: PageQuery) -> list[ObserverInfo]:
     """List those whom the server itself serves."""
     return monitor.audience.observers()[: query.limit] if (monitor := _monitor(call, name)) else []
 
@@ -73,15 +87,15 @@ def drop_observer(call: Call, name: str, observer: str) -> None:
     """
     if (monitor := _monitor(call, name)) is None or (address := monitor.audience.drop(observer)) is None:
         raise MissingError(f"there is no observer {observer}: it may have left")
-    call.portal.authorizer.bar(name, address)
+    call.portal.authorizer.ban(name, address)
     call.portal.database.note(call.actor, "observer.drop", name, address)
 
 
 @operation("GET", "/audit", "admin")
-def read_audit_log(call: Call, query: AuditPage) -> list[AuditEntry]:
+def read_audit_log(call: Call, query: AuditQuery) -> list[AuditEntry]:
     """Read the audit log, newest first."""
     return call.portal.database.audit(query.limit, query.before)
 
 
-def _monitor(call: Call, name: str) -> Monitor | None:
-    return call.portal.sink(call.portal.channels[name].name, Monitor)
+def _monitor(call: Call, name: str) -> ChannelMonitor | None:
+    return call.portal.sink(call.portal.channels[name].name, ChannelMonitor)

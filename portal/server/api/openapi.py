@@ -24,19 +24,21 @@ _SCHEMES = {
 
 
 class Error(BaseModel):
+    """The body of a refusal."""
+
     error: str
 
 
 @functools.cache
 def document() -> bytes:
     wanted: list[tuple[Any, Any, TypeAdapter[Any]]] = [("error", "serialization", TypeAdapter(Error))]
-    for name, one in OPERATIONS.items():
-        wanted += [(name, "validation", TypeAdapter(one.body))] if one.body else []
-        wanted += [(name, "serialization", one.result)] if one.result else []
+    for name, operation in OPERATIONS.items():
+        wanted += [(name, "validation", TypeAdapter(operation.body))] if operation.body else []
+        wanted += [(name, "serialization", operation.result)] if operation.result else []
     schemas, shared = TypeAdapter.json_schemas(wanted, ref_template="#/components/schemas/{model}")
     paths: dict[str, dict[str, object]] = {}
-    for name, one in OPERATIONS.items():
-        paths.setdefault(PREFIX + one.path, {})[one.method.lower()] = _describe(name, one, schemas)
+    for name, operation in OPERATIONS.items():
+        paths.setdefault(PREFIX + operation.path, {})[operation.method.lower()] = _describe(name, operation, schemas)
     whole = {
         "openapi": "3.1.0",
         "info": {"title": "govem", "version": version("govem")},
@@ -46,28 +48,28 @@ def document() -> bytes:
     return json.dumps(whole, indent=1).encode()
 
 
-def _describe(name: str, one: Operation, schemas: dict[Any, Any]) -> dict[str, object]:
+def _describe(name: str, operation: Operation, schemas: dict[Any, Any]) -> dict[str, object]:
     def content(key: str, mode: str) -> dict[str, object]:
         return {"content": {"application/json": {"schema": schemas[key, mode]}}} if (key, mode) in schemas else {}
 
-    summary, _, more = (inspect.getdoc(one.function) or "").partition("\n\n")
-    query = one.query.model_json_schema()["properties"] if one.query else {}
+    summary, _, more = (inspect.getdoc(operation.function) or "").partition("\n\n")
+    query = operation.query.model_json_schema()["properties"] if operation.query else {}
     return {
         "operationId": name,
-        "tags": [one.function.__module__.rpartition(".")[2]],
+        "tags": [operation.function.__module__.rpartition(".")[2]],
         "summary": summary,
-        "description": f"For {_CALLERS[one.role]}. {more}".strip(),
-        "security": [{scheme: []} for scheme in _SCHEMES] + ([{}] if one.role == "nobody" else []),
+        "description": f"For {_CALLERS[operation.role]}. {more}".strip(),
+        "security": [{scheme: []} for scheme in _SCHEMES] + ([{}] if operation.role == "nobody" else []),
         "parameters": [
             *(
                 {"name": field, "in": "path", "required": True, "schema": {"type": "string", "minLength": 1}}
-                for field in re.findall(r"{(\w+)}", one.path)
+                for field in re.findall(r"{(\w+)}", operation.path)
             ),
             *({"name": field, "in": "query", "schema": schema} for field, schema in query.items()),
         ],
-        **({"requestBody": {"required": True, **content(name, "validation")}} if one.body else {}),
+        **({"requestBody": {"required": True, **content(name, "validation")}} if operation.body else {}),
         "responses": {
-            str(one.status): {"description": "Done.", **content(name, "serialization")},
+            str(operation.status): {"description": "Done.", **content(name, "serialization")},
             "default": {"description": "The cause and the fix, in one line.", **content("error", "serialization")},
         },
     }

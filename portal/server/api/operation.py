@@ -19,15 +19,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Body(BaseModel):
+    """The base of request bodies, which refuse unknown fields."""
+
     model_config = ConfigDict(extra="forbid")
 
 
 class InsufficientStorage(HTTPException):
+    """HTTP status 507, which Werkzeug lacks."""
+
     code = 507
 
 
 @dataclass
 class Call:
+    """The context of one API call: the portal, the caller, and the URLs by which the caller knows it."""
+
     portal: Portal
     actor: Actor
     public_urls: PublicUrls
@@ -45,7 +51,10 @@ class Call:
 
 @dataclass(frozen=True)
 class Operation:
-    """`function` takes a `Call`, the path's fields, and perhaps a `query` and a `body`, which are models."""
+    """One endpoint of the API.
+
+    `function` takes a `Call`, the path's fields, and perhaps a `query` and a `body`, which are models.
+    """
 
     method: str
     path: str
@@ -76,7 +85,7 @@ class Operation:
             if self.body:
                 arguments["body"] = self.body.model_validate_json(body or b"{}", strict=True)
         except ValidationError as error:
-            raise GovemError(complaint(error)) from None
+            raise GovemError(describe_validation_error(error)) from None
         result = self.function(call, **arguments)
         result = await result if inspect.isawaitable(result) else result
         return self.result.dump_json(result) if self.result else b""
@@ -88,7 +97,9 @@ OPERATIONS: dict[str, Operation] = {}
 
 def operation(method: str, path: str, role: Role, *, creates: bool = False) -> Callable[[F], F]:
     def register(function: F) -> F:
-        status = 204 if function.__annotations__["return"] is None else 201 if creates else 200
+        status = 201 if creates else 200
+        if function.__annotations__["return"] is None:
+            status = 204
         OPERATIONS[function.__name__] = Operation(method, path, role, status, function)
         return function
 
@@ -100,7 +111,7 @@ def as_http_error(error: GovemError) -> HTTPException:
     return statuses.get(type(error), UnprocessableEntity)(str(error))
 
 
-def complaint(error: ValidationError) -> str:
+def describe_validation_error(error: ValidationError) -> str:
     """The first fault, without the value, which may be a password."""
     fault = error.errors()[0]
     message = "there is no such setting" if fault["type"] == "extra_forbidden" else fault["msg"]

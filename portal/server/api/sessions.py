@@ -9,7 +9,7 @@ from werkzeug.exceptions import Forbidden, TooManyRequests, Unauthorized
 from portal.server.api.channels import DAY
 from portal.server.api.operation import Body, Call, operation
 from portal.server.api.users import Name, Password
-from portal.server.control.passwords import THROTTLE_SECONDS, hash_password, is_password
+from portal.server.control.passwords import RATE_LIMIT_SECONDS, hash_password, is_password
 from portal.server.store import Actor, Role
 from portal.server.store.secrets import hash_of
 
@@ -17,25 +17,35 @@ SESSION_SECONDS = 14 * DAY
 
 
 class Login(Body):
+    """A request to sign in."""
+
     name: str = Field(max_length=64)
     password: str = Field(max_length=1000)
 
 
 class Invitation(Body):
+    """A request to choose a password, with the token of an invitation."""
+
     token: str = Field(max_length=100)
     password: Password
 
 
 class Setup(Invitation):
+    """A request to make the first admin."""
+
     name: Name
 
 
 class PasswordChange(Body):
+    """A request to change one's own password."""
+
     old_password: str = Field(max_length=1000)
     password: Password
 
 
 class Session(BaseModel):
+    """The caller's identity."""
+
     name: str
     role: Role
     csrf: str | None = Field(description="A browser sends it as X-CSRF-Token with each change.")
@@ -111,17 +121,19 @@ async def change_password(call: Call, body: PasswordChange) -> Session:
 
 
 async def _check_password(call: Call, name: str, password: str) -> None:
-    portal, address = call.portal, call.actor.address
-    if not portal.throttle.attempt(address, name, time.monotonic()):
-        raise TooManyRequests("too many wrong passwords: wait five minutes", retry_after=THROTTLE_SECONDS)
+    portal = call.portal
+    address = call.actor.address
+    if not portal.login_limiter.attempt(address, name, time.monotonic()):
+        raise TooManyRequests("too many wrong passwords: wait five minutes", retry_after=RATE_LIMIT_SECONDS)
     password_hash = portal.accounts.password_hash(name)
     if not await is_password(password, password_hash) or password_hash != portal.accounts.password_hash(name):
         # What is no account's name may be a password, typed into the wrong field.
         portal.database.note(call.actor, "session.refuse", name if password_hash else "(no such user)")
         raise Unauthorized("the name or the password is wrong: try again, or ask an admin for a new link")
-    portal.throttle.forgive(address, name)
+    portal.login_limiter.note_success(address, name)
 
 
 def _begin(call: Call, actor: Actor) -> Session:
-    call.actor, call.session = actor, call.portal.accounts.issue(actor, "session", actor.name, SESSION_SECONDS)
+    call.actor = actor
+    call.session = call.portal.accounts.issue(actor, "session", actor.name, SESSION_SECONDS)
     return get_session(call)

@@ -13,7 +13,7 @@ from portal.server.control.passwords import hash_password
 from portal.server.store import Credential, User
 from portal.server.store.accounts import UserRole
 
-SHORTEST_PASSWORD = 10
+MIN_PASSWORD_CHARACTERS = 10
 
 _INVITATION_SECONDS = 7 * DAY
 
@@ -25,10 +25,12 @@ def _check_name(name: str) -> str:
 
 
 Name = Annotated[str, Field(min_length=1, max_length=64, examples=["host1"]), AfterValidator(_check_name)]
-Password = Annotated[str, Field(min_length=SHORTEST_PASSWORD, max_length=1000)]
+Password = Annotated[str, Field(min_length=MIN_PASSWORD_CHARACTERS, max_length=1000)]
 
 
 class NewUser(Body):
+    """A request to create an account."""
+
     name: Name
     role: UserRole = "host"
     password: Password | None = Field(
@@ -37,21 +39,29 @@ class NewUser(Body):
 
 
 class UserChange(Body):
+    """A request to change an account's role or password."""
+
     role: UserRole | None = None
     password: Password | None = None
 
 
 class InvitedUser(BaseModel):
+    """An account, with any link at which its user chooses a password."""
+
     user: User
     link: str | None = Field(description="Where the user chooses a password: once, within a week.")
 
 
 class NewApiToken(Body):
+    """A request for an API token."""
+
     label: str = Field(default="", max_length=100)
     days: int = Field(default=365, ge=1, le=3650)
 
 
 class ApiToken(BaseModel):
+    """A new API token."""
+
     token: str = Field(description="It is shown this once.")
 
 
@@ -66,9 +76,9 @@ async def create_user(call: Call, body: NewUser) -> InvitedUser:
     """Create an account."""
     password_hash = await hash_password(body.password) if body.password else None
     call.portal.accounts.create(call.actor, body.name, body.role, password_hash)
-    return (
-        InvitedUser(user=call.portal.accounts[body.name], link=None) if password_hash else invite_user(call, body.name)
-    )
+    if password_hash:
+        return InvitedUser(user=call.portal.accounts[body.name], link=None)
+    return invite_user(call, body.name)
 
 
 @operation("PATCH", "/users/{user}", "admin")
@@ -80,7 +90,7 @@ async def edit_user(call: Call, user: str, body: UserChange) -> User:
     password_hash = await hash_password(body.password) if body.password else None
     if body.role:
         call.portal.accounts.set_role(call.actor, user, body.role)
-        call.portal.turn_out_barred()
+        call.portal.disconnect_unauthorized()
     if password_hash:
         call.portal.accounts.set_password(call.actor, user, password_hash)
     return call.portal.accounts[user]
@@ -90,7 +100,7 @@ async def edit_user(call: Call, user: str, body: UserChange) -> User:
 def delete_user(call: Call, user: str) -> None:
     """Delete an account, with its games, keys and tokens."""
     call.portal.accounts.delete(call.actor, user)
-    call.portal.turn_out_barred()
+    call.portal.disconnect_unauthorized()
 
 
 @operation("POST", "/users/{user}/invitation", "admin", creates=True)

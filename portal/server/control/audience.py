@@ -1,4 +1,4 @@
-"""Who watches a channel. Sessions are known to it; those who fetch HLS or sit in a group are known by their traces."""
+"""Who watches a channel: its sessions, HLS clients by their requests, and multicast receivers by their RTCP."""
 
 from collections import Counter
 from dataclasses import asdict
@@ -10,11 +10,13 @@ from multicast.server.access import Access
 from multicast.server.channel import Channel
 from portal.server.store.secrets import hash_of
 
-_ABSENT_SECONDS = 10.0
-_MAX_FETCHERS = 200_000
+_HLS_TIMEOUT_SECONDS = 10.0
+_MAX_HLS_CLIENTS = 200_000
 
 
-class Observer(BaseModel):
+class ObserverInfo(BaseModel):
+    """An observer whom the server serves by unicast."""
+
     id: str
     address: str
     transport: str
@@ -23,42 +25,48 @@ class Observer(BaseModel):
     rtt: float | None = Field(default=None, description="Seconds.")
 
 
-class _Fetcher(NamedTuple):
+class _HlsClient(NamedTuple):
+    """An HLS client, as of its latest request."""
+
     address: str
     track: int | None
     seen_at: float
 
 
-class Audience:
+class ChannelAudience:
+    """The observers of one channel, over all transports."""
+
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._fetchers: dict[str, _Fetcher] = {}
+        self._hls_clients: dict[str, _HlsClient] = {}
 
     def count(self) -> int:
-        return self._seats() + len(self._listeners())
+        return self._unicast_count() + len(self._multicast_addresses())
 
     def has_room(self, newcomer: Access, limit: int) -> bool:
-        """There is always room for the other half of one who is in."""
-        seats = self._seats()
-        return seats < limit or self._seats(newcomer) == seats
+        """An observer who zooms has two connections, and is never refused the second."""
+        count = self._unicast_count()
+        return count < limit or self._unicast_count(newcomer) == count
 
-    def is_fetching(self, address: str, agent: str) -> bool:
-        return _fetcher_id(address, agent) in self._fetchers
+    def has_hls_client(self, address: str, agent: str) -> bool:
+        return _hls_client_id(address, agent) in self._hls_clients
 
-    def note_fetch(self, address: str, agent: str, track: int | None, now: float) -> None:
-        fetcher = _fetcher_id(address, agent)
-        if fetcher in self._fetchers or len(self._fetchers) < _MAX_FETCHERS:
-            self._fetchers[fetcher] = _Fetcher(address, track, now)
+    def note_hls_request(self, address: str, agent: str, track: int | None, now: float) -> None:
+        client_id = _hls_client_id(address, agent)
+        if client_id in self._hls_clients or len(self._hls_clients) < _MAX_HLS_CLIENTS:
+            self._hls_clients[client_id] = _HlsClient(address, track, now)
 
-    def forget_absent(self, now: float) -> None:
-        self._fetchers = {key: one for key, one in self._fetchers.items() if now - one.seen_at < _ABSENT_SECONDS}
+    def expire_hls_clients(self, now: float) -> None:
+        self._hls_clients = {
+            key: client for key, client in self._hls_clients.items() if now - client.seen_at < _HLS_TIMEOUT_SECONDS
+        }
 
-    def observers(self) -> list[Observer]:
+    def observers(self) -> list[ObserverInfo]:
         return [
-            *(Observer(id=key, **asdict(one.stats())) for key, one in self._channel.observers.items()),
+            *(ObserverInfo(id=key, **asdict(session.stats())) for key, session in self._channel.observers.items()),
             *(
-                Observer(id=key, address=one.address, transport="hls", track=one.track)
-                for key, one in self._fetchers.items()
+                ObserverInfo(id=key, address=client.address, transport="hls", track=client.track)
+                for key, client in self._hls_clients.items()
             ),
         ]
 
@@ -67,21 +75,23 @@ class Audience:
         if session := self._channel.observers.get(observer_id):
             session.disconnect()
             return session.access.address
-        fetcher = self._fetchers.pop(observer_id, None)
-        return fetcher.address if fetcher else None
+        client = self._hls_clients.pop(observer_id, None)
+        return client.address if client else None
 
-    def _seats(self, *newcomers: Access) -> int:
-        """Those whom the server itself serves."""
-        sessions = [*(one.access for one in self._channel.observers.values()), *newcomers]
-        streams, tiles = (Counter(one.address for one in sessions if one.half == half) for half in ("stream", "tiles"))
-        return len(sessions) - (tiles & streams).total() + len(self._fetchers)
+    def _unicast_count(self, *newcomers: Access) -> int:
+        """The unicast observers. The stream and the tiles of one address count as one."""
+        sessions = [*(session.access for session in self._channel.observers.values()), *newcomers]
+        streams, tiles = (
+            Counter(access.address for access in sessions if access.half == half) for half in ("stream", "tiles")
+        )
+        return len(sessions) - (tiles & streams).total() + len(self._hls_clients)
 
-    def _listeners(self) -> set[str]:
+    def _multicast_addresses(self) -> set[str]:
         """Members of a group who have no session, and send reports."""
         tracks = self._channel.distributor.paths() if self._channel.distributor else []
         reporting = {address for track in tracks for address, paths in track.items() if paths}
-        return reporting - {one.access.address for one in self._channel.observers.values()}
+        return reporting - {session.access.address for session in self._channel.observers.values()}
 
 
-def _fetcher_id(address: str, agent: str) -> str:
+def _hls_client_id(address: str, agent: str) -> str:
     return hash_of(f"{address} {agent}")[:16]

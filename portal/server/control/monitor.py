@@ -1,4 +1,4 @@
-"""Keeps an eye on a channel: its state, its latest picture, its audience, and its figures second by second."""
+"""Monitoring of a channel: its state, its latest keyframe, its audience, and its statistics second by second."""
 
 import math
 import time
@@ -13,18 +13,20 @@ from multicast.rtp.sample import Sample
 from multicast.sdp.description import SessionDescription
 from multicast.server.channel import Channel
 from portal.broadcast.importance import TOPIC, ImportanceMap
-from portal.server.control.audience import Audience
-from portal.server.control.thumbnails import Still
+from portal.server.control.audience import ChannelAudience
+from portal.server.control.thumbnails import KeyframeSnapshot
 
 State = Literal["live", "starting", "reconnecting", "offline", "stopped"]
 
 _HISTORY_SECONDS = 120
-_SILENCE = 3.0
+_MAX_SILENCE_SECONDS = 3.0
 _AVERAGED_TICKS = 4
 """Keyframes would make a saw of the bitrate."""
 
 
 class Figures(BaseModel):
+    """One second's sample of a channel's statistics."""
+
     time: float = Field(description="Unix time.")
     kbps: float = Field(description="Of the best rendition and the sound.")
     fps: float
@@ -33,23 +35,24 @@ class Figures(BaseModel):
     audience: int
 
 
-class Monitor:
-    """A tap of the channel."""
+class ChannelMonitor:
+    """A channel's sink that keeps its state, statistics, audience and latest keyframe."""
 
     def __init__(self, channel: Channel) -> None:
-        self.audience = Audience(channel)
+        self.audience = ChannelAudience(channel)
         self.history: deque[Figures] = deque(maxlen=_HISTORY_SECONDS)
-        self.still: Still | None = None
+        self.snapshot: KeyframeSnapshot | None = None
         self._channel = channel
         self._importance: ImportanceMap | None = None
         self._written_at = -math.inf
-        self._bytes = self._frames = 0
+        self._bytes = 0
+        self._frames = 0
         self._readings = deque([(time.monotonic(), 0, 0)], maxlen=_AVERAGED_TICKS)
         channel.side_data_handlers[TOPIC] = self._take_importance
 
     @property
     def state(self) -> State:
-        if time.monotonic() - self._written_at < _SILENCE:
+        if time.monotonic() - self._written_at < _MAX_SILENCE_SECONDS:
             return "live"
         is_held_back = self._channel.publisher_slot.publisher and self._channel.delay
         return "starting" if self._channel.distributor is None or is_held_back else "reconnecting"
@@ -61,17 +64,20 @@ class Monitor:
     def write(self, sample: Sample) -> None:
         self._bytes += len(sample.data) if sample.track in self._counted_tracks else 0
         if sample.track == 0:
-            self._frames, self._written_at = self._frames + 1, time.monotonic()
+            self._frames += 1
+            self._written_at = time.monotonic()
             if sample.keyframe:
-                self.still, self._importance = Still(self._bitstream, sample.data, self._importance), None
+                self.snapshot = KeyframeSnapshot(self._bitstream, sample.data, self._importance)
+                self._importance = None
 
     def stop(self) -> None:
-        self.still = None
+        self.snapshot = None
 
     def tick(self, now: float) -> None:
         """Call once a second."""
-        self.audience.forget_absent(now)
-        (then, sent, frames), tracks = self._readings[0], self._channel.stats()
+        self.audience.expire_hls_clients(now)
+        then, sent, frames = self._readings[0]
+        tracks = self._channel.stats()
         seconds = max(now - then, 1.0)
         figures = Figures(
             time=round(time.time(), 3),

@@ -18,10 +18,10 @@ from multicast.server.access import Access
 from multicast.server.channel import Channel, Sink
 from multicast.server.registry import Registry
 from portal.server.control.authorizer import AccountAuthorizer
-from portal.server.control.monitor import Monitor, State
-from portal.server.control.passwords import Throttle
+from portal.server.control.monitor import ChannelMonitor, State
+from portal.server.control.passwords import LoginRateLimiter
 from portal.server.control.public_urls import PublicUrls
-from portal.server.control.recorder import Disk, Recorder
+from portal.server.control.recorder import DiskWorkers, Recorder
 from portal.server.control.recording_store import MEGABYTE, RecordingStore
 from portal.server.store import (
     SERVER,
@@ -44,7 +44,9 @@ T = TypeVar("T")
 
 
 class Portal:
-    """Without a `folder` it keeps nothing and has no accounts, as inside `govem run`.
+    """The portal's core: the store, and its settings applied to the channels on air.
+
+    Without a `folder` it keeps nothing and has no accounts, as inside `govem run`.
 
     `push` is where public channels go that name no place of their own. `{channel}` in it stands for the name.
     """
@@ -59,7 +61,7 @@ class Portal:
                     draft.unlink()
             self.database = Database(folder.database if folder else None)
             stack.callback(self.database.close)
-            self._disk = Disk()
+            self._disk = DiskWorkers()
             stack.callback(self._disk.close)
             self.channels = Channels(self.database)
             self._resources = stack.pop_all()
@@ -67,7 +69,7 @@ class Portal:
         self.accounts = Accounts(self.database, self.channels)
         self.games = Games(self.database)
         self.authorizer = AccountAuthorizer(self.channels, self.games, shared_key, self._has_room)
-        self.throttle = Throttle()
+        self.login_limiter = LoginRateLimiter()
         self.setup_token = new_secret() if folder and not self.accounts.admins() else None
         """Makes the first admin. Each start has its own, and nothing stores it."""
         stored = self.database.run("SELECT value FROM facts WHERE name = 'home'")
@@ -85,10 +87,11 @@ class Portal:
         self._resources.close()
 
     def attach(self, registry: Registry, public_urls: PublicUrls) -> None:
-        self._registry, self.public_urls = registry, public_urls
+        self._registry = registry
+        self.public_urls = public_urls
         with suppress(StorageError):
             self.database.run("REPLACE INTO facts VALUES ('home', ?)", json.dumps(public_urls))
-        registry.on_open.append(self._welcome)
+        registry.on_open.append(self._on_channel_open)
         self._ticker.start(1.0, now=False)
 
     def detach(self) -> None:
@@ -103,16 +106,18 @@ class Portal:
         return next((sink for sink in channel.sinks if isinstance(sink, kind)), None) if channel else None
 
     def state(self, channel: StoredChannel) -> State:
-        monitor = self.sink(channel.name, Monitor)
-        return "stopped" if channel.settings.stopped else monitor.state if monitor else "offline"
+        monitor = self.sink(channel.name, ChannelMonitor)
+        if channel.settings.stopped:
+            return "stopped"
+        return monitor.state if monitor else "offline"
 
-    def shelf(self, channel: StoredChannel) -> RecordingStore | None:
+    def recording_store(self, channel: StoredChannel) -> RecordingStore | None:
         return RecordingStore(self.folder.recordings / channel.id) if self.folder else None
 
     def recording(self, name: str, recording_id: str) -> Path:
-        if (shelf := self.shelf(self.channels[name])) is None:
+        if (store := self.recording_store(self.channels[name])) is None:
             raise MissingError("this server keeps no recordings: `govem serve` does")
-        return shelf.path(recording_id)
+        return store.path(recording_id)
 
     def edit_channel(self, actor: Actor, name: str, settings: ChannelSettings) -> StoredChannel:
         was_private = self.channels[name].settings.private
@@ -124,27 +129,27 @@ class Portal:
                 self._apply(channel, stored)
                 if settings.private != was_private:
                     self._registry.review(channel)
-        self.turn_out_barred()
+        self.disconnect_unauthorized()
         return stored
 
     def delete_channel(self, actor: Actor, name: str) -> None:
-        shelf = self.shelf(self.channels[name])
+        store = self.recording_store(self.channels[name])
         self.channels.delete(actor, name)
         if channel := self.on_air(name):
             channel.close()
-        if shelf:
-            self._disk.writer.submit(self._disk.indexer.submit, shutil.rmtree, shelf.folder, ignore_errors=True)
+        if store:
+            self._disk.writer.submit(self._disk.indexer.submit, shutil.rmtree, store.folder, ignore_errors=True)
 
-    def turn_out_barred(self) -> None:
+    def disconnect_unauthorized(self) -> None:
         """Sessions would find out within a second. This has them gone before the change is acknowledged."""
         for channel in self._registry or ():
             for session in (channel.publisher_slot.publisher, *channel.observers.values()):
                 if session and not self.authorizer.allows(session.access):
                     session.disconnect()
 
-    def _welcome(self, channel: Channel) -> None:
+    def _on_channel_open(self, channel: Channel) -> None:
         channel.page = self.public_urls.page(channel.name)
-        channel.sinks.append(Monitor(channel))
+        channel.sinks.append(ChannelMonitor(channel))
         try:
             stored = self.channels.get(channel.name) or self.channels.create(SERVER, channel.name, ChannelSettings())
         except StorageError as error:
@@ -153,38 +158,41 @@ class Portal:
             self._apply(channel, stored)
 
     def _apply(self, channel: Channel, stored: StoredChannel) -> None:
-        settings, shelf = stored.settings, self.shelf(stored)
+        settings = stored.settings
+        store = self.recording_store(stored)
         channel.set_delay(settings.delay)
-        if shelf is None:
+        if store is None:
             return
         channel.publisher_slot.set_standing_control(Control(roi_strength=settings.roi_strength, importance=True))
-        recorder, quota = self.sink(channel.name, Recorder), settings.quota_mb * MEGABYTE
+        recorder = self.sink(channel.name, Recorder)
+        quota = settings.quota_mb * MEGABYTE
         if recorder and settings.record:
             recorder.quota = quota
         else:
             on_fault = partial(self._note_fault, channel.name)
-            _swap(channel, recorder, Recorder(shelf, self._disk, quota, on_fault) if settings.record else None)
-        pusher, url = self.sink(channel.name, Pusher), settings.push
+            _replace_sink(channel, recorder, Recorder(store, self._disk, quota, on_fault) if settings.record else None)
+        pusher = self.sink(channel.name, Pusher)
+        url = settings.push
         if url is None and self._push and not settings.private:
             url = self._push.replace("{channel}", quote(channel.name))
         if url != (pusher and pusher.url):
-            _swap(channel, pusher, Pusher(url) if url else None)
+            _replace_sink(channel, pusher, Pusher(url) if url else None)
 
     def _note_fault(self, name: str, fault: str) -> None:
         log.error('channel "%s": %s', name, fault)
         self.database.note(SERVER, "recording.stop", name, fault)
 
     def _has_room(self, newcomer: Access, limit: int) -> bool:
-        monitor = self.sink(newcomer.channel, Monitor)
+        monitor = self.sink(newcomer.channel, ChannelMonitor)
         return monitor is None or monitor.audience.has_room(newcomer, limit)
 
     def _tick(self) -> None:
         for channel in self._registry or ():
-            if monitor := self.sink(channel.name, Monitor):
+            if monitor := self.sink(channel.name, ChannelMonitor):
                 monitor.tick(time.monotonic())
 
 
-def _swap(channel: Channel, old: Sink | None, new: Sink | None) -> None:
+def _replace_sink(channel: Channel, old: Sink | None, new: Sink | None) -> None:
     if old:
         channel.sinks.remove(old)
         old.stop()

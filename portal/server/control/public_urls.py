@@ -10,6 +10,8 @@ HTTP_PORT = 8080
 
 
 class PublicUrls(NamedTuple):
+    """A server's base URL and RTSP ports, from which its links are made."""
+
     url: str = f"http://{ServerSettings.bind}:{HTTP_PORT}"
     rtsp_port: int = ServerSettings.rtsp_port
     rtsps_port: int | None = None

@@ -16,13 +16,15 @@ from portal.server.store import MissingError
 log = logging.getLogger(__name__)
 
 MEGABYTE = 1_000_000
-KEPT_FREE = 50 * MEGABYTE
+MIN_FREE_BYTES = 50 * MEGABYTE
 """So that the database can still be written when recordings have filled the disk."""
 
 _ID = re.compile("[0-9]{13}")
 
 
 class Recording(BaseModel):
+    """One MP4 file of a channel's past broadcast."""
+
     id: str
     started: datetime
     seconds: float
@@ -30,7 +32,10 @@ class Recording(BaseModel):
 
 
 class RecordingStore:
-    """A recording's id is its start in Unix milliseconds, and its end is when the file was last written."""
+    """A channel's folder of recordings, kept within a quota.
+
+    A recording's id is its start in Unix milliseconds, and its end is when the file was last written.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -41,7 +46,8 @@ class RecordingStore:
         for path in sorted(self.folder.glob("*.mp4"), reverse=True):
             with suppress(FileNotFoundError):
                 if _ID.fullmatch(path.stem):
-                    status, started = path.stat(), int(path.stem) / 1000
+                    status = path.stat()
+                    started = int(path.stem) / 1000
                     seconds = round(max(0.0, status.st_mtime - started), 1)
                     values = {"id": path.stem, "started": started, "seconds": seconds, "bytes": status.st_size}
                     found.append(Recording.model_validate(values))
@@ -59,13 +65,13 @@ class RecordingStore:
         """Delete the oldest recordings until `wanted` bytes fit the quota. Raises OSError if the disk is full."""
         self.folder.mkdir(parents=True, exist_ok=True)
         recordings = self.recordings()
-        excess = sum(one.bytes for one in recordings) + wanted - quota
+        excess = sum(recording.bytes for recording in recordings) + wanted - quota
         for oldest in reversed(recordings):
             if excess > 0 and oldest.id != growing.stem:
                 log.info("recording %s makes way for newer ones, to keep to the quota", oldest.id)
                 (self.folder / f"{oldest.id}.mp4").unlink(missing_ok=True)
                 excess -= oldest.bytes
-        if shutil.disk_usage(self.folder).free < KEPT_FREE + wanted:
+        if shutil.disk_usage(self.folder).free < MIN_FREE_BYTES + wanted:
             raise OSError(0, "the disk is full")
 
 
@@ -74,7 +80,7 @@ def add_index(path: Path) -> None:
     draft = path.with_suffix(".part")
     with suppress(OSError, av.FFmpegError):
         status = path.stat()
-        if shutil.disk_usage(path.parent).free > KEPT_FREE + 2 * status.st_size:
+        if shutil.disk_usage(path.parent).free > MIN_FREE_BYTES + 2 * status.st_size:
             with av.open(path, format="mp4") as source, av.open(draft, "w", "mp4") as copy:
                 streams = [copy.add_stream_from_template(stream) for stream in source.streams]
                 for packet in source.demux():

@@ -14,12 +14,16 @@ _LARGE = (704, 576), 60_000
 _QUALITIES = (80, 55, 35, 20, 8, 0)
 
 
-class Still:
-    """Each picture is made once, when it is first asked for, off the reactor's thread."""
+class KeyframeSnapshot:
+    """A coded keyframe that can be had as a WebP image.
+
+    Each picture is made once, when it is first asked for, off the reactor's thread.
+    """
 
     def __init__(self, bitstream: str, keyframe: bytes, importance: ImportanceMap | None) -> None:
         self.importance = importance
-        self._bitstream, self._keyframe = bitstream, keyframe
+        self._bitstream = bitstream
+        self._keyframe = keyframe
         self._made: dict[bool, bytes | None] = {}
         self._lock = DeferredLock()
 
@@ -32,7 +36,7 @@ class Still:
             self._made[large] = await deferToThread(self._make, *(_LARGE if large else _THUMBNAIL))
         return self._made[large]
 
-    def _make(self, size: tuple[int, int], most_bytes: int) -> bytes | None:
+    def _make(self, size: tuple[int, int], max_bytes: int) -> bytes | None:
         decoder = Decoder(self._bitstream)
         if not (frames := decoder.decode(self._keyframe) + decoder.flush()):
             return None
@@ -40,6 +44,6 @@ class Still:
         image.thumbnail(size)
         for quality in _QUALITIES:
             image.save(file := io.BytesIO(), "webp", quality=quality, method=2)
-            if file.tell() <= most_bytes:
+            if file.tell() <= max_bytes:
                 break
         return file.getvalue()

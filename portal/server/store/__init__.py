@@ -4,7 +4,7 @@ from portal.server.store.accounts import Accounts, Credential, User
 from portal.server.store.audit import NOBODY, SERVER, Actor, AuditEntry, Role
 from portal.server.store.channels import Channels, ChannelSettings, StoredChannel
 from portal.server.store.database import ConflictError, Database, MissingError, StorageError
-from portal.server.store.games import Game, Games
+from portal.server.store.games import Games, RegisteredGame
 
 __all__ = [
     "NOBODY",
@@ -17,9 +17,9 @@ __all__ = [
     "ConflictError",
     "Credential",
     "Database",
-    "Game",
     "Games",
     "MissingError",
+    "RegisteredGame",
     "Role",
     "StorageError",
     "StoredChannel",

@@ -18,6 +18,8 @@ _USERS = "SELECT name, role, created, password_hash IS NOT NULL AS has_password 
 
 
 class User(BaseModel):
+    """An account."""
+
     name: str
     role: UserRole
     created: datetime
@@ -25,6 +27,8 @@ class User(BaseModel):
 
 
 class Credential(BaseModel):
+    """An API token's record, without its secret."""
+
     id: str
     user: str
     label: str
@@ -33,8 +37,11 @@ class Credential(BaseModel):
 
 
 class Accounts:
+    """The tables of users and of their credentials."""
+
     def __init__(self, database: Database, channels: Channels) -> None:
-        self._database, self._channels = database, channels
+        self._database = database
+        self._channels = channels
 
     def all(self) -> list[User]:
         return [User(**row) for row in self._database.run(f"{_USERS} ORDER BY name")]
@@ -79,7 +86,8 @@ class Accounts:
 
     def issue(self, actor: Actor, kind: Kind, name: str, seconds: float, label: str = "") -> str:
         """Return the secret, which is not kept."""
-        secret, now = new_secret(), time.time()
+        secret = new_secret()
+        now = time.time()
         with self._database.change(actor, f"{kind}.create", self[name].name, label):
             self._database.run("DELETE FROM credentials WHERE expires < ?", now)
             row = new_id(), hash_of(secret), kind, name, label, now, now + seconds

@@ -10,6 +10,8 @@ Role = Literal["nobody", "host", "admin"]
 
 
 class Actor(NamedTuple):
+    """Whoever makes a call: a user, the console, the server itself, or nobody."""
+
     name: str
     """In brackets if it is no account's."""
     role: Role
@@ -33,6 +35,8 @@ def console_actor(uid: int) -> Actor:
 
 
 class AuditEntry(BaseModel):
+    """One entry of the audit log."""
+
     id: int
     time: datetime
     actor: str

@@ -11,12 +11,14 @@ from portal.server.store.audit import Actor
 from portal.server.store.database import ConflictError, Database, MissingError
 from portal.server.store.secrets import new_id, new_secret
 
-MAX_DELAY = 300
+MAX_DELAY_SECONDS = 300
 
 Word = Annotated[str, Field(min_length=1, max_length=64)]
 
 
 class ChannelSettings(BaseModel):
+    """The settings that an admin gives a channel."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     title: str = Field(default="", max_length=200, description="What observers see in place of the name.")
@@ -33,7 +35,9 @@ class ChannelSettings(BaseModel):
     )
     audience_limit: int | None = Field(default=None, ge=1, le=1_000_000, description="The most observers at once.")
     private: bool = Field(default=False, description="Unlisted, never multicast, and watched only with a token.")
-    delay: float = Field(default=0, ge=0, le=MAX_DELAY, description="Seconds by which observers are behind the game.")
+    delay: float = Field(
+        default=0, ge=0, le=MAX_DELAY_SECONDS, description="Seconds by which observers are behind the game."
+    )
     record: bool = Field(default=False, description="Keep what is broadcast, as MP4.")
     quota_mb: int = Field(default=1000, ge=1, le=10_000_000, description="Past it, the channel's oldest recordings go.")
     free_camera: bool = Field(
@@ -44,6 +48,8 @@ class ChannelSettings(BaseModel):
 
 
 class StoredChannel(NamedTuple):
+    """A channel's row in the database."""
+
     name: str
     id: str
     """A channel that takes a deleted one's name inherits nothing from it."""
@@ -62,6 +68,8 @@ class StoredChannel(NamedTuple):
 
 
 class Channels:
+    """The table of channels, cached in memory."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self.reload()

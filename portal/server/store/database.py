@@ -15,23 +15,23 @@ from portal.server.store.audit import Actor, AuditEntry
 
 log = logging.getLogger("audit")
 
-_KEPT_ENTRIES = 1_000_000
+_MAX_AUDIT_ENTRIES = 1_000_000
 
 
 class MissingError(GovemError):
-    pass
+    """The error for something that is not stored: HTTP's 404."""
 
 
 class ConflictError(GovemError):
-    """The request is sound, but does not fit what is stored."""
+    """The error for a valid request that does not fit what is stored: HTTP's 409."""
 
 
 class StorageError(GovemError):
-    pass
+    """The error for a database that cannot be read or written: HTTP's 507."""
 
 
 class Database:
-    """Without a path it is in memory."""
+    """The SQLite connection, with its migrations and the audit log. Without a path it is in memory."""
 
     def __init__(self, path: Path | None) -> None:
         if path is not None:
@@ -64,7 +64,7 @@ class Database:
             yield
             entry = time.time(), actor.name, actor.address, action, subject, detail
             self.run("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?)", *entry)
-            self.run("DELETE FROM audit WHERE id <= last_insert_rowid() - ?", _KEPT_ENTRIES)
+            self.run("DELETE FROM audit WHERE id <= last_insert_rowid() - ?", _MAX_AUDIT_ENTRIES)
             self.run("COMMIT")
         finally:
             self._connection.rollback()

@@ -12,7 +12,7 @@ from grencoder.media.outputs import writing
 
 
 class FolderInUseError(GovemError):
-    pass
+    """The error for a data folder that another process has locked."""
 
 
 def default_folder() -> Path:
@@ -20,6 +20,8 @@ def default_folder() -> Path:
 
 
 class DataFolder(NamedTuple):
+    """A server's data folder: its database, recordings, lock and console socket."""
+
     path: Path
 
     @property

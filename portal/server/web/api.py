@@ -30,7 +30,8 @@ def _add_route(app: Klein, portal: Portal, endpoint: str, operation: Operation) 
         # No form can send this type, so no other site can sign a browser in.
         if operation.body and header(request, "content-type").partition(";")[0].strip().lower() != JSON:
             raise UnsupportedMediaType(f"send the body as JSON, with `Content-Type: {JSON}`")
-        names, session = operation.query.model_fields if operation.query else (), call.session
+        names = operation.query.model_fields if operation.query else ()
+        session = call.session
         query = {name: value for name in names if (value := argument(request, name)) is not None}
         request.content.seek(0)
         result = await operation.perform(call, fields, query, request.content.read())

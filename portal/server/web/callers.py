@@ -29,7 +29,8 @@ def anonymous_call(request: Request, portal: Portal) -> Call:
 def call_of(request: Request, portal: Portal) -> Call:
     if isinstance(request.getClientAddress(), UNIXAddress):
         return Call(portal, _peer_of(request), portal.public_urls)
-    call, is_change = anonymous_call(request, portal), request.method not in (b"GET", b"HEAD")
+    call = anonymous_call(request, portal)
+    is_change = request.method not in (b"GET", b"HEAD")
     if is_change and not is_from_our_page(request):
         raise Forbidden("pages of other sites may not change anything here")
     scheme, _, token = header(request, "authorization").partition(" ")
@@ -43,12 +44,14 @@ def call_of(request: Request, portal: Portal) -> Call:
             ascii(header(request, "x-csrf-token")), ascii(csrf_token(session))
         )
         if is_ours and (actor := portal.accounts.holder("session", session, call.actor.address)):
-            call.actor, call.session = actor, session
+            call.actor = actor
+            call.session = session
     return call
 
 
 def set_session_cookie(request: Request, call: Call) -> None:
-    lifetime, secure = str(SESSION_SECONDS if call.session else 0), call.public_urls.is_secure
+    lifetime = str(SESSION_SECONDS if call.session else 0)
+    secure = call.public_urls.is_secure
     request.addCookie(
         _COOKIE, call.session or "", path="/", max_age=lifetime, secure=secure, httpOnly=True, sameSite="lax"
     )
@@ -60,10 +63,8 @@ def _public_urls(request: Request, public_urls: PublicUrls) -> PublicUrls:
         return public_urls
     with suppress(ValueError):
         is_secure = public_urls.is_secure or header(request, "x-forwarded-proto") == "https"
-        if (
-            _HOST.fullmatch(host)
-            and (seen := public_urls._replace(url=f"{'https' if is_secure else 'http'}://{host}")).host
-        ):
+        seen = public_urls._replace(url=f"{'https' if is_secure else 'http'}://{host}")
+        if _HOST.fullmatch(host) and seen.host:
             return seen
     raise BadRequest("The Host header is malformed.")
 

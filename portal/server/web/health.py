@@ -9,7 +9,7 @@ from werkzeug.exceptions import ServiceUnavailable
 
 from portal.server.api import Call
 from portal.server.control import Portal
-from portal.server.control.monitor import Monitor
+from portal.server.control.monitor import ChannelMonitor
 from portal.server.control.recorder import Recorder
 from portal.server.store import StorageError
 from portal.server.web.callers import call_of
@@ -43,7 +43,7 @@ def add_routes(app: Klein, portal: Portal) -> Callable[[Request], None]:
 
     @app.route("/metrics", methods=["GET"])
     def metrics(request: Request) -> bytes:
-        text = generate_latest(registry) + generate_latest(_Channels(call_of(request, portal)))
+        text = generate_latest(registry) + generate_latest(_ChannelCollector(call_of(request, portal)))
         return answer(request, "text/plain; version=0.0.4; charset=utf-8", text, "no-store")
 
     known = {rule.rule.split("/")[1] for rule in app.url_map.iter_rules()}
@@ -51,18 +51,24 @@ def add_routes(app: Klein, portal: Portal) -> Callable[[Request], None]:
     def count(request: Request) -> None:
         """By the first word of the path, so that no client can make up labels."""
         word = request.path[1:].partition(b"/")[0].decode("latin-1")
-        route = "playlist" if request.path.endswith(b".m3u8") else (word or "index") if word in known else "other"
+        if request.path.endswith(b".m3u8"):
+            route = "playlist"
+        elif word in known:
+            route = word or "index"
+        else:
+            route = "other"
         requests.labels(route, request.code).inc()
         sent.labels(route).inc(request.sentLength)
 
     return count
 
 
-class _Channels:
-    """A private channel is named only to those who manage it."""
+class _ChannelCollector:
+    """A Prometheus collector of the channels' gauges. A private channel is named only to those who manage it."""
 
     def __init__(self, call: Call) -> None:
-        self._portal, self._actor = call.portal, call.actor
+        self._portal = call.portal
+        self._actor = call.actor
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("govem_channels", "Stored channels.", sum(1 for _ in self._portal.channels))
@@ -77,8 +83,10 @@ class _Channels:
         yield from gauges
 
     def _values(self, name: str) -> list[float | None]:
-        monitor, recorder = self._portal.sink(name, Monitor), self._portal.sink(name, Recorder)
+        monitor = self._portal.sink(name, ChannelMonitor)
+        recorder = self._portal.sink(name, Recorder)
         if monitor is None or not monitor.history:
             return [0]
-        now, is_recording = monitor.history[-1], not recorder.fault if recorder else None
+        now = monitor.history[-1]
+        is_recording = not recorder.fault if recorder else None
         return [monitor.state == "live", now.audience, 1000 * now.kbps, now.fps, now.loss, now.rtt, is_recording]

@@ -21,6 +21,8 @@ Values = dict[str, object]
 
 
 class _SeeOther(RequestRedirect):
+    """A redirect with HTTP status 303."""
+
     code = 303
 
 
@@ -46,29 +48,40 @@ def add_routes(app: Klein, portal: Portal) -> None:
     @app.route("/setup", methods=["GET"])
     def setup(request: Request) -> bytes:
         sessions.check_setup_token(anonymous_call(request, portal), token := argument(request, "token") or "")
-        return page(request, "welcome.html", token=token, invited=None, shortest=users.SHORTEST_PASSWORD)
+        return page(
+            request, "welcome.html", token=token, invited=None, min_password_length=users.MIN_PASSWORD_CHARACTERS
+        )
 
     @app.route("/welcome", methods=["GET"])
     def welcome(request: Request) -> bytes:
         invited = sessions.invited(anonymous_call(request, portal), token := argument(request, "token") or "")
-        return page(request, "welcome.html", token=token, invited=invited.name, shortest=users.SHORTEST_PASSWORD)
+        return page(
+            request,
+            "welcome.html",
+            token=token,
+            invited=invited.name,
+            min_password_length=users.MIN_PASSWORD_CHARACTERS,
+        )
 
     @signed_in("/admin", "admin/channels.html", "host")
     def channels_page(call: Call, request: Request) -> Values:
         words = (argument(request, "q") or "")[:200]
         return {
-            "channels": [one for one in channels.list_channels(call, channels.Search(q=words)) if one.settings],
+            "channels": [
+                channel for channel in channels.list_channels(call, channels.SearchQuery(q=words)) if channel.settings
+            ],
             "q": words,
         }
 
     @signed_in("/admin/channels/<name>", "admin/channel.html", "host")
     def channel_page(call: Call, request: Request, name: str) -> Values:
-        stored, ticket = portal.channels[name], channels.Ticket()
+        stored = portal.channels[name]
+        token_query = channels.WatchTokenQuery()
         token = tokens.sign(stored, int(time.time()) + _PREVIEW_SECONDS)
         return {
             "games": games.list_games(call, name),
-            "channel": channels.get_channel(call, name, ticket),
-            "recordings": channels.list_recordings(call, name, ticket),
+            "channel": channels.get_channel(call, name, token_query),
+            "recordings": channels.list_recordings(call, name, token_query),
             "hosts": [
                 user.name for user in portal.accounts.all() if user.role == "host" or user.name in stored.settings.hosts
             ],
@@ -81,9 +94,12 @@ def add_routes(app: Klein, portal: Portal) -> None:
 
     @signed_in("/admin/audit", "admin/audit.html", "admin")
     def audit_page(call: Call, request: Request) -> Values:
-        entries = live.read_audit_log(call, live.AuditPage(limit=_AUDIT_PAGE, before=number(request, "before")))
+        entries = live.read_audit_log(call, live.AuditQuery(limit=_AUDIT_PAGE, before=number(request, "before")))
         return {"entries": entries, "has_more": len(entries) == _AUDIT_PAGE}
 
     @signed_in("/admin/account", "admin/account.html", "host")
     def account_page(call: Call, request: Request) -> Values:
-        return {"tokens": users.list_api_tokens(call, call.actor.name), "shortest": users.SHORTEST_PASSWORD}
+        return {
+            "tokens": users.list_api_tokens(call, call.actor.name),
+            "min_password_length": users.MIN_PASSWORD_CHARACTERS,
+        }

@@ -10,7 +10,7 @@ from werkzeug.exceptions import NotFound
 from multicast.server.server import Server
 from portal.server.api import channels
 from portal.server.control import Portal
-from portal.server.web import free_camera as freeview
+from portal.server.web import free_camera
 from portal.server.web.callers import anonymous_call
 from portal.server.web.rendering import page
 from portal.server.web.requests import Request, answer, argument, authorize, number
@@ -18,54 +18,65 @@ from portal.server.web.zoom import page_links
 
 _TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _SHARED = "public, max-age=2"
-_CHANNELS_A_PAGE = 12
+_CHANNELS_PER_PAGE = 12
 _THUMBNAIL_SECONDS = 10
-_LISTED_RECORDINGS = 20
+_MAX_LISTED_RECORDINGS = 20
 
 
 def add_routes(app: Klein, server: Server, portal: Portal) -> None:
     static = {file.name: file.read_bytes() for file in files("portal.server.web").joinpath("static").iterdir()}
 
     def channel_page(request: Request, template: str, name: str, **values: object) -> bytes:
-        call, ticket = anonymous_call(request, portal), channels.Ticket(token=argument(request, "token") or "")
-        channel, recordings = channels.get_channel(call, name, ticket), channels.list_recordings(call, name, ticket)
+        call = anonymous_call(request, portal)
+        token_query = channels.WatchTokenQuery(token=argument(request, "token") or "")
+        channel = channels.get_channel(call, name, token_query)
+        recordings = channels.list_recordings(call, name, token_query)
         cache = "no-store" if channel.private else _SHARED
-        values |= {"channel": channel, "recordings": recordings[:_LISTED_RECORDINGS], "public_urls": call.public_urls}
+        values |= {
+            "channel": channel,
+            "recordings": recordings[:_MAX_LISTED_RECORDINGS],
+            "public_urls": call.public_urls,
+        }
         return page(request, template, cache, **values)
 
     @app.route("/", methods=["GET"])
     def index(request: Request) -> bytes:
-        words, place = (argument(request, "q") or "")[:200], number(request, "page") or 1
-        found = channels.list_channels(anonymous_call(request, portal), channels.Search(q=words))
+        words = (argument(request, "q") or "")[:200]
+        page_number = number(request, "page") or 1
+        found = channels.list_channels(anonymous_call(request, portal), channels.SearchQuery(q=words))
         return page(
             request,
             "index.html",
             _SHARED,
-            channels=found[(place - 1) * _CHANNELS_A_PAGE : place * _CHANNELS_A_PAGE],
+            channels=found[(page_number - 1) * _CHANNELS_PER_PAGE : page_number * _CHANNELS_PER_PAGE],
             q=words,
-            place=place,
-            has_more=len(found) > place * _CHANNELS_A_PAGE,
+            page_number=page_number,
+            has_more=len(found) > page_number * _CHANNELS_PER_PAGE,
             moment=int(time.time() / _THUMBNAIL_SECONDS),
         )
 
     @app.route("/watch/<name>", methods=["GET"])
     def watch(request: Request, name: str) -> bytes:
-        query, channel = authorize(server, request, name), server.channels.get(name)
+        query = authorize(server, request, name)
+        channel = server.channels.get(name)
         # Phones cannot join a group, and misread H.263+. Their link names an H.264 rendition if the best is none.
-        h264 = channel.distributor.session.best_h264 if channel and channel.distributor else 0
+        if channel and channel.distributor:
+            h264 = channel.distributor.session.best_h264
+            has_sdp = bool(channel.multicast_session())
+        else:
+            h264 = 0
+            has_sdp = portal.authorizer.may_multicast(name)
         return channel_page(
             request,
             "watch.html",
             name,
             query=query,
             zoom=page_links(request, channel, query),
-            free=freeview.page_links(server, request, channel, query),
+            free=free_camera.page_links(server, request, channel, query),
             zoom_unsupported=argument(request, "zoom") == "unsupported",
             playlist=None if h264 is None else f"/hls/{quote(name)}/index.m3u8{query}",
             rtsp_query=query + (f"{'&' if query else '?'}rendition={h264}" if h264 else ""),
-            has_sdp=channel.multicast_session()
-            if channel and channel.distributor
-            else portal.authorizer.may_multicast(name),
+            has_sdp=has_sdp,
         )
 
     @app.route("/replay/<name>/<recording>", methods=["GET"])

@@ -23,7 +23,9 @@ def argument(request: Request, name: str) -> str | None:
 def number(request: Request, name: str) -> int | None:
     """None unless it is a count from 1 up."""
     text = argument(request, name) or ""
-    return int(text) or None if text.isascii() and text.isdigit() and len(text) < 13 else None
+    if text.isascii() and text.isdigit() and len(text) < 13:
+        return int(text) or None
+    return None
 
 
 def header(request: Request, name: str) -> str:

@@ -10,9 +10,7 @@ from twisted.web.server import GzipEncoderFactory, Request, Site
 
 from multicast.server.server import Server
 from portal.server.control import Portal
-from portal.server.web import api, errors, health, management, pages, streams
-from portal.server.web import free_camera as freeview_routes
-from portal.server.web import zoom as zoom_routes
+from portal.server.web import api, errors, free_camera, health, management, pages, streams, zoom
 
 Network = IPv4Network | IPv6Network
 
@@ -29,20 +27,22 @@ _HEADERS = {
 }
 
 
-class _Request(Request):
+class _LimitedRequest(Request):
+    """An HTTP request with a limit on its body, whose answer carries the security headers."""
+
     channel: Any
 
     def gotLength(self, length: int | None) -> None:
         super().gotLength(0)
-        self._room = _MAX_BODY_BYTES
+        self._body_bytes_left = _MAX_BODY_BYTES
         if length is not None and length > _MAX_BODY_BYTES:
             self._refuse()
 
     def handleContentChunk(self, data: bytes) -> None:
-        if len(data) > self._room:
+        if len(data) > self._body_bytes_left:
             self._refuse()
         else:
-            self._room -= len(data)
+            self._body_bytes_left -= len(data)
             super().handleContentChunk(data)
 
     def render(self, resrc: Any) -> None:
@@ -51,17 +51,19 @@ class _Request(Request):
         super().render(resrc)
 
     def process(self) -> None:
-        if self._room >= 0:
+        if self._body_bytes_left >= 0:
             super().process()
 
     def _refuse(self) -> None:
-        if self._room >= 0:
-            self._room = -1
+        if self._body_bytes_left >= 0:
+            self._body_bytes_left = -1
             self.channel.transport.write(b"HTTP/1.1 413 Content Too Large\r\nContent-Length: 0\r\n\r\n")
             self.channel.loseConnection()
 
 
 class _TextCompression(GzipEncoderFactory):
+    """Gzip for all answers but media."""
+
     def encoderForRequest(self, request: Any) -> Any:
         if request.path.endswith((b".m4s", b".mp4", b".webp")):
             return None
@@ -70,13 +72,17 @@ class _TextCompression(GzipEncoderFactory):
 
 
 class _Site(Site):
+    """The HTTP server's factory, which counts requests in place of logging them."""
+
     noisy = False
     displayTracebacks = False
 
     def __init__(self, app: Klein, proxies: Sequence[Network], count: Callable[[Any], None]) -> None:
         resource = EncodingResourceWrapper(app.resource(), [_TextCompression()])
-        super().__init__(resource, requestFactory=_Request, timeout=_IDLE_SECONDS)
-        self.app, self.proxies, self._count = app, proxies, count
+        super().__init__(resource, requestFactory=_LimitedRequest, timeout=_IDLE_SECONDS)
+        self.app = app
+        self.proxies = proxies
+        self._count = count
 
     def log(self, request: object) -> None:
         """A line for each part of each observer would be noise, and URLs may hold tokens."""
@@ -91,6 +97,6 @@ def create_site(server: Server, portal: Portal, proxies: Sequence[Network] = ())
     management.add_routes(app, portal)
     pages.add_routes(app, server, portal)
     streams.add_routes(app, server, portal)
-    zoom_routes.add_routes(app, server)
-    freeview_routes.add_routes(app, server)
+    zoom.add_routes(app, server)
+    free_camera.add_routes(app, server)
     return _Site(app, proxies, health.add_routes(app, portal))

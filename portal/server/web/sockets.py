@@ -24,15 +24,19 @@ from multicast.server.statistics import ObserverStats
 from portal.server.web.requests import Request, admit, authorize, is_from_our_page
 
 MAX_MESSAGE_BYTES = 4096
-MESSAGES_A_SECOND = 60
+MAX_MESSAGES_PER_SECOND = 60
 
-_POLICY_VIOLATION, _GOING_AWAY = 1008, 1001  # RFC 6455 section 7.4.1
-_KERNEL_BACKLOG, _OWN_BACKLOG = 16_384, 131_072
-_LONGEST_STALL = 20.0
+_POLICY_VIOLATION = 1008  # RFC 6455 section 7.4.1
+_GOING_AWAY = 1001  # RFC 6455 section 7.4.1
+_KERNEL_BACKLOG_BYTES = 16_384
+_OWN_BACKLOG_BYTES = 131_072
+_MAX_STALL_SECONDS = 20.0
 _PING_SECONDS = 10
 
 
 class Session(Protocol):
+    """The handler of one WebSocket's messages, for zoom or the free camera."""
+
     def receive(self, data: bytes) -> None:
         """Raising ValueError closes the socket, with the error as the reason."""
 
@@ -61,24 +65,29 @@ def upgrade(
         maxFramePayloadSize=MAX_MESSAGE_BYTES,
         maxMessagePayloadSize=MAX_MESSAGE_BYTES,
         autoPingInterval=_PING_SECONDS,
-        autoPingTimeout=_LONGEST_STALL,
+        autoPingTimeout=_MAX_STALL_SECONDS,
         webStatus=False,
     )
     return WebSocketResource(factory)
 
 
 class ObserverSocket(WebSocketServerProtocol):
-    """Its session must hold back while `stalled_for` is not 0: nothing else bounds what waits for the peer."""
+    """The server's end of an observer's WebSocket.
+
+    Its session must hold back while `stalled_for` is not 0: nothing else bounds what waits for the peer.
+    """
 
     transport: Any
 
     def __init__(self, server: Server, channel: Channel, access: Access, open_session: Opener) -> None:
         super().__init__()
         self.access = access
-        self._authorizer, self._channel, self._open_session = server.channels.authorizer, channel, open_session
+        self._authorizer = server.channels.authorizer
+        self._channel = channel
+        self._open_session = open_session
         self._id = secrets.token_hex(8)
         self._session: Session | None = None
-        self._messages = TokenBucket(MESSAGES_A_SECOND, 2 * MESSAGES_A_SECOND)
+        self._messages = TokenBucket(MAX_MESSAGES_PER_SECOND, 2 * MAX_MESSAGES_PER_SECOND)
         self._stalled_at: float | None = None
         self._ticker = LoopingCall(self._check)
 
@@ -95,7 +104,7 @@ class ObserverSocket(WebSocketServerProtocol):
         return ObserverStats(address=self.access.address, transport="websocket", track=0, loss=None, rtt=None)
 
     def disconnect(self) -> None:
-        self._hang_up(_GOING_AWAY, "the server has ended the session")
+        self._close_with(_GOING_AWAY, "the server has ended the session")
 
     def onOpen(self) -> None:
         if self._channel.distributor is None:
@@ -103,8 +112,8 @@ class ObserverSocket(WebSocketServerProtocol):
         connection = self.transport
         while hasattr(connection, "transport"):  # under TLS
             connection = connection.transport
-        connection.bufferSize = _OWN_BACKLOG
-        connection.getHandle().setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _KERNEL_BACKLOG)
+        connection.bufferSize = _OWN_BACKLOG_BYTES
+        connection.getHandle().setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _KERNEL_BACKLOG_BYTES)
         self.transport.unregisterProducer()  # HTTP's
         self.transport.registerProducer(self, True)
         self._channel.observers[self._id] = self
@@ -116,7 +125,7 @@ class ObserverSocket(WebSocketServerProtocol):
             if self._may_take_message() and self._session:
                 self._session.receive(payload)
         except ValueError as error:
-            self._hang_up(_POLICY_VIOLATION, str(error))
+            self._close_with(_POLICY_VIOLATION, str(error))
 
     def onPing(self, payload: bytes) -> None:
         if self._may_take_message():
@@ -136,17 +145,17 @@ class ObserverSocket(WebSocketServerProtocol):
 
     def _may_take_message(self) -> bool:
         if not (allowed := self._messages.take(time.monotonic())):
-            self._hang_up(_POLICY_VIOLATION, f"over {MESSAGES_A_SECOND} messages a second")
+            self._close_with(_POLICY_VIOLATION, f"over {MAX_MESSAGES_PER_SECOND} messages a second")
         return allowed
 
     def _check(self) -> None:
-        if self.stalled_for > _LONGEST_STALL:
+        if self.stalled_for > _MAX_STALL_SECONDS:
             self._end_session()
             self.dropConnection(abort=True)
         elif not self._authorizer.allows(self.access):
-            self._hang_up(_POLICY_VIOLATION, "the token is no longer valid")
+            self._close_with(_POLICY_VIOLATION, "the token is no longer valid")
 
-    def _hang_up(self, code: int, reason: str) -> None:
+    def _close_with(self, code: int, reason: str) -> None:
         self._end_session()
         if self.state == self.STATE_OPEN:
             self.sendCloseFrame(code=code, reasonUtf8=reason.encode("ascii", "replace")[:120])

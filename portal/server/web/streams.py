@@ -1,4 +1,4 @@
-"""A channel's media: HLS, SDP files, thumbnails and recordings."""
+"""A channel's media: low-latency HLS (LL-HLS, RFC 8216), SDP files, thumbnails and recordings."""
 
 import time
 from collections.abc import Callable
@@ -14,31 +14,35 @@ from multicast.hls.presentation import NotYetError, Presentation, TooFarAheadErr
 from multicast.net.reactor import reactor
 from multicast.server.server import Server
 from portal.server.control import Portal
-from portal.server.control.monitor import Monitor
+from portal.server.control.monitor import ChannelMonitor
 from portal.server.web.requests import Request, address_of, admit, answer, argument, authorize, header
 
-_LONGEST_WAIT = 12.0
+_MAX_BLOCKING_SECONDS = 12.0
 _MEDIA_CACHE = "max-age=3600, immutable"
 
 
 def add_routes(app: Klein, server: Server, portal: Portal) -> None:
     def scoped(name: str, cache: str) -> str:
-        return f"{'public' if portal.authorizer.may_share(name) else 'private'}, {cache}"
+        return f"{'public' if portal.authorizer.is_cacheable(name) else 'private'}, {cache}"
 
     @app.route("/hls/<name>/<file>", methods=["GET"])
     async def hls(request: Request, name: str, file: str) -> bytes:
         request.setHeader("Access-Control-Allow-Origin", "*")
-        query, channel, awaited = authorize(server, request, name), server.channels.get(name), _awaited(request)
+        query = authorize(server, request, name)
+        channel = server.channels.get(name)
+        awaited = _awaited(request)
         if channel is None or (distributor := channel.distributor) is None:
             raise NotFound("The channel is not on air.")
-        address, agent, track = address_of(request), header(request, "user-agent"), distributor.hls.track_of(file)
-        if monitor := portal.sink(name, Monitor):
-            if not monitor.audience.is_fetching(address, agent):
+        address = address_of(request)
+        agent = header(request, "user-agent")
+        track = distributor.hls.track_of(file)
+        if monitor := portal.sink(name, ChannelMonitor):
+            if not monitor.audience.has_hls_client(address, agent):
                 admit(server, request, name)
-            monitor.audience.note_fetch(address, agent, track, time.monotonic())
+            monitor.audience.note_hls_request(address, agent, track, time.monotonic())
         if track is not None:
             distributor.note_bystander(track, address, time.monotonic())
-        if not query and not portal.authorizer.may_share(name):
+        if not query and not portal.authorizer.is_cacheable(name):
             query = "?cache=no"  # A cache would queue these observers behind each other, for answers it cannot share.
         body = await _when_ready(distributor.hls, lambda: distributor.hls.get(file, query, awaited))
         if body is None:
@@ -60,8 +64,8 @@ def add_routes(app: Klein, server: Server, portal: Portal) -> None:
     @app.route("/thumbnails/<name>.webp", methods=["GET"])
     async def thumbnail(request: Request, name: str) -> bytes:
         authorize(server, request, name)
-        monitor = portal.sink(name, Monitor)
-        if not (monitor and monitor.still and (picture := await monitor.still.webp())):
+        monitor = portal.sink(name, ChannelMonitor)
+        if not (monitor and monitor.snapshot and (picture := await monitor.snapshot.webp())):
             raise NotFound("The channel has no picture at the moment.")
         return answer(request, "image/webp", picture, scoped(name, "max-age=5"))
 
@@ -73,6 +77,8 @@ def add_routes(app: Klein, server: Server, portal: Portal) -> None:
 
 
 class _GrowingFile(File):
+    """A static file that may grow while it is served: a recording in progress."""
+
     def makeProducer(self, request: Request, fileForReading: Any) -> Any:
         """Twisted's own would read on past the length that it has announced."""
         if request.getHeader(b"range") is not None:
@@ -82,7 +88,8 @@ class _GrowingFile(File):
 
 
 def _awaited(request: Request) -> tuple[int, int | None] | None:
-    segment, part = argument(request, "_HLS_msn"), argument(request, "_HLS_part")
+    segment = argument(request, "_HLS_msn")
+    part = argument(request, "_HLS_part")
     if segment is None and part is None:
         return None
     try:
@@ -92,8 +99,8 @@ def _awaited(request: Request) -> tuple[int, int | None] | None:
 
 
 async def _when_ready(hls: Presentation, get: Callable[[], bytes | None]) -> bytes | None:
-    give_up_at = time.monotonic() + _LONGEST_WAIT
-    while (left := give_up_at - time.monotonic()) > 0:
+    deadline = time.monotonic() + _MAX_BLOCKING_SECONDS
+    while (left := deadline - time.monotonic()) > 0:
         try:
             with suppress(NotYetError):
                 return get()
