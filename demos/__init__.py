@@ -1,6 +1,6 @@
 """Small OpenGL ES games that need no display. docs/api.md describes these names. Importing this loads no GL."""
 
-from .catalogue import GAMES, open_game
+from .catalog import GAMES, open_game
 from .game import DemoError, Game
 
 __all__ = ["GAMES", "DemoError", "Game", "open_game"]

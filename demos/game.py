@@ -11,7 +11,7 @@ import numpy as np
 from .engine.matrices import Matrix
 
 if TYPE_CHECKING:
-    from .engine.window import Window
+    from .engine.window import OffscreenWindow
 
 
 class DemoError(Exception):
@@ -19,12 +19,12 @@ class DemoError(Exception):
 
 
 class Game(ABC):
-    """A picture that depends on the seed and the game's time alone, never on the clock.
+    """A demo game, whose frames depend on the seed and the game's time alone, never on the clock.
 
     `projection` and `view` are OpenGL's matrices for the current time, indexed [row, column]. The world's z is up.
     """
 
-    def __init__(self, window: "Window", seed: int) -> None:
+    def __init__(self, window: "OffscreenWindow", seed: int) -> None:
         self.window = window
         self.seed = seed
         self.projection: Matrix = np.eye(4)

@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from .engine.gpu import Model, clear
+from .engine.lighting import phong_program
 from .engine.matrices import Matrix, Y, Z, eye_of, orbit, perspective, rotation, translation
 from .engine.patterns import gray, noise
-from .engine.shapes import Color, Mesh, Paint, box, column, join, placed, sleeve
-from .engine.studio import studio_program
-from .engine.window import Window
+from .engine.shapes import Color, Material, Mesh, box, column, join, placed, sleeve
+from .engine.window import OffscreenWindow
 from .game import Game
 
 _MODULE = 0.3
@@ -22,11 +22,13 @@ _UPRIGHT = rotation(Y, -math.pi / 2) @ rotation(Z, -math.pi / 2) @ translation(-
 
 
 class Gears(Game):
-    def __init__(self, window: Window, seed: int) -> None:
+    """The scene of three meshing gears."""
+
+    def __init__(self, window: OffscreenWindow, seed: int) -> None:
         super().__init__(window, seed)
         rng = np.random.default_rng(seed)
         self._start = rng.uniform(0, 2)
-        self._program = studio_program([gray(0.95 + 0.012 * noise(rng, 0.7, stretch=12))])
+        self._program = phong_program([gray(0.95 + 0.012 * noise(rng, 0.7, stretch=12))])
         self._gears = [Model(self._program, _gear(_DRIVER_TEETH, _DRIVER_COLOR))]
         self._gears += [Model(self._program, _gear(teeth, color)) for teeth, _, color in _FOLLOWERS]
         self._placements: list[Matrix] = []
@@ -58,10 +60,10 @@ def _gear(teeth: int, color: Color) -> Mesh:
     circle = np.exp(2j * np.pi * turns)
     outline = circle * (pitch + _MODULE * np.tile((-1.1, 0.9, 0.9, -1.1), teeth))
     bore = circle * (pitch - 2.6 * _MODULE)
-    paint = Paint(color, repeat=6)
+    material = Material(color, repeat=6)
     section = ((outline, -0.5), (outline, 0.5), (bore, 0.5), (bore, -0.5), (outline, -0.5))
-    rim = sleeve([np.stack([ring.real, ring.imag, np.full(len(ring), z)], axis=1) for ring, z in section], paint)
-    spoke = box((pitch / 2 - _MODULE, 0, -0.2), (pitch - 2 * _MODULE, 0.13 * pitch, 0.4), paint)
-    hub = column((0, 0, 0), [(0.2 * pitch, -0.7), (0.2 * pitch, 0.7)], 20, paint)
-    axle = column((0, 0, 0), [(0.22, -1.1), (0.22, 1.1)], 6, Paint((0.8, 0.8, 0.85), repeat=6))
+    rim = sleeve([np.stack([ring.real, ring.imag, np.full(len(ring), z)], axis=1) for ring, z in section], material)
+    spoke = box((pitch / 2 - _MODULE, 0, -0.2), (pitch - 2 * _MODULE, 0.13 * pitch, 0.4), material)
+    hub = column((0, 0, 0), [(0.2 * pitch, -0.7), (0.2 * pitch, 0.7)], 20, material)
+    axle = column((0, 0, 0), [(0.22, -1.1), (0.22, 1.1)], 6, Material((0.8, 0.8, 0.85), repeat=6))
     return join(rim, hub, axle, *(placed(spoke, rotation(Z, math.tau * n / 5)) for n in range(5)))

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .engine import studio
+from .engine import lighting
 from .engine.gpu import Model, Program, Texture, clear
 from .engine.matrices import Matrix, Y, Z, eye_of, orbit, perspective, rotation, unit
 from .engine.patterns import Image, U, V, blend, noise, ramp
-from .engine.shapes import Mesh, Paint, join, lathe, surface
-from .engine.window import Window
+from .engine.shapes import Material, Mesh, join, lathe, surface
+from .engine.window import OffscreenWindow
 from .game import Game
 
 _GLAZE, _PAINTED, _GOLD = range(3)
@@ -18,7 +18,7 @@ _GLAZE, _PAINTED, _GOLD = range(3)
 _FRAGMENT = """
 uniform sampler2DArray materials;
 uniform sampler2D room;
-in vec3 v_normal, v_to_eye, v_texel, v_colour;
+in vec3 v_normal, v_to_eye, v_texel, v_color;
 out vec4 result;
 void main() {
     vec3 normal = normalize(v_normal), to_eye = normalize(v_to_eye);
@@ -34,11 +34,13 @@ void main() {
 
 
 class Gloss(Game):
-    def __init__(self, window: Window, seed: int) -> None:
+    """The scene of a glazed pot, with environment-mapped highlights."""
+
+    def __init__(self, window: OffscreenWindow, seed: int) -> None:
         super().__init__(window, seed)
         rng = np.random.default_rng(seed)
         self._start = rng.uniform(0, 1)
-        self._program = Program(studio.VERTEX, _FRAGMENT)
+        self._program = Program(lighting.VERTEX, _FRAGMENT)
         self._program.use(materials=Texture(0, np.array(_materials(rng))), room=Texture(1, _room(), tiled=False))
         self._pot = Model(self._program, _pot())
         self._placement = np.eye(4)
@@ -89,9 +91,9 @@ def _pot() -> Mesh:
     handle = [(-1.2, 1.55, 0.14), (-1.9, 1.95, 0.11), (-2.55, 1.5, 0.12), (-2.1, 0.75, 0.1), (-1.25, 0.55, 0.13)]
     turned = ((body, _PAINTED, 3), (lid, _GLAZE, 2), (foot, _GOLD, 1), (collar, _GOLD, 1), (knob, _GOLD, 2))
     return join(
-        *(lathe(_rounded(profile, cuts), 36, Paint(layer=layer)) for profile, layer, cuts in turned),
-        _pipe(_rounded(spout, 2), Paint(layer=_GLAZE)),
-        _pipe(_rounded(handle, 2), Paint(layer=_GOLD)),
+        *(lathe(_rounded(profile, cuts), 36, Material(layer=layer)) for profile, layer, cuts in turned),
+        _pipe(_rounded(spout, 2), Material(layer=_GLAZE)),
+        _pipe(_rounded(handle, 2), Material(layer=_GOLD)),
     )
 
 
@@ -104,11 +106,11 @@ def _rounded(points: ArrayLike, cuts: int) -> NDArray[np.float64]:
     return line
 
 
-def _pipe(path: NDArray[np.float64], paint: Paint) -> Mesh:
+def _pipe(path: NDArray[np.float64], material: Material) -> Mesh:
     """A tube along rows of x, z and radius, whose far end turns in on itself to make a mouth."""
     centers, radii = np.insert(path[:, :2], 1, 0, axis=1)[:, None], path[:, 2, None, None]
     outwards = np.cross((0, 1, 0), unit(np.gradient(centers, axis=0)))
     angles = np.linspace(0, 2 * np.pi, 15)[:, None]
     offsets = radii * (np.cos(angles) * outwards + np.sin(angles) * (0, 1, 0))
     mouth = [centers[-1] + 0.75 * offsets[-1], centers[-3] + 0.01 * offsets[-3]]
-    return surface(np.concatenate([centers + offsets, mouth]), paint)
+    return surface(np.concatenate([centers + offsets, mouth]), material)

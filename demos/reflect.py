@@ -7,11 +7,11 @@ import numpy as np
 
 from .engine.bindings import gl
 from .engine.gpu import Model, blending, clear
+from .engine.lighting import phong_program
 from .engine.matrices import Matrix, Vector, X, Y, Z, eye_of, orbit, perspective, rotation, translation
 from .engine.patterns import Image, U, V, blend, gray, noise, ramp, tiles
-from .engine.shapes import SQUARE_CORNERS, Mesh, Paint, box, column, join, lathe, placed, polygons
-from .engine.studio import studio_program
-from .engine.window import Window
+from .engine.shapes import SQUARE_CORNERS, Material, Mesh, box, column, join, lathe, placed, polygons
+from .engine.window import OffscreenWindow
 from .game import Game
 
 _HALF = 4.0
@@ -20,16 +20,20 @@ _MIRROR = np.diag([1.0, 1.0, -1.0, 1.0])
 
 
 class _Layer(IntEnum):
+    """A layer of the scene's texture array."""
+
     PLAIN, STRIPES, WOOD, INLAY = range(4)
 
 
 class Reflect(Game):
-    def __init__(self, window: Window, seed: int) -> None:
+    """The scene of four objects over a table, with stencilled planar reflections."""
+
+    def __init__(self, window: OffscreenWindow, seed: int) -> None:
         super().__init__(window, seed)
         rng = np.random.default_rng(seed)
         self._start = rng.uniform(0, 60)
-        self._program = program = studio_program(_materials(rng))
-        self._top = Model(program, polygons([_HALF * SQUARE_CORNERS], Paint((1.3, 1.3, 1.3), _Layer.INLAY)))
+        self._program = program = phong_program(_materials(rng))
+        self._top = Model(program, polygons([_HALF * SQUARE_CORNERS], Material((1.3, 1.3, 1.3), _Layer.INLAY)))
         self._frame = Model(program, _table_frame())
         self._objects = [Model(program, mesh) for mesh in _objects()]
         self._placements: list[Matrix] = []
@@ -90,18 +94,18 @@ def _materials(rng: np.random.Generator) -> list[Image]:
 
 
 def _table_frame() -> Mesh:
-    wood = Paint(layer=_Layer.WOOD, repeat=4)
+    wood = Material(layer=_Layer.WOOD, repeat=4)
     rail = box((0.2, _HALF + 0.2, -0.5), (2 * _HALF + 0.4, 0.4, 0.5), wood)
     leg = column((_HALF - 0.2, _HALF - 0.2, 0), [(0.18, -5), (0.4, -1.2), (0.25, -0.9), (0.4, -0.5)], 10, wood)
     return join(*(placed(join(rail, leg), rotation(Z, side * math.pi / 2)) for side in range(4)))
 
 
 def _objects() -> list[Mesh]:
-    yellow, blue = Paint((1, 0.75, 0.1)), Paint((0.2, 0.45, 1))
+    yellow, blue = Material((1, 0.75, 0.1)), Material((0.2, 0.45, 1))
     cone = join(lathe([(0, -1), (0.95, -1)], 32, yellow), lathe([(0.95, -1), (0.5, 0.1), (0, 1.3)], 32, yellow))
     sections = ([(0, -0.9), (0.7, -0.9)], [(0.7, -0.9), (0.7, 0.9)], [(0.7, 0.9), (0, 0.9)])
     drum = join(*(lathe(section, 32, blue) for section in sections))
     arc = np.linspace(0, np.pi, 15)
-    ball = lathe(0.8 * np.stack([np.sin(arc), -np.cos(arc)], axis=1), 24, Paint(layer=_Layer.STRIPES))
-    ring = lathe(0.28 * np.stack([3 + np.sin(2 * arc), -np.cos(2 * arc)], axis=1), 32, Paint((0.25, 0.85, 0.35)))
+    ball = lathe(0.8 * np.stack([np.sin(arc), -np.cos(arc)], axis=1), 24, Material(layer=_Layer.STRIPES))
+    ring = lathe(0.28 * np.stack([3 + np.sin(2 * arc), -np.cos(2 * arc)], axis=1), 32, Material((0.25, 0.85, 0.35)))
     return [cone, drum, ball, ring]

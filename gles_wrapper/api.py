@@ -13,7 +13,7 @@ import numpy as np
 
 from gles_wrapper.layout import BYTES_PER_PIXEL, HEADER_BYTES, NO_CONTEXT, NOT_WANTED, describe, fits
 from gles_wrapper.library import shim_path
-from gles_wrapper.picture import Picture
+from gles_wrapper.readback import Readback
 from grencoder import Camera, Frame, GovemError
 
 Viewport = tuple[int, int, int, int]
@@ -59,8 +59,8 @@ def read_frame(
     read = _entry_point(b"govemReadFrame2")
     if status := read(rectangle, _column_major(camera), _load_gl_function, memory.ctypes, ctypes.c_size_t(len(memory))):
         raise GovemError(f"cannot read the frame: {describe(status)}")
-    picture = Picture.parse(memory)
-    return picture.to_frame(size, picture.camera)
+    readback = Readback.parse(memory)
+    return readback.to_frame(size, readback.camera)
 
 
 def _rectangle(viewport: Viewport) -> ctypes.Array[ctypes.c_int32]:

@@ -1,4 +1,4 @@
-"""Finds a game that runs under the shim with no broadcaster, and hands it a new ring. See shim/mailbox.c."""
+"""Finds a game that runs under the shim with no broadcaster, and hands it a new ring. See shim/attach_page.c."""
 
 import fcntl
 import os
@@ -12,12 +12,14 @@ from typing import NamedTuple
 from gles_wrapper.ring import address_owner
 from grencoder import GovemError
 
-_MAILBOX = struct.Struct("=8sII112s")
+_ATTACH_PAGE = struct.Struct("=8sII112s")
 _MAGIC, _VERSION = b"GOVEMBOX", 1
 _LINK = "/memfd:govem-game (deleted)"
 
 
-class _Mailbox(NamedTuple):
+class _AttachPage(NamedTuple):
+    """A game's attach page, as read: where it is, whose it is, and which process captures that game."""
+
     path: Path
     pid: int
     broadcaster: int | None
@@ -55,20 +57,20 @@ class AttachedGame:
         os.close(self._process)
 
     def _hand_over(self) -> None:
-        """A game that is still loading has no mailbox yet, so this is tried until it has."""
+        """A game that is still loading has no attach page yet, so this is tried until it has."""
         if self._has_address:
             return
-        for found in _mailboxes(self._pid):
-            with suppress(OSError), found.path.open("r+b", buffering=0) as file:
+        for page in _attach_pages(self._pid):
+            with suppress(OSError), page.path.open("r+b", buffering=0) as file:
                 fcntl.flock(file, fcntl.LOCK_EX)  # Of two broadcasters at once, the second sees the first.
-                if (now := _read(found.path)) and now.broadcaster is not None:
+                if (now := _read(page.path)) and now.broadcaster is not None:
                     raise GovemError(f"{self.name} is being captured by process {now.broadcaster}: stop that first")
-                file.write(_MAILBOX.pack(_MAGIC, _VERSION, found.pid, self._address.encode()))
+                file.write(_ATTACH_PAGE.pack(_MAGIC, _VERSION, page.pid, self._address.encode()))
                 self._has_address = True
 
 
 def _only_waiting_game() -> int:
-    waiting = [found.pid for found in _mailboxes(None) if found.broadcaster is None]
+    waiting = [page.pid for page in _attach_pages(None) if page.broadcaster is None]
     if not waiting:
         raise GovemError("no game is waiting for a broadcaster: start one with `govem run -- GAME`")
     if len(waiting) > 1:
@@ -76,7 +78,7 @@ def _only_waiting_game() -> int:
     return waiting[0]
 
 
-def _mailboxes(leader: int | None) -> Iterator[_Mailbox]:
+def _attach_pages(leader: int | None) -> Iterator[_AttachPage]:
     """Those of one process and of the session that it leads, or all. A child's copy of its parent's is left out."""
     for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
         with suppress(OSError):
@@ -84,16 +86,16 @@ def _mailboxes(leader: int | None) -> Iterator[_Mailbox]:
                 continue
             for path in Path(f"/proc/{pid}/fd").iterdir():
                 with suppress(OSError):
-                    if os.readlink(path) == _LINK and (found := _read(path)) and found.pid == pid:
-                        yield found
+                    if os.readlink(path) == _LINK and (page := _read(path)) and page.pid == pid:
+                        yield page
 
 
-def _read(path: Path) -> _Mailbox | None:
+def _read(path: Path) -> _AttachPage | None:
     with path.open("rb") as file:
-        content = file.read(_MAILBOX.size)
-    if len(content) != _MAILBOX.size:
+        content = file.read(_ATTACH_PAGE.size)
+    if len(content) != _ATTACH_PAGE.size:
         return None
-    magic, version, pid, address = _MAILBOX.unpack(content)
+    magic, version, pid, address = _ATTACH_PAGE.unpack(content)
     if (magic, version) != (_MAGIC, _VERSION):
         return None
-    return _Mailbox(path, pid, address_owner(address.partition(b"\0")[0].decode(errors="replace")))
+    return _AttachPage(path, pid, address_owner(address.partition(b"\0")[0].decode(errors="replace")))

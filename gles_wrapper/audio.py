@@ -1,4 +1,4 @@
-"""A game's own sound, for `govem run --audio game`. Blocks travel as datagrams, so the game never waits."""
+"""A game's own audio, for `govem run --audio game`. Blocks travel as datagrams, so the game never waits."""
 
 import os
 import socket
@@ -17,13 +17,15 @@ MAX_DATAGRAM_BYTES = 65_536
 
 _VERSION = 1
 _HEADER = struct.Struct("=IId")
-_BLOCK = 8192
+_MAX_BLOCK_SAMPLES = 8192
 _RATES = range(8000, 192_001)
-_MAX_AHEAD = 1.0
+_MAX_AHEAD_SECONDS = 1.0
 _ends_at = 0.0
 
 
 class AudioBlock(NamedTuple):
+    """A block of stereo PCM with its presentation time: one datagram from the game to the broadcaster."""
+
     samples: NDArray[np.int16]
     """Of shape (count, 2)."""
     rate: int
@@ -54,13 +56,13 @@ def submit_sound(samples: ArrayLike, rate: int = 48_000) -> bool:
     if rate not in _RATES:
         raise GovemError(f"the sound's rate is {rate}: give 8000 to 192000 samples a second")
     now = time.monotonic()
-    if SOCKET_VARIABLE not in os.environ or _ends_at > now + _MAX_AHEAD:
+    if SOCKET_VARIABLE not in os.environ or _ends_at > now + _MAX_AHEAD_SECONDS:
         return False
     start = max(_ends_at, now)
     _ends_at = start + len(stereo) / rate
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock, suppress(OSError):
-        for at in range(0, len(stereo), _BLOCK):
-            block = AudioBlock(stereo[at : at + _BLOCK], rate, start + at / rate)
+        for at in range(0, len(stereo), _MAX_BLOCK_SAMPLES):
+            block = AudioBlock(stereo[at : at + _MAX_BLOCK_SAMPLES], rate, start + at / rate)
             sock.sendto(block.serialize(), socket.MSG_DONTWAIT, os.environ[SOCKET_VARIABLE])
         return True
     return False

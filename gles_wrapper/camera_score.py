@@ -1,4 +1,4 @@
-"""Tries motions on a sample of the world's pixels: how well does the last picture, so warped, predict this one?"""
+"""Scores camera motions on a sample of the world's pixels: how well does the last frame, warped, predict this?"""
 
 from typing import NamedTuple
 
@@ -10,20 +10,23 @@ from grencoder.frame import FAR, window_matrix
 
 _SAMPLES = 1000
 _MAX_DIFFERENCE = 32
-"""Levels. A flash or a moving thing, which no camera explains, is not to drown the rest."""
+"""In 8-bit values. A flash or a moving thing, which no camera explains, is not to drown the rest."""
 
 
-class Shot(NamedTuple):
-    """One channel of a picture, and its HUD."""
+class ScoringImage(NamedTuple):
+    """One colour channel of a frame, and its HUD."""
 
     values: NDArray[np.uint8]
     hud: NDArray[np.bool_]
 
 
-class Trial:
-    """Both shots have the size of `depth`, which is the later one's. Sky and HUD are left out."""
+class WarpScorer:
+    """The reprojection error of camera motions between two frames.
 
-    def __init__(self, before: Shot, now: Shot, depth: NDArray[np.uint16]) -> None:
+    Both images have the size of `depth`, which is the later one's. Sky and HUD are left out.
+    """
+
+    def __init__(self, before: ScoringImage, now: ScoringImage, depth: NDArray[np.uint16]) -> None:
         height, width = depth.shape
         step = max(1, round((depth.size / _SAMPLES) ** 0.5))
         grid = np.s_[step // 2 :: step, step // 2 :: step]
@@ -39,7 +42,7 @@ class Trial:
     def errors(self, befores: Matrix, nows: Matrix) -> NDArray[np.float32]:
         """The mean difference for each pair of matrices from world to clip space.
 
-        A pixel that the last picture did not show counts with its plain difference.
+        A pixel that the last frame did not show counts with its plain difference.
         """
         height, width = self._before.values.shape
         with np.errstate(all="ignore"):

@@ -11,7 +11,7 @@ from typing import Literal, Self, get_args
 from gles_wrapper.attach import AttachedGame
 from gles_wrapper.cadence import Cadence
 from gles_wrapper.frame_builder import CaptureFindings, FrameBuilder
-from gles_wrapper.launcher import Game, Leave, describe_exit, shim_environment
+from gles_wrapper.launcher import LaunchedGame, Leave, describe_exit, shim_environment
 from gles_wrapper.layout import describe, fits
 from gles_wrapper.library import preload_name
 from gles_wrapper.ring import Ring
@@ -24,15 +24,15 @@ _LOADING_POLL_SECONDS = 0.02
 
 
 class GameCapture:
-    """Launches a game on entry, and ends it on exit. Iterating yields its frames at a constant rate.
+    """A game as a source of frames at a constant rate. It is launched on entry, and ended on exit.
 
     The last frame is repeated while the game is late. Iteration ends with the game or at `stop`, and raises
     GovemError if the game fails, or shows nothing for its first `start_timeout` seconds.
 
-    Frames have `size` (width, height), by default that of the game's first picture rounded up to even.
+    Frames have `size` (width, height), by default that of the game's first frame rounded up to even.
     `env` is laid over our own environment. `leave` says when the game goes on without us. In place of a command,
     `attach` takes up a game that was left so: its process id, or "auto" for the only one. That game is never ended.
-    `world_pass` and `uniform` name the world's pass and the camera's matrices, which are otherwise guessed.
+    `world_pass` and `uniform` name the world's pass and the camera's matrices, which are otherwise detected.
     """
 
     def __init__(
@@ -59,18 +59,20 @@ class GameCapture:
         if size is not None and not (fits(*size) and min(size) >= 2):
             raise GovemError(f"--size {size[0]}x{size[1]}: give a size from 2x2 to 7680x4320")
         self._command = [os.fspath(word) for word in command]
-        self._leave, self._attach, self._size = leave, attach, size
+        self._leave = leave
+        self._attach = attach
+        self._size = size
         self._fps = fps
         self._env = {**os.environ, **(env or {})}
         self._start_timeout = start_timeout
-        self._developer = FrameBuilder(size, world_pass, uniform)
+        self._builder = FrameBuilder(size, world_pass, uniform)
         self._cleanup: ExitStack | None = None
         self._noted_status = 0
         self._stopped = False
 
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
-            self._ring = Ring(self._fps, self._size, self._developer.named_pass)
+            self._ring = Ring(self._fps, self._size, self._builder.named_pass)
             cleanup.callback(self._ring.close)
             self._game = self._open_game(cleanup)
             cleanup.callback(self._game.stop)
@@ -95,13 +97,13 @@ class GameCapture:
     @property
     def findings(self) -> CaptureFindings:
         """How the latest frame's depth and camera were arrived at."""
-        return self._developer.findings
+        return self._builder.findings
 
-    def _open_game(self, cleanup: ExitStack) -> Game | AttachedGame:
+    def _open_game(self, cleanup: ExitStack) -> LaunchedGame | AttachedGame:
         if self._attach is not None:
             return AttachedGame(None if self._attach == "auto" else self._attach, self._ring.address)
         env = shim_environment(self._env, cleanup.enter_context(preload_name()), self._ring.address)
-        return Game(self._command, env, self._leave)
+        return LaunchedGame(self._command, env, self._leave)
 
     def _generate(self) -> Iterator[Frame]:
         frame = self._first_frame()
@@ -114,15 +116,17 @@ class GameCapture:
     def _first_frame(self) -> Frame | None:
         deadline = time.monotonic() + self._start_timeout
         while not self._stopped:
-            # The status is read before the ring, so that a picture drawn just before the end is not missed.
+            # The status is read before the ring, so that a frame drawn just before the end is not missed.
             status = self._game.exit_status()
             gone = status is not None and (status != 0 or not self._game.has_processes())
             if self._ring.waiting():
                 return self._take()
             if gone and status is not None:
-                raise self._no_picture(f"{describe_exit(status)} before it drew a frame", "check that it runs alone")
+                raise self._no_frame_error(
+                    f"{describe_exit(status)} before it drew a frame", "check that it runs alone"
+                )
             if time.monotonic() > deadline:
-                raise self._no_picture(f"drew no frame in {self._start_timeout:g} s", self._game.requirement)
+                raise self._no_frame_error(f"drew no frame in {self._start_timeout:g} s", self._game.requirement)
             time.sleep(_LOADING_POLL_SECONDS)
         return None
 
@@ -144,8 +148,8 @@ class GameCapture:
         return None
 
     def _take(self) -> Frame:
-        with self._ring.oldest() as picture:
-            return self._developer.develop(picture, time.monotonic())
+        with self._ring.oldest() as readback:
+            return self._builder.develop(readback, time.monotonic())
 
     def _note_problem(self) -> None:
         status = self._ring.status
@@ -153,7 +157,7 @@ class GameCapture:
             log.warning("repeating the last frame, since %s", describe(status))
             self._noted_status = status
 
-    def _no_picture(self, what_happened: str, fix: str) -> GovemError:
+    def _no_frame_error(self, what_happened: str, fix: str) -> GovemError:
         if status := self._ring.status:
             return GovemError(f"cannot capture {self._game.name}: {describe(status)}")
         return GovemError(f"{self._game.name} {what_happened}: {fix}")

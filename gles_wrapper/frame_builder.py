@@ -1,13 +1,13 @@
-"""Makes frames of the shim's pictures: finds the camera, and tells the user what is missing."""
+"""Makes frames of the shim's readbacks: finds the camera, and tells the user what is missing."""
 
 import logging
 from dataclasses import dataclass, field
 
 from gles_wrapper.camera_finder import CameraFinder
-from gles_wrapper.depth_note import PATIENCE_SECONDS, DepthNote
+from gles_wrapper.depth_note import WARNING_DELAY_SECONDS, DepthNote
 from gles_wrapper.layout import describe
 from gles_wrapper.passes import Pass, PassName
-from gles_wrapper.picture import Picture
+from gles_wrapper.readback import Readback
 from grencoder import Frame, GovemError
 
 log = logging.getLogger(__name__)
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class CaptureFindings:
-    """How a frame's depth and camera were arrived at. A camera goes by its name for `--uniform`."""
+    """A report of how a frame's depth and camera were found. A camera goes by its name for `--uniform`."""
 
     passes: list[Pass] = field(default_factory=list)
     world: Pass | None = None
@@ -24,47 +24,72 @@ class CaptureFindings:
     matrices: list[str] = field(default_factory=list)
     """The names of all that the world's draws used."""
     guesses: dict[str, float] = field(default_factory=dict)
-    """For each, the share of the frame difference that warping leaves. The best is first."""
+    """For each camera candidate, the share of the frame difference that warping leaves. The best is first."""
     camera: str | None = None
-    """The guess that is in use."""
+    """The candidate that is in use."""
     camera_is_told: bool = False
+    """The game gave its camera to `submit_frame`."""
 
 
 class FrameBuilder:
-    """The options are those of `GameCapture`."""
+    """The converter from readbacks to `Frame`s of one size, each with its camera if that is known.
+
+    The options are those of `GameCapture`.
+    """
 
     def __init__(self, size: tuple[int, int] | None, world_pass: str | None, uniform: str | None) -> None:
-        names = () if uniform is None else tuple(name.strip() for name in uniform.split(","))
-        if len(names) > 2 or not all(names):
-            raise GovemError(f"--uniform {uniform!r}: give one matrix, or two as PROJECTION,VIEW")
+        self._finder = CameraFinder(_parse_uniform(uniform))
         self.named_pass = None if world_pass is None else PassName.parse(world_pass)
         self.findings = CaptureFindings()
         self._size = size
-        self._finder = CameraFinder(names)
         self._depth_note = DepthNote()
-        self._unseen = {"--pass": world_pass, "--uniform": uniform}
-        self._deadline: float | None = None
+        options = {"--pass": world_pass, "--uniform": uniform}
+        self._unmatched_options = {option: value for option, value in options.items() if value}
+        self._warning_time: float | None = None
 
-    def develop(self, picture: Picture, now: float) -> Frame:
-        width, height = picture.size
-        self._size = self._size or (width + width % 2, height + height % 2)
-        frame = picture.to_frame(self._size, picture.camera or self._finder.find(picture))
-        self.findings = CaptureFindings(
-            picture.passes,
-            picture.world,
-            describe(picture.depth_status) if picture.depth is None else None,
-            sorted({seen.name for seen in picture.sightings}),
-            {",".join(names): share for names, share in self._finder.shares_left().items()},
-            ",".join(self._finder.chosen.names) if self._finder.chosen else None,
-            picture.camera is not None,
-        )
-        self._depth_note.observe(frame, picture.depth_status, now)
-        self._note_unseen(now)
+    def develop(self, readback: Readback, now: float) -> Frame:
+        """Make the frame, and update `findings`. If no size was given, the first readback's is kept, made even."""
+        if self._size is None:
+            width, height = readback.size
+            self._size = (width + width % 2, height + height % 2)
+        camera = readback.camera or self._finder.find(readback)
+        frame = readback.to_frame(self._size, camera)
+        self.findings = self._collect_findings(readback)
+        self._depth_note.observe(frame, readback.depth_status, now)
+        self._warn_of_unmatched_options(now)
         return frame
 
-    def _note_unseen(self, now: float) -> None:
+    def _collect_findings(self, readback: Readback) -> CaptureFindings:
+        chosen = self._finder.chosen
+        return CaptureFindings(
+            passes=readback.passes,
+            world=readback.world,
+            depth_problem=describe(readback.depth_status) if readback.depth is None else None,
+            matrices=sorted({sample.name for sample in readback.matrix_samples}),
+            guesses={",".join(names): share for names, share in self._finder.shares_left().items()},
+            camera=",".join(chosen.names) if chosen else None,
+            camera_is_told=readback.camera is not None,
+        )
+
+    def _warn_of_unmatched_options(self, now: float) -> None:
         """Say once that the pass or the uniform that was named has not turned up."""
-        self._deadline = self._deadline or now + PATIENCE_SECONDS
-        for option, found in (("--pass", self.findings.world), ("--uniform", self.findings.camera)):
-            if (found or now > self._deadline) and (name := self._unseen.pop(option, None)) and not found:
-                log.warning("%s %s: the game has used none such so far; `govem inspect` lists them", option, name)
+        if self._warning_time is None:
+            self._warning_time = now + WARNING_DELAY_SECONDS
+        if self.findings.world:
+            self._unmatched_options.pop("--pass", None)
+        if self.findings.camera:
+            self._unmatched_options.pop("--uniform", None)
+        if now > self._warning_time:
+            for option, value in self._unmatched_options.items():
+                log.warning("%s %s: the game has used none such so far; `govem inspect` lists them", option, value)
+            self._unmatched_options.clear()
+
+
+def _parse_uniform(uniform: str | None) -> tuple[str, ...]:
+    """Return the names of the matrices in `--uniform`."""
+    if uniform is None:
+        return ()
+    names = tuple(name.strip() for name in uniform.split(","))
+    if len(names) > 2 or not all(names):
+        raise GovemError(f"--uniform {uniform!r}: give one matrix, or two as PROJECTION,VIEW")
+    return names

@@ -19,11 +19,11 @@ Leave = Literal["never", "if-killed", "always"]
 
 
 def shim_environment(env: Mapping[str, str], shim: str, ring_address: str) -> dict[str, str]:
-    """Ours goes last: a sanitiser must be first, and an overlay that is ahead of us is then in the picture."""
+    """Ours goes last: a sanitiser must be first, and an overlay that is ahead of us is then in the frame."""
     return {**env, "LD_PRELOAD": f"{env.get('LD_PRELOAD', '')} {shim}".strip(), "GOVEM_RING": ring_address}
 
 
-class Game:
+class LaunchedGame:
     """A launched command, and all that it starts in turn."""
 
     requirement = "it must draw with OpenGL or GLES, through EGL or GLX, and keep LD_PRELOAD"
@@ -31,14 +31,14 @@ class Game:
     def __init__(self, command: Sequence[str], env: Mapping[str, str], leave: Leave) -> None:
         self.name = command[0]
         self._leave = leave
-        self._guard = _start_guard() if leave == "never" else None
+        self._watchdog = _start_watchdog() if leave == "never" else None
         try:
             self._process = subprocess.Popen(command, env=env, stdin=subprocess.DEVNULL, start_new_session=True)
         except OSError as error:
-            self._dismiss_guard()
+            self._stop_watchdog()
             raise GovemError(f"cannot start {command[0]}: {_explain(error)}") from None
-        if self._guard and self._guard.stdin:
-            self._guard.stdin.write(b"%d" % self._process.pid)
+        if self._watchdog and self._watchdog.stdin:
+            self._watchdog.stdin.write(b"%d" % self._process.pid)
 
     def exit_status(self) -> int | None:
         """Return None while the command runs, and minus the signal if one ended it."""
@@ -58,16 +58,16 @@ class Game:
         try:
             session.end(self._process.pid)
         finally:
-            self._dismiss_guard()
+            self._stop_watchdog()
             self._process.poll()
 
-    def _dismiss_guard(self) -> None:
-        if self._guard:
-            self._guard.kill()
-            self._guard.communicate()
+    def _stop_watchdog(self) -> None:
+        if self._watchdog:
+            self._watchdog.kill()
+            self._watchdog.communicate()
 
 
-def _start_guard() -> subprocess.Popen[bytes]:
+def _start_watchdog() -> subprocess.Popen[bytes]:
     command = [sys.executable, "-I", "-S", session.__file__]
     return subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True)
 

@@ -1,14 +1,14 @@
-"""The structures and numbers of shim/picture.h."""
+"""The structures and numbers of shim/readback.h."""
 
 from ctypes import Structure, c_char, c_double, c_float, c_int32, c_uint32
 
 HEADER_BYTES = 8192
 BYTES_PER_PIXEL = 8
-"""Of colour and depth together. The planes of the HUD are left out of a picture that has no room for them."""
+"""Of colour and depth together. The planes of the HUD are left out of a readback that has no room for them."""
 MAX_PIXELS = 7680 * 4320
 MAX_SIDE = 16384
 MAX_PASSES = 64
-MAX_SIGHTINGS = 32
+MAX_MATRIX_SAMPLES = 32
 
 NO_CONTEXT, NOT_WANTED = 1, 6
 
@@ -30,18 +30,26 @@ def fits(width: int, height: int) -> bool:
 
 
 class Rectangle(Structure):
+    """`struct rectangle`: an area in pixels, from the bottom left."""
+
     _fields_ = (("x", c_int32), ("y", c_int32), ("width", c_int32), ("height", c_int32))
 
 
 class Plane(Structure):
+    """`struct plane`: the size of one of a readback's planes, and where it lies."""
+
     _fields_ = (("width", c_int32), ("height", c_int32), ("sample_bytes", c_uint32), ("offset", c_uint32))
 
 
-class Convention(Structure):
+class DepthConvention(Structure):
+    """`struct depth_convention`: how clip space was mapped to the depth buffer."""
+
     _fields_ = (("range", c_float * 2), ("reversed", c_uint32), ("zero_to_one", c_uint32), ("top_down", c_uint32))
 
 
 class PassReport(Structure):
+    """`struct pass_report`: the statistics of one render pass."""
+
     _fields_ = (
         ("framebuffer", c_uint32),
         ("ordinal", c_uint32),
@@ -55,11 +63,15 @@ class PassReport(Structure):
     )
 
 
-class Sighting(Structure):
-    _fields_ = (("name", c_char * 56), ("weight", c_uint32), ("place", c_uint32), ("values", c_float * 16))
+class RawMatrixSample(Structure):
+    """`struct matrix_sample`: a value of a matrix, column-major, with its name and weight."""
+
+    _fields_ = (("name", c_char * 56), ("weight", c_uint32), ("buffer_slot", c_uint32), ("values", c_float * 16))
 
 
-class PictureHeader(Structure):
+class ReadbackHeader(Structure):
+    """`struct readback`: the header before a readback's planes."""
+
     _fields_ = (
         ("camera", c_double * 32),
         ("has_camera", c_uint32),
@@ -72,12 +84,12 @@ class PictureHeader(Structure):
         ("backdrop_depth", Plane),
         ("before_hud", Plane),
         ("after_hud", Plane),
-        ("convention", Convention),
+        ("convention", DepthConvention),
         ("weapon_depth", c_float),
         ("hud_is_off_screen", c_uint32),
         ("world", c_int32),
         ("pass_count", c_uint32),
-        ("sighting_count", c_uint32),
+        ("matrix_sample_count", c_uint32),
         ("passes", PassReport * MAX_PASSES),
-        ("sightings", Sighting * MAX_SIGHTINGS),
+        ("matrix_samples", RawMatrixSample * MAX_MATRIX_SAMPLES),
     )

@@ -1,4 +1,4 @@
-"""The passes of a frame as the shim reports them, and their names."""
+"""The render passes of a frame as the shim reports them, and their names."""
 
 import re
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _FLAWS = {
 
 
 class PassName(NamedTuple):
-    """A framebuffer, where 0 is the window, and which of the frame's passes on it."""
+    """The name of a render pass: a framebuffer, where 0 is the window, and which of the frame's passes on it."""
 
     framebuffer: int
     ordinal: int
@@ -36,7 +36,7 @@ class PassName(NamedTuple):
 
 @dataclass(frozen=True)
 class Pass:
-    """All that is drawn into one depth buffer through one viewport, from one clear to the next."""
+    """A render pass: all that is drawn into one depth buffer through one viewport, from one clear to the next."""
 
     name: PassName
     size: tuple[int, int]

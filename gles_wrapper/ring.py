@@ -1,4 +1,4 @@
-"""The reading end of the ring that a game writes its pictures to. docs/shim.md gives the format."""
+"""The reading end of the shared-memory ring buffer that a game writes its readbacks to. See docs/shim.md."""
 
 import ctypes
 import fcntl
@@ -14,7 +14,7 @@ import numpy as np
 from gles_wrapper.layout import BYTES_PER_PIXEL, HEADER_BYTES, MAX_PIXELS
 from gles_wrapper.library import descriptor_path
 from gles_wrapper.passes import PassName
-from gles_wrapper.picture import Picture
+from gles_wrapper.readback import Readback
 from grencoder import GovemError
 
 MAGIC = b"GOVEMRNG"
@@ -33,7 +33,7 @@ SLOTS_OFFSET = _PAGE
 SLOT_BYTES = _whole_pages(HEADER_BYTES + BYTES_PER_PIXEL * MAX_PIXELS)
 
 
-class Header(ctypes.Structure):
+class RingHeader(ctypes.Structure):
     """`struct ring_header` of shim/ring.c. Each counter is loaded and stored whole."""
 
     _fields_ = (
@@ -52,9 +52,10 @@ class Header(ctypes.Structure):
 
 
 class Ring:
-    """An anonymous file, which cannot be left behind, and a sparse one: only what pictures touch takes memory.
+    """The ring buffer of readbacks, from the reader's side.
 
-    The game scales its pictures down to fit `size`, and takes the depth of `world_pass` if that is given.
+    It is an anonymous file, which cannot be left behind, and a sparse one: only what readbacks touch takes memory.
+    The game scales its frames down to fit `size`, and takes the depth of `world_pass` if that is given.
     """
 
     def __init__(
@@ -67,9 +68,9 @@ class Ring:
         fcntl.fcntl(self._file, fcntl.F_ADD_SEALS, fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_GROW | fcntl.F_SEAL_SEAL)
         self._map = mmap.mmap(self._file, 0)
         self._map.madvise(mmap.MADV_DONTDUMP)
-        wishes = size or (0, 0), tuple(world_pass or (0, 0))
-        self._map.write(bytes(Header(MAGIC, VERSION, SLOT_COUNT, SLOT_BYTES, round(1e9 / fps), *wishes)))
-        self._header = Header.from_buffer(self._map)
+        config = size or (0, 0), tuple(world_pass or (0, 0))
+        self._map.write(bytes(RingHeader(MAGIC, VERSION, SLOT_COUNT, SLOT_BYTES, round(1e9 / fps), *config)))
+        self._header = RingHeader.from_buffer(self._map)
         self._taken = 0
         self._used_bytes = [0] * SLOT_COUNT
         self.path = descriptor_path(self._file)
@@ -77,24 +78,24 @@ class Ring:
 
     @property
     def status(self) -> int:
-        """Why the game's latest picture could not be read, or 0."""
+        """Why the game's latest frame could not be read, or 0."""
         return self._header.status
 
     def waiting(self) -> int:
-        """Count the pictures that are ready."""
+        """Count the readbacks that are ready."""
         count = (self._header.written - self._taken) % _COUNTER_RANGE
         if count > SLOT_COUNT or self._header.magic != MAGIC:
             raise GovemError("the game damaged the ring of frames: it may be overwriting memory; start it again")
         return count
 
     @contextmanager
-    def oldest(self) -> Iterator[Picture]:
-        """Lend the oldest of the waiting pictures, then give its slot back to the game."""
+    def oldest(self) -> Iterator[Readback]:
+        """Yield the oldest of the waiting readbacks, then give its slot back to the game."""
         slot = self._taken % SLOT_COUNT
         start = SLOTS_OFFSET + slot * SLOT_BYTES
-        picture = Picture.parse(np.frombuffer(self._map, np.uint8, SLOT_BYTES, start))
-        yield picture
-        used = _whole_pages(picture.used_bytes)
+        readback = Readback.parse(np.frombuffer(self._map, np.uint8, SLOT_BYTES, start))
+        yield readback
+        used = _whole_pages(readback.used_bytes)
         if used < self._used_bytes[slot]:
             self._map.madvise(mmap.MADV_REMOVE, start + used, SLOT_BYTES - used)
         self._used_bytes[slot] = used

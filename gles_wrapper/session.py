@@ -1,6 +1,6 @@
 """Ends every process of a Unix session.
 
-Run as a script, this is the guard: it reads a session's number from its input, and ends that session when the
+Run as a script, this is the watchdog: it reads a session's number from its input, and ends that session when the
 input closes, which the kernel sees to even if the broadcaster is killed. It imports only the standard library.
 """
 

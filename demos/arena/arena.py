@@ -1,4 +1,4 @@
-"""Joins the match to its picture: blends poses between ticks, and puts the camera in the player's head."""
+"""Joins the match to its rendering: blends poses between ticks, and puts the camera in the player's head."""
 
 import math
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from ..engine.matrices import Matrix, X, facing, perspective, rotation, translation, view_from
 from ..engine.overlay import Overlay
-from ..engine.window import Window
+from ..engine.window import OffscreenWindow
 from ..game import Game
-from .bot import EYE, TICK, Bot, Pose
+from .bot import EYE, TICK, Bot, BotPose
+from .game_map import build_map
 from .hud import lay_out_hud
-from .level import build_level
-from .match import Match
+from .match import Deathmatch
 from .materials import TEAM_LIGHTS
 from .renderer import TEXTURE_UNITS, Renderer, world_sprites
 from .terrain import Terrain
@@ -23,15 +23,17 @@ _GUN_SCALE = np.diag([0.55, 0.55, 0.55, 1])
 
 
 class Arena(Game):
-    def __init__(self, window: Window, seed: int) -> None:
+    """The first-person shooter: a match between bots, drawn with a gun and a HUD."""
+
+    def __init__(self, window: OffscreenWindow, seed: int) -> None:
         super().__init__(window, seed)
         # The seed picks the match. The fort is always the same.
         rng = np.random.default_rng(0)
-        level = build_level(rng)
-        terrain = Terrain(level.solid)
-        self.match = Match(terrain, seed)
+        game_map = build_map(rng)
+        terrain = Terrain(game_map.solid)
+        self.match = Deathmatch(terrain, seed)
         self.projection = perspective(math.radians(58), window.aspect, 0.2, 200)
-        self._renderer = Renderer(level, terrain, rng)
+        self._renderer = Renderer(game_map, terrain, rng)
         self._overlay = Overlay(TEXTURE_UNITS, window.width, window.height)
         self._now = 0.0
         self._poses = self._earlier = self._poses_at_tick()
@@ -66,17 +68,17 @@ class Arena(Game):
         self._renderer.draw_sprites(self.projection, self.view, sprites)
         self._overlay.draw(lay_out_hud(self.match, self._overlay.width, self._overlay.height))
 
-    def _poses_at_tick(self) -> dict[Bot, Pose]:
+    def _poses_at_tick(self) -> dict[Bot, BotPose]:
         return {bot: bot.pose(self.match.terrain) for bot in self.match.bots}
 
 
-def _between(earlier: Pose, later: Pose, share: float) -> Pose:
-    pose = Pose(*(a + (b - a) * share for a, b in zip(earlier, later, strict=True)))
+def _between(earlier: BotPose, later: BotPose, share: float) -> BotPose:
+    pose = BotPose(*(a + (b - a) * share for a, b in zip(earlier, later, strict=True)))
     # These grow without bound, and a shader's floats would lose them in a long life.
     return pose._replace(yaw=pose.yaw % math.tau, stride=pose.stride % math.tau)
 
 
-def _head(pose: Pose) -> Matrix:
+def _head(pose: BotPose) -> Matrix:
     """It bobs with each step, flinches when hit, and drops to the ground on death."""
     slump = min(1, 2.5 * pose.fallen) ** 2
     height = pose.z + EYE - 1.2 * slump + 0.03 * pose.pace * math.sin(2 * pose.stride)
@@ -84,7 +86,7 @@ def _head(pose: Pose) -> Matrix:
     return translation(pose.x, pose.y, height) @ facing(pose.yaw, pose.pitch + 0.15 * slump) @ rotation(X, roll)
 
 
-def _grip(pose: Pose) -> Matrix:
+def _grip(pose: BotPose) -> Matrix:
     """Where the gun is, from the head: it sways, kicks back, and lags behind a turn."""
     sway, bounce = 0.012 * pose.pace * math.sin(pose.stride), 0.006 * pose.pace * math.cos(2 * pose.stride)
     hand = translation(0.5 - 0.05 * pose.recoil, -0.27 + sway, -0.29 + bounce)

@@ -15,7 +15,7 @@ FULL_HEALTH = 100.0
 _GRAVITY = 16
 
 
-class Pose(NamedTuple):
+class BotPose(NamedTuple):
     """All that it takes to draw a bot, in numbers that can be blended between ticks."""
 
     x: float
@@ -59,7 +59,7 @@ class Bot:
     def alive(self) -> bool:
         return self.health > 0
 
-    def pose(self, terrain: Terrain) -> Pose:
+    def pose(self, terrain: Terrain) -> BotPose:
         body = (
             self.place.real,
             self.place.imag,
@@ -69,11 +69,11 @@ class Bot:
             self.stride,
             abs(self.velocity) / RUN,
         )
-        return Pose(*body, self.fallen, terrain.ground(self.place), self.hurt, self.recoil, self.swing)
+        return BotPose(*body, self.fallen, terrain.ground(self.place), self.hurt, self.recoil, self.swing)
 
-    def move(self, wish: complex, terrain: Terrain) -> None:
-        """Speed up towards the velocity `wish` for one tick, sliding along whatever is in the way."""
-        self.velocity += (wish - self.velocity) * 0.25
+    def move(self, wanted_velocity: complex, terrain: Terrain) -> None:
+        """Speed up towards the velocity `wanted_velocity` for one tick, sliding along whatever is in the way."""
+        self.velocity += (wanted_velocity - self.velocity) * 0.25
         for velocity in (self.velocity, self.velocity.real, 1j * self.velocity.imag, 0):
             ahead = self.place + velocity * TICK
             if terrain.admits(ahead, self.feet):

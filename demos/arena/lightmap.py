@@ -5,7 +5,7 @@ import numpy as np
 from ..engine.matrices import unit
 from ..engine.patterns import Image, ramp
 from ..engine.shapes import POSITION, Mesh
-from .level import TERRACE
+from .game_map import TERRACE
 from .terrain import DENSITY, Grid, rasterize
 
 SUN = unit((1, -1, 1.35))

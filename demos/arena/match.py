@@ -11,11 +11,11 @@ import numpy as np
 
 from ..engine.shapes import Triple
 from .bot import CHEST, EYE, FULL_HEALTH, TALL, TICK, Bot
-from .brain import BOLT_SPEED, Brain
-from .level import RED_SPAWNS
+from .controller import BOLT_SPEED, BotController
+from .game_map import RED_SPAWNS
 from .materials import TEAM_LIGHTS
+from .navigation import FlowField
 from .particles import Particles
-from .routes import Routes
 from .terrain import Terrain
 
 TEAM_NAMES = ("RED", "BLUE")
@@ -31,7 +31,9 @@ _HIT_RADIUS = 0.5
 _BOLT_RANGE = 45.0
 
 
-class Kill(NamedTuple):
+class KillEvent(NamedTuple):
+    """An entry of the kill feed."""
+
     time: float
     killer: Bot
     victim: Bot
@@ -39,6 +41,8 @@ class Kill(NamedTuple):
 
 @dataclass
 class Bolt:
+    """A projectile, which flies in a straight line."""
+
     shooter: Bot
     birth: float
     origin: complex
@@ -54,12 +58,14 @@ class Bolt:
         return place.real, place.imag, self.height + self.climb * age
 
 
-class Match:
+class Deathmatch:
+    """The simulation of a team deathmatch, round after round."""
+
     def __init__(self, terrain: Terrain, seed: int) -> None:
         self.terrain = terrain
         self.particles = Particles(np.random.default_rng(seed))
         self.bolts: list[Bolt] = []
-        self.kills: deque[Kill] = deque(maxlen=3)
+        self.kills: deque[KillEvent] = deque(maxlen=3)
         self.scores = [0, 0]
         self.round_start = 0.0
         self.winner: int | None = None
@@ -67,8 +73,8 @@ class Match:
         self._ticks = 0
         self._round_end = math.inf
         self._rng = Random(seed)
-        self._routes = Routes(terrain)
-        self._brains = [self._spawn(name, team) for team, roster in enumerate(_ROSTERS) for name in roster]
+        self._flow_field = FlowField(terrain)
+        self._controllers = [self._spawn(name, team) for team, roster in enumerate(_ROSTERS) for name in roster]
 
     @property
     def time(self) -> float:
@@ -76,7 +82,7 @@ class Match:
 
     @property
     def bots(self) -> list[Bot]:
-        return [brain.bot for brain in self._brains]
+        return [controller.bot for controller in self._controllers]
 
     @property
     def player(self) -> Bot:
@@ -85,27 +91,27 @@ class Match:
     def tick(self) -> None:
         self._ticks += 1
         bots = self.bots
-        for index, brain in enumerate(self._brains):
-            bot = brain.bot
+        for index, controller in enumerate(self._controllers):
+            bot = controller.bot
             if bot.alive:
                 bot.health = min(FULL_HEALTH, bot.health + 4 * TICK)
-                if brain.act(bots) and self.winner is None:
+                if controller.act(bots) and self.winner is None:
                     self._fire(bot)
             elif bot.fallen < RESPAWN_SECONDS:
                 bot.fallen += TICK
                 bot.move(0, self.terrain)
             else:
-                self._brains[index] = self._spawn(bot.name, bot.team)
+                self._controllers[index] = self._spawn(bot.name, bot.team)
         self.bolts = [bolt for bolt in self.bolts if bolt.death > self.time - TICK]
         for bolt in self.bolts:
             self._fly(bolt, bots)
         if self.time >= self._round_end:
             self.scores, self.winner, self.round_start, self._round_end = [0, 0], None, self.time, math.inf
 
-    def _spawn(self, name: str, team: int) -> Brain:
+    def _spawn(self, name: str, team: int) -> BotController:
         place = RED_SPAWNS[_ROSTERS[team].index(name)] * (-1 if team else 1)
         self.particles.arrival(self.time, (place.real, place.imag, 0.3), TEAM_LIGHTS[team])
-        return Brain(Bot(name, team, place, cmath.phase(-place)), self.terrain, self._routes, self._rng)
+        return BotController(Bot(name, team, place, cmath.phase(-place)), self.terrain, self._flow_field, self._rng)
 
     def _fire(self, bot: Bot) -> None:
         """Shoot from the muzzle, below and right of the eye, so that the bolt crosses the line of sight."""
@@ -157,7 +163,7 @@ class Match:
         chest = (victim.place.real, victim.place.imag, victim.feet + CHEST)
         self.particles.explosion(self.time, chest, TEAM_LIGHTS[victim.team])
         victim.climb = 3
-        self.kills.append(Kill(self.time, killer, victim))
+        self.kills.append(KillEvent(self.time, killer, victim))
         if self.winner is None:
             self.scores[killer.team] += 1
             if self.scores[killer.team] == WINNING_SCORE:

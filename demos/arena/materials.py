@@ -11,6 +11,8 @@ TEAM_LIGHTS = ((1.0, 0.42, 0.2), (0.25, 0.7, 1.0))
 
 
 class Layer(IntEnum):
+    """A layer of the arena's texture array."""
+
     PLAIN, PAVING, BRICK, STONE, MOSAIC, CRATE, ARMOR, BANNER, ROCK, FROND = range(10)
 
 

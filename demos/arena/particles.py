@@ -12,15 +12,17 @@ _PARTICLE = np.dtype(
     [("origin", float, 3), ("velocity", float, 3), ("glow", float, 4)]
     + [(name, float) for name in ("birth", "life", "gravity", "radius", "growth")]
 )
-_CAPACITY = 512
+_MAX_PARTICLES = 512
 _SHUTTER = 0.03
 """Seconds of its path that a particle's streak shows."""
 
 
 class Particles:
+    """The particle system: a ring buffer in which new particles replace the oldest."""
+
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._ring = np.zeros(_CAPACITY, _PARTICLE)
+        self._ring = np.zeros(_MAX_PARTICLES, _PARTICLE)
         self._emitted = 0
 
     def muzzle_flash(self, now: float, at: Triple, color: Color) -> None:
@@ -59,5 +61,5 @@ class Particles:
         batch["velocity"] = speed * self._rng.normal((0, 0, 0.5), 0.7, (count, 3))
         for name, value in motion.items():
             batch[name] = value
-        self._ring[(self._emitted + np.arange(count)) % _CAPACITY] = batch
+        self._ring[(self._emitted + np.arange(count)) % _MAX_PARTICLES] = batch
         self._emitted += count

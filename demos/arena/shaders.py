@@ -15,16 +15,16 @@ const float HIP = {HIP}, KNEE = {KNEE}, SHOULDER = {SHOULDER}, ARMS = {ARMS}.0, 
 _LIGHTING = """
 uniform mat4 camera;
 in vec3 position, normal, texel;
-in vec4 paint;
+in vec4 material;
 in vec2 rig;
 out vec3 v_texel, v_ambient, v_sunlit;
 out vec4 v_place;  // On the light map, then height and haze.
 flat out float v_is_ground;
 
-void emit(vec3 world, vec3 facing, vec3 colour, float glow) {
+void emit(vec3 world, vec3 facing, vec3 color, float glow) {
     vec3 sky = mix(vec3(0.62, 0.52, 0.44), vec3(0.5, 0.56, 0.7), 0.5 + 0.5 * facing.z) * (1.0 + 0.12 * facing.x);
-    v_ambient = colour * mix(sky, vec3(1), glow);
-    v_sunlit = colour * vec3(0.84, 0.69, 0.44) * max(dot(facing, SUN), 0.0) * (1.0 - 0.7 * glow);
+    v_ambient = color * mix(sky, vec3(1), glow);
+    v_sunlit = color * vec3(0.84, 0.69, 0.44) * max(dot(facing, SUN), 0.0) * (1.0 - 0.7 * glow);
     v_texel = texel;
     gl_Position = camera * vec4(world, 1);
     // A wall looks up the shadow just in front of it, not its own.
@@ -39,11 +39,11 @@ RIGID_VERTEX = (
     + """
 uniform mat4 model;
 uniform vec3 team;
-uniform float is_level;
+uniform float is_map;
 void main() {
-    vec3 colour = paint.rgb * mix(vec3(1), team, rig.x);
-    emit((model * vec4(position, 1)).xyz, normalize(mat3(model) * normal), colour, paint.a);
-    v_is_ground = is_level * step(0.9, normal.z);
+    vec3 color = material.rgb * mix(vec3(1), team, rig.x);
+    emit((model * vec4(position, 1)).xyz, normalize(mat3(model) * normal), color, material.a);
+    v_is_ground = is_map * step(0.9, normal.z);
 }
 """
 )
@@ -78,8 +78,8 @@ void main() {
     point.z -= 1.5 * max(dead + 0.5 - RESPAWN_SECONDS, 0.0);
     point.xy = turn(stance.w) * point.xy;
     facing.xy = turn(stance.w) * facing.xy;
-    vec3 colour = paint.rgb * mix(vec3(1), team.rgb, rig.x) * (1.0 - min(dead, 0.55));
-    emit(point + stance.xyz, facing, colour + 0.15 * team.a, max(paint.a, team.a));
+    vec3 color = material.rgb * mix(vec3(1), team.rgb, rig.x) * (1.0 - min(dead, 0.55));
+    emit(point + stance.xyz, facing, color + 0.15 * team.a, max(material.a, team.a));
 }
 """
 )
@@ -98,8 +98,8 @@ void main() {
     vec2 clearance = v_place.z - baked.ra * CEILING;
     vec2 upright = clamp(clearance * vec2(5, 0.25) + vec2(1, 0.72), vec2(0, 0.72), vec2(1));
     vec2 light = mix(upright, baked.gb, v_is_ground);
-    vec3 colour = texture(materials, v_texel, -0.5).rgb * (v_sunlit * light.x + v_ambient * light.y);
-    result = vec4(mix(colour, HAZE, min(v_place.w, 0.8)), 1);
+    vec3 color = texture(materials, v_texel, -0.5).rgb * (v_sunlit * light.x + v_ambient * light.y);
+    result = vec4(mix(color, HAZE, min(v_place.w, 0.8)), 1);
 }
 """
 )
@@ -125,9 +125,9 @@ void main() {
     vec3 ray = normalize(v_ray);
     float up = max(ray.z, 0.0), low = (1.0 - up) * (1.0 - up), glare = max(dot(ray, SUN), 0.0);
     vec2 cloud = texture(clouds, 0.22 * ray.xy / (up + 0.22) + wind).rg;
-    vec3 colour = mix(vec3(0.16, 0.4, 0.8), HAZE, low * low) + vec3(0.4, 0.3, 0.12) * pow(glare, 8.0);
-    colour = mix(colour, mix(vec3(0.74, 0.77, 0.86), vec3(1, 0.99, 0.96), cloud.g), cloud.r * min(5.0 * up, 0.95));
-    result = vec4(mix(colour, vec3(0.8, 0.69, 0.52), clamp(-12.0 * ray.z, 0.0, 1.0)), 1);
+    vec3 color = mix(vec3(0.16, 0.4, 0.8), HAZE, low * low) + vec3(0.4, 0.3, 0.12) * pow(glare, 8.0);
+    color = mix(color, mix(vec3(0.74, 0.77, 0.86), vec3(1, 0.99, 0.96), cloud.g), cloud.r * min(5.0 * up, 0.95));
+    result = vec4(mix(color, vec3(0.8, 0.69, 0.52), clamp(-12.0 * ray.z, 0.0, 1.0)), 1);
 }
 """
 )

@@ -1,4 +1,4 @@
-"""The level as a height for each small square of ground. Walking, sight and shadows all come from it."""
+"""The map as a height for each small square of ground. Walking, sight and shadows all come from it."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..engine.shapes import NORMAL, POSITION, Mesh
-from .level import HALF_LENGTH, HALF_WIDTH
+from .game_map import HALF_LENGTH, HALF_WIDTH
 
 Grid = NDArray[np.float32]
 
@@ -21,7 +21,7 @@ _BODY = 7
 
 
 class Terrain:
-    """Places are complex numbers, x + iy."""
+    """The height field, for collisions and lines of sight. Places are complex numbers, x + iy."""
 
     def __init__(self, solid: Mesh) -> None:
         self.heights = np.zeros(SHAPE, np.float32)

@@ -16,6 +16,8 @@ _SET_VECTOR = {1: gl.glUniform1f, 2: gl.glUniform2f, 3: gl.glUniform3f, 4: gl.gl
 
 
 class Program:
+    """A linked GLSL program."""
+
     def __init__(self, vertex: str, fragment: str) -> None:
         self.name = gl.glCreateProgram()
         self._locations: dict[str, int] = {}
@@ -43,7 +45,7 @@ class Program:
 
 
 class Model:
-    """A mesh in GL's memory, wired to the attributes of one program."""
+    """A mesh in GL's memory, bound to the attributes of one program."""
 
     def __init__(self, program: Program, mesh: shapes.Mesh) -> None:
         # Shared corners are shaded once, which counts on a software renderer.
@@ -55,22 +57,22 @@ class Model:
         order = np.argsort(first)
         _fill(gl.GL_ELEMENT_ARRAY_BUFFER, _generate(gl.glGenBuffers), np.argsort(order)[indices].astype(np.uint32))
         _fill(gl.GL_ARRAY_BUFFER, _generate(gl.glGenBuffers), rows[first[order]])
-        _wire(program, shapes.LAYOUT, divisor=0)
+        _bind_attributes(program, shapes.LAYOUT, divisor=0)
 
     def draw(self) -> None:
         gl.glBindVertexArray(self._array)
         gl.glDrawElements(gl.GL_TRIANGLES, self._count, gl.GL_UNSIGNED_INT, None)
 
 
-class Crowd(Model):
-    """Many copies of a mesh in one draw call, each with a row of attributes of its own."""
+class InstancedModel(Model):
+    """An instanced mesh: many copies in one draw call, each with a row of attributes of its own."""
 
     def __init__(self, program: Program, mesh: shapes.Mesh, instance_layout: Mapping[str, int]) -> None:
         super().__init__(program, mesh)
         self._buffer = _generate(gl.glGenBuffers)
         self._instances = 0
         gl.glBindBuffer(gl.GL_ARRAY_BUFFER, self._buffer)
-        _wire(program, instance_layout, divisor=1)
+        _bind_attributes(program, instance_layout, divisor=1)
 
     def update(self, instances: ArrayLike) -> None:
         rows = np.ascontiguousarray(instances, np.float32)
@@ -84,7 +86,10 @@ class Crowd(Model):
 
 
 class Texture:
-    """RGB or RGBA values from 0 to 1, bottom row first, bound to a unit for good. A stack of images makes an array."""
+    """A 2D texture or a texture array.
+
+    RGB or RGBA values from 0 to 1, bottom row first, bound to a unit for good. A stack of images makes an array.
+    """
 
     def __init__(self, unit: int, image: NDArray[np.floating], *, tiled: bool = True) -> None:
         self.unit = unit
@@ -137,7 +142,7 @@ def _fill(target: int, buffer: int, values: np.ndarray, usage: int = gl.GL_STATI
     gl.glBufferData(target, values.nbytes, values, usage)
 
 
-def _wire(program: Program, layout: Mapping[str, int], divisor: int) -> None:
+def _bind_attributes(program: Program, layout: Mapping[str, int], divisor: int) -> None:
     """Point the attributes that the program uses at their columns in the bound buffer."""
     stride, offset = 4 * sum(layout.values()), 0
     for name, width in layout.items():

@@ -15,7 +15,7 @@ _BODY_TO_EYE = np.array([[0, -1, 0, 0], [0, 0, 1, 0], [-1, 0, 0, 0], [0, 0, 0, 1
 
 
 def perspective(field: float, aspect: float, near: float, far: float) -> Matrix:
-    """`field` is the angle across the picture's shorter side, so that no shape of window crops the subject."""
+    """`field` is the angle across the window's shorter side, so that no shape of window crops the subject."""
     focal = min(aspect, 1) / math.tan(field / 2)
     matrix = np.diag([focal / aspect, focal, (far + near) / (near - far), 0.0])
     matrix[2, 3] = 2 * far * near / (near - far)

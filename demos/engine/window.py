@@ -6,7 +6,7 @@ from ..game import DemoError
 from .bindings import GLError, egl, gl
 
 _PLATFORM_SURFACELESS_MESA = 0x31DD
-_SMALLEST, _LARGEST = 16, 4096
+_MIN_SIDE_PIXELS, _MAX_SIDE_PIXELS = 16, 4096
 _CONFIG = {
     egl.EGL_SURFACE_TYPE: egl.EGL_PBUFFER_BIT,
     egl.EGL_RENDERABLE_TYPE: egl.EGL_OPENGL_ES3_BIT,
@@ -20,13 +20,18 @@ _CONFIG = {
 }
 
 
-class Window:
-    """Its context is current from creation until `close`, which frees all that was made in it."""
+class OffscreenWindow:
+    """An off-screen window.
+
+    Its context is current from creation until `close`, which frees all that was made in it.
+    """
 
     def __init__(self, size: tuple[int, int]) -> None:
         self.width, self.height = size
-        if not all(_SMALLEST <= side <= _LARGEST for side in size):
-            raise DemoError(f"the size is {self.width}x{self.height}: give sides from {_SMALLEST} to {_LARGEST}")
+        if not all(_MIN_SIDE_PIXELS <= side <= _MAX_SIDE_PIXELS for side in size):
+            raise DemoError(
+                f"the size is {self.width}x{self.height}: give sides from {_MIN_SIDE_PIXELS} to {_MAX_SIDE_PIXELS}"
+            )
         try:
             self._create()
         except GLError as error:

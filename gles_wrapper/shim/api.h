@@ -1,4 +1,5 @@
-/* What api.py calls. A name ends in the version of its signature and of `struct picture`. */
+/* The in-process capture API: the entry points that api.py calls. A name ends in the version of its signature and of
+ * `struct readback`. */
 #pragma once
 
 /* Returns NULL for a name that is not ours. */

@@ -1,12 +1,12 @@
 /* The hooks of GL itself. */
 #include "hook.h"
-#include "watch.h"
+#include "tracker.h"
 
 static int64_t total(const int *counts, int draws)
 {
     int64_t sum = 0;
     for (int index = 0; counts && index < draws; index++)
-        sum += greater(counts[index], 0);
+        sum += max_int(counts[index], 0);
     return sum;
 }
 
@@ -21,20 +21,20 @@ static void clear_named(struct frame *frame, GLuint framebuffer, GLenum buffer)
         frame_clear_depth_of(frame, framebuffer);
 }
 
-static void conclude(struct frame *frame)
+static void finish_call(struct frame *frame)
 {
     if (frame) {
         frame_drawn(frame);
-        watch_resume();
+        tracker_resume();
     }
 }
 
-/* Between these two GL allows no query, so the thread stays ignored. */
+/* Between these two GL allows no query, so tracking stays off. */
 static THREAD_LOCAL struct frame *immediate_frame;
 
 static void begin(void (*next)(GLenum), GLenum mode)
 {
-    if (attention != IGNORED && (immediate_frame = watch_pause(true)))
+    if (tracking_mode != TRACKING_OFF && (immediate_frame = tracker_pause(true)))
         frame_draw(immediate_frame, IMMEDIATE_VERTICES);
     if (next)
         next(mode);
@@ -44,24 +44,24 @@ static void end(void (*next)(void))
 {
     if (next)
         next();
-    conclude(immediate_frame);
+    finish_call(immediate_frame);
     immediate_frame = NULL;
 }
 
 HOOK(void, glBegin, begin, (GLenum mode), (mode));
 HOOK(void, glEnd, end, (), ());
 
-#define FOLLOW(name, parameters, arguments, is_start, before, after)                  \
-    static void name##_body(void(*next) parameters HOOK_AND parameters)               \
-    {                                                                                 \
-        struct frame *frame = attention == IGNORED ? NULL : watch_pause(is_start);    \
-        if (frame)                                                                    \
-            before;                                                                   \
-        if (next)                                                                     \
-            next arguments;                                                           \
-        after;                                                                        \
-        conclude(frame);                                                              \
-    }                                                                                 \
+#define FOLLOW(name, parameters, arguments, is_start, before, after)                          \
+    static void name##_body(void(*next) parameters HOOK_AND parameters)                       \
+    {                                                                                         \
+        struct frame *frame = tracking_mode == TRACKING_OFF ? NULL : tracker_pause(is_start); \
+        if (frame)                                                                            \
+            before;                                                                           \
+        if (next)                                                                             \
+            next arguments;                                                                   \
+        after;                                                                                \
+        finish_call(frame);                                                                   \
+    }                                                                                         \
     HOOK(void, name, name##_body, parameters, arguments);
 
 #define START(name, parameters, arguments, before) FOLLOW(name, parameters, arguments, true, before, (void)0)

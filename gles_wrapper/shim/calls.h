@@ -1,5 +1,5 @@
-/* The GL calls that are followed. calls.c reads this list twice: to define the hooks, and to list them.
- * Each line has a name, its parameters, the same as arguments, and what the call means for the frame. */
+/* The table of hooked GL calls (an X macro). calls.c reads it twice: to define the hooks, and to list them. Each
+ * line has a name, its parameters, the same as arguments, and what the call means for the frame. */
 
 /* Draws */
 DRAW(glDrawArrays, (GLenum mode, int first, int count), (mode, first, count), count)

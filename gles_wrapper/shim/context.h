@@ -1,4 +1,4 @@
-/* What a context can do. */
+/* The capabilities of a GL context: its version, its extensions and its function pointers. */
 #pragma once
 
 #include "gl.h"

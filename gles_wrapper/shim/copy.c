@@ -27,7 +27,7 @@ static GLuint attach_depth_texture(const struct gl *gl, GLenum format, struct si
 void copy_prepare(struct copy *copy, const struct gl *gl, enum copy_kind kind, GLenum format, struct rectangle area)
 {
     int right = area.x + area.width, top = area.y + area.height;
-    struct size size = {greater(right, copy->size.width), greater(top, copy->size.height)};
+    struct size size = {max_int(right, copy->size.width), max_int(top, copy->size.height)};
     if (format == copy->format && right <= copy->size.width && top <= copy->size.height) {
         gl->BindFramebuffer(GL_FRAMEBUFFER, copy->framebuffer);
         return;

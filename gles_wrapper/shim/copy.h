@@ -1,10 +1,10 @@
-/* A single-sampled buffer of our own, into which a buffer of the game's is resolved or scaled. */
+/* A blit target: a single-sampled framebuffer of our own, into which a buffer of the game's is resolved or scaled. */
 #pragma once
 
 #include "context.h"
 #include "rectangle.h"
 
-/* The part of a framebuffer that holds a picture. */
+/* The part of a framebuffer that holds an image. */
 struct source {
     GLuint framebuffer;
     struct rectangle area;

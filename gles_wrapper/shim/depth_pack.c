@@ -1,9 +1,9 @@
 #include "depth_pack.h"
 
 #include "errors.h"
-#include "picture.h"
+#include "readback.h"
 
-/* What a draw depends on, beyond `struct state`. The target has no depth, stencil or samples to be tested. */
+/* What a draw depends on, beyond `struct saved_state`. The target has no depth, stencil or samples to be tested. */
 struct draw_state {
     GLint program, vertex_array, active_texture, texture, sampler, viewport[4];
     GLboolean color_mask[4];
@@ -63,7 +63,7 @@ static void apply(const struct draw_state *state, const struct context *context)
     gl->Viewport(state->viewport[0], state->viewport[1], state->viewport[2], state->viewport[3]);
     gl_switch(gl, GL_CULL_FACE, state->cull);
     gl_switch(gl, GL_DITHER, state->dither);
-    /* Where each draw buffer has its own blending and mask, the plain calls would level them. */
+    /* Where each draw buffer has its own blending and mask, the plain calls would make them all alike. */
     if (context->indexed_masks) {
         (state->blend ? gl->Enablei : gl->Disablei)(GL_BLEND, 0);
         gl->ColorMaski(0, mask[0], mask[1], mask[2], mask[3]);

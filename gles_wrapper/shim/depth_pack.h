@@ -1,4 +1,4 @@
-/* Core GLES cannot read depth, but it can draw a depth texture as colour. */
+/* Depth packing: draws a depth texture as colour, since core GLES cannot read depth. */
 #pragma once
 
 #include "depth_program.h"

@@ -19,8 +19,8 @@ static const char FRAGMENT_SHADER[] =
     "uniform highp sampler2D depth;\n"
     "varying vec2 place;\n"
     "void main() {\n"
-    "    float level = clamp(texture2D(depth, place).r, 0.0, 1.0) * (65535.0 / 256.0) + 0.5 / 256.0;\n"
-    "    gl_FragColor = floor(vec2(256.0 * fract(level), level)).xyxy / 255.0;\n"
+    "    float scaled = clamp(texture2D(depth, place).r, 0.0, 1.0) * (65535.0 / 256.0) + 0.5 / 256.0;\n"
+    "    gl_FragColor = floor(vec2(256.0 * fract(scaled), scaled)).xyxy / 255.0;\n"
     "}\n";
 
 static void attach(const struct gl *gl, GLuint program, GLenum stage, const char *text)

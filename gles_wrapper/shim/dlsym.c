@@ -10,10 +10,10 @@ __attribute__((noinline)) static void *look_up_hooked(struct hook *hook, void *h
     /* Our export must not make a library seem loaded that is not. */
     if (linker_is_ours(address) && !linker_next(hook->name) && !linker_find_in_gl(hook->name))
         return linker_next(hook->name);
-    void *stand_in = hook_stand_in(hook, address);
-    if (stand_in)
+    void *trampoline = hook_trampoline(hook, address);
+    if (trampoline)
         dlerror();
-    return stand_in;
+    return trampoline;
 }
 
 /* libc tells from the return address who asks, and both RTLD_NEXT and RTLD_DEFAULT depend on that.

@@ -1,6 +1,6 @@
 #include "draw.h"
 
-enum { QUAD_VERTICES = 6, LIST_VERTICES = 256, MOST_VERTICES = 1 << 24 };
+enum { QUAD_VERTICES = 6, LIST_VERTICES = 256, MAX_DRAW_VERTICES = 1 << 24 };
 
 /* One step of Newton's method is near enough, and spares us libm. */
 static uint32_t square_root(uint32_t number)
@@ -44,7 +44,10 @@ void draw_query(struct draw *draw, struct programs *programs, const struct conte
     GLboolean mask[4] = {0};
     gl->GetIntegerv(GL_VIEWPORT, viewport);
     gl->GetBooleanv(GL_COLOR_WRITEMASK, mask);
-    vertices = vertices == DISPLAY_LIST ? LIST_VERTICES : vertices < MOST_VERTICES ? vertices : MOST_VERTICES;
+    if (vertices == DISPLAY_LIST)
+        vertices = LIST_VERTICES;
+    else if (vertices > MAX_DRAW_VERTICES)
+        vertices = MAX_DRAW_VERTICES;
     draw->viewport = (struct rectangle){viewport[0], viewport[1], viewport[2], viewport[3]};
     draw->program = programs_current(programs, context);
     draw->weight = square_root(vertices);
@@ -55,11 +58,11 @@ void draw_query(struct draw *draw, struct programs *programs, const struct conte
     query_matrices(draw, gl);
 }
 
-struct convention draw_convention(const struct context *context)
+struct depth_convention draw_convention(const struct context *context)
 {
     const struct gl *gl = &context->gl;
     GLenum test = gl_integer(gl, GL_DEPTH_FUNC);
-    struct convention convention = {.reversed = test == GL_GREATER || test == GL_GEQUAL};
+    struct depth_convention convention = {.reversed = test == GL_GREATER || test == GL_GEQUAL};
     gl->GetFloatv(GL_DEPTH_RANGE, convention.range);
     if (context->clip_control) {
         convention.zero_to_one = gl_integer(gl, GL_CLIP_DEPTH_MODE) == GL_ZERO_TO_ONE;

@@ -1,5 +1,5 @@
-/* One draw call, from the state that it is about to use. The state is asked of GL, not followed through hooks,
- * so display lists, attribute stacks and calls that we never see cannot mislead us. */
+/* The description of one draw call, from the state that it is about to use. The state is asked of GL, not tracked
+ * through hooks, so display lists, attribute stacks and calls that we never see cannot mislead us. */
 #pragma once
 
 #include "programs.h"
@@ -21,4 +21,4 @@ struct draw {
 
 void draw_query(struct draw *draw, struct programs *programs, const struct context *context, int64_t vertices);
 
-struct convention draw_convention(const struct context *context);
+struct depth_convention draw_convention(const struct context *context);

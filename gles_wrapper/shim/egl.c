@@ -1,7 +1,7 @@
 /* The hooks of EGL. */
+#include "context_state.h"
 #include "hook.h"
-#include "tap.h"
-#include "watch.h"
+#include "tracker.h"
 
 typedef unsigned EGLBoolean;
 
@@ -24,7 +24,7 @@ static struct {
     uintptr_t (*GetCurrentSurface)(int which);
     EGLBoolean (*MakeCurrent)(void *display, uintptr_t draw, uintptr_t read, void *context);
     EGLBoolean (*QuerySurface)(void *display, uintptr_t surface, int attribute, int *value);
-    EGLBoolean (*ChooseConfig)(void *display, const int *attributes, void **configs, int room, int *count);
+    EGLBoolean (*ChooseConfig)(void *display, const int *attributes, void **configs, int capacity, int *count);
     unsigned (*QueryAPI)(void);
     EGLBoolean (*BindAPI)(unsigned api);
     void *(*CreateContext)(void *display, void *config, void *shared, const int *attributes);
@@ -78,50 +78,52 @@ static bool make_current(void *context, uintptr_t read_surface)
     return egl.MakeCurrent(egl.GetCurrentDisplay(), current_window(), read_surface, context);
 }
 
-static void *create_companion(void)
+static void *create_aux_context(void)
 {
     static const unsigned apis[] = {EGL_OPENGL_ES_API, EGL_OPENGL_API};
-    void *display = egl.GetCurrentDisplay(), *games = current_context(), *config = NULL, *companion = NULL;
+    void *display = egl.GetCurrentDisplay();
+    void *games = current_context();
+    void *config = NULL, *aux_context = NULL;
     unsigned games_api = egl.QueryAPI();
     if (current_window()) {
         const int wanted[] = {EGL_CONFIG_ID, query(current_window(), EGL_CONFIG_ID), EGL_NONE};
         egl.ChooseConfig(display, wanted, &config, 1, &(int){0});
     }
-    for (unsigned index = 0; !companion && index < COUNT(apis); index++)
+    for (unsigned index = 0; !aux_context && index < COUNT(apis); index++)
         if (egl.BindAPI(apis[index]))
-            companion = egl.CreateContext(display, config, games, (int[]){EGL_CONTEXT_MAJOR_VERSION, 3, EGL_NONE});
+            aux_context = egl.CreateContext(display, config, games, (int[]){EGL_CONTEXT_MAJOR_VERSION, 3, EGL_NONE});
     egl.BindAPI(games_api);
-    return companion;
+    return aux_context;
 }
 
 static const struct window_system EGL = {
-    load_gl_function, current_context, current_window, current_read_surface, measure, make_current, create_companion,
+    load_gl_function, current_context, current_window, current_read_surface, measure, make_current, create_aux_context,
 };
 
 static EGLBoolean swap(EGLBoolean (*next)(void *, uintptr_t), void *display, uintptr_t surface)
 {
-    watch_enter_swap(&EGL, surface);
+    tracker_enter_swap(&EGL, surface);
     EGLBoolean swapped = next && next(display, surface);
-    watch_leave_swap();
+    tracker_leave_swap();
     return swapped;
 }
 
 static EGLBoolean swap_with_damage(EGLBoolean (*next)(void *, uintptr_t, const int *, int), void *display,
                                    uintptr_t surface, const int *rectangles, int count)
 {
-    watch_enter_swap(&EGL, surface);
+    tracker_enter_swap(&EGL, surface);
     EGLBoolean swapped = next && next(display, surface, rectangles, count);
-    watch_leave_swap();
+    tracker_leave_swap();
     return swapped;
 }
 
 static EGLBoolean change_context(EGLBoolean (*next)(void *, uintptr_t, uintptr_t, void *), void *display,
                                  uintptr_t draw, uintptr_t read, void *context)
 {
-    watch_leave_context(context, draw);
+    tracker_leave_context(context, draw);
     EGLBoolean changed = next && next(display, draw, read, context);
     if (changed)
-        watch_enter_context(&EGL, context);
+        tracker_enter_context(&EGL, context);
     return changed;
 }
 
@@ -129,16 +131,16 @@ static void *create_context(void *(*next)(void *, void *, void *, const int *), 
                             void *shared, const int *attributes)
 {
     void *context = next ? next(display, config, shared, attributes) : NULL;
-    tap_forget(context);
+    context_state_forget(context);
     return context;
 }
 
 static EGLBoolean destroy_context(EGLBoolean (*next)(void *, void *), void *display, void *context)
 {
     EGLBoolean destroyed = next && next(display, context);
-    void *companion = destroyed ? tap_forget(context) : NULL;
-    if (companion)
-        next(display, companion);
+    void *aux_context = destroyed ? context_state_forget(context) : NULL;
+    if (aux_context)
+        next(display, aux_context);
     return destroyed;
 }
 

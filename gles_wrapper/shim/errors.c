@@ -24,10 +24,10 @@ static void read_incomplete_framebuffer(const struct gl *gl)
 
 static void overflow_stack(const struct gl *gl)
 {
-    GLint room = gl_integer(gl, GL_MAX_CLIENT_ATTRIB_STACK_DEPTH) - gl_integer(gl, GL_CLIENT_ATTRIB_STACK_DEPTH);
-    for (GLint level = 0; level <= room; level++)
+    GLint capacity = gl_integer(gl, GL_MAX_CLIENT_ATTRIB_STACK_DEPTH) - gl_integer(gl, GL_CLIENT_ATTRIB_STACK_DEPTH);
+    for (GLint entry = 0; entry <= capacity; entry++)
         gl->PushClientAttrib(0);
-    for (GLint level = 0; level < room; level++)
+    for (GLint entry = 0; entry < capacity; entry++)
         gl->PopClientAttrib();
 }
 

@@ -1,4 +1,5 @@
-/* GL's error flag is the game's. Reading it clears it, so the game's error is raised again when we are done. */
+/* Saving and restoring GL's error flag, which is the game's. Reading it clears it, so the game's error is raised
+ * again when we are done. */
 #pragma once
 
 #include "context.h"

@@ -1,36 +1,37 @@
-/* Follows one frame through the game's calls, and reads each plane at the last moment that it is to be had.
- * But for `frame_drawn`, each function comes before the call that it is named for. */
+/* The frame being captured: its state through the game's calls, so that each plane is read at the last moment that
+ * it is to be had. But for `frame_drawn`, each function comes before the call that it is named for. */
 #pragma once
 
-#include "loan.h"
+#include "forced_depth.h"
 #include "passes.h"
 #include "reader.h"
 
 /* What the broadcaster asks for. */
-struct wishes {
-    struct size size; /* The picture is scaled down to fit it. Zeroes leave it as it is. */
+struct capture_config {
+    struct size size; /* The frame is scaled down to fit it. Zeroes leave it as it is. */
     struct pass_name pass;
 };
 
-/* A read that turns out to be too early is made again. This keeps a game from causing many such in each frame. */
-struct ration {
+/* A limit on the reads of one plane in a frame. A read that turns out to be too early is made again, and this
+ * keeps a game from causing many such in each frame. */
+struct read_budget {
     unsigned asked, asked_last_frame;
 };
 
 struct frame {
     struct reader *reader;
     struct programs programs;
-    struct ration depth_reads, hud_reads;
-    bool is_painter;               /* In the last frame most of the geometry went without a depth test. */
+    struct read_budget depth_reads, hud_reads;
+    bool uses_painters_algorithm; /* In the last frame most of the geometry went without a depth test. */
 
     struct transfer *transfer;
     struct size size;
     struct passes passes;
     struct target target;
     bool knows_target;
-    struct loan loan;
-    int64_t painted, tested;       /* The weights of the draws so far without a depth test, and with one. */
-    const struct pass *backdrop;   /* The pass that PLANE_BACKDROP_DEPTH belongs to. */
+    struct forced_depth forced_depth;
+    int64_t untested_weight, tested_weight; /* Of the draws so far without a depth test, and with one. */
+    const struct pass *backdrop;            /* The pass that PLANE_BACKDROP_DEPTH belongs to. */
 
     const struct pass *saved_world; /* The pass whose depth is in the transfer. */
     bool depth_is_unsaved;          /* Then the world's depth buffer is bound. */
@@ -41,7 +42,7 @@ struct frame {
     bool hud_is_unsaved;
 };
 
-void frame_begin(struct frame *frame, struct transfer *transfer, struct source screen, struct wishes wishes);
+void frame_begin(struct frame *frame, struct transfer *transfer, struct source screen, struct capture_config config);
 
 void frame_draw(struct frame *frame, int64_t vertices);
 void frame_drawn(struct frame *frame);

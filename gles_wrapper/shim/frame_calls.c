@@ -3,9 +3,9 @@
 
 enum { FREE_READS = 2 };
 
-static bool ration_grants(struct ration *ration)
+static bool read_budget_allows(struct read_budget *budget)
 {
-    return ++ration->asked <= FREE_READS || ration->asked >= ration->asked_last_frame;
+    return ++budget->asked <= FREE_READS || budget->asked >= budget->asked_last_frame;
 }
 
 static const struct target *bound_target(struct frame *frame)
@@ -35,18 +35,18 @@ static struct source world_source(const struct frame *frame)
 static void save_depth(struct frame *frame)
 {
     const struct pass *world = frame->passes.world;
-    if (frame->depth_is_unsaved && (ration_grants(&frame->depth_reads) || frame->saved_world != world)) {
+    if (frame->depth_is_unsaved && (read_budget_allows(&frame->depth_reads) || frame->saved_world != world)) {
         struct transfer *transfer = frame->transfer;
-        transfer->picture.depth_status = read_depth(frame->reader, world_source(frame), frame->size, transfer);
+        transfer->readback.depth_status = read_depth(frame->reader, world_source(frame), frame->size, transfer);
         frame->saved_world = world;
     }
     frame->depth_is_unsaved = false;
 }
 
-static void settle_depth(struct frame *frame)
+static void release_depth_buffer(struct frame *frame)
 {
     save_depth(frame);
-    loan_repay(&frame->loan, &frame->reader->context);
+    forced_depth_restore(&frame->forced_depth, &frame->reader->context);
 }
 
 static void show_world(struct frame *frame, struct rectangle area)
@@ -69,37 +69,41 @@ static void draw_world(struct frame *frame, const struct draw *draw)
 /* The colour is read before the first draw over the world, to be compared with the colour after the last. */
 static void draw_over_world(struct frame *frame, const struct draw *draw)
 {
-    bool on_screen = is_screen(frame, frame->target.framebuffer), is_bare = draw->is_quad && !draw->has_matrices;
+    bool on_screen = is_screen(frame, frame->target.framebuffer);
+    bool is_bare = draw->is_quad && !draw->has_matrices;
     if (on_screen && !frame->world_is_shown) {
         show_world(frame, draw->viewport);
         return;
     }
-    bool is_sky = is_bare && draw->tests_depth && !draw->writes_depth, is_effect = is_bare && !on_screen;
+    bool is_sky = is_bare && draw->tests_depth && !draw->writes_depth;
+    bool is_effect = is_bare && !on_screen;
     if (is_sky || is_effect || (!on_screen && frame->target.framebuffer != frame->world_framebuffer))
         return;
     if (frame->hud != HUD_ON_SCREEN && (on_screen || frame->hud == HUD_NONE)) {
         struct source source = on_screen ? frame->passes.screen : world_source(frame);
         frame->hud = on_screen ? HUD_ON_SCREEN : HUD_OFF_SCREEN;
-        frame->transfer->picture.planes[PLANE_BEFORE_HUD].sample_bytes = 0;
-        if (ration_grants(&frame->hud_reads))
+        frame->transfer->readback.planes[PLANE_BEFORE_HUD].sample_bytes = 0;
+        if (read_budget_allows(&frame->hud_reads))
             read_color(frame->reader, source, frame->size, frame->transfer, PLANE_BEFORE_HUD);
     }
     frame->hud_is_unsaved = frame->hud == HUD_OFF_SCREEN;
 }
 
 /* A display list may switch the depth test on by itself. */
-static bool borrows_depth(struct frame *frame, const struct draw *draw, int64_t vertices)
+static bool forces_depth(struct frame *frame, const struct draw *draw, int64_t vertices)
 {
     bool may_test = draw->tests_depth || vertices == DISPLAY_LIST;
     bool paints = !may_test && !frame->target.framebuffer && draw->perspective && draw->writes_color;
-    frame->tested += may_test ? draw->weight : 0;
-    frame->painted += paints && !frame->tested ? draw->weight : 0;
-    if (may_test && frame->loan.is_offered) {
-        settle_depth(frame);
+    if (may_test)
+        frame->tested_weight += draw->weight;
+    if (paints && !frame->tested_weight)
+        frame->untested_weight += draw->weight;
+    if (may_test && frame->forced_depth.is_armed) {
+        release_depth_buffer(frame);
         transfer_exchange(frame->transfer, PLANE_DEPTH, PLANE_BACKDROP_DEPTH);
         frame->backdrop = frame->saved_world;
     }
-    return paints && frame->loan.is_offered;
+    return paints && frame->forced_depth.is_armed;
 }
 
 /* The screen has no size until a game without a window has submitted a frame. */
@@ -119,30 +123,31 @@ void frame_draw(struct frame *frame, int64_t vertices)
         return;
     const struct target *target = bound_target(frame);
     draw_query(&draw, &frame->programs, context, vertices);
-    bool borrows = borrows_depth(frame, &draw, vertices);
-    draw.tests_depth |= borrows;
-    draw.writes_depth |= borrows;
+    bool is_depth_forced = forces_depth(frame, &draw, vertices);
+    draw.tests_depth |= is_depth_forced;
+    draw.writes_depth |= is_depth_forced;
 
-    struct pass *pass = passes_find(passes, target, &draw), *world = passes->world;
+    struct pass *pass = passes_find(passes, target, &draw);
+    const struct pass *world = passes->world;
     bool is_solid = pass_is_solid(pass, &draw);
     if (pass != world || (draw.writes_depth && !is_solid))
         save_depth(frame);
-    passes_count(passes, pass, target, &draw);
+    passes_add_draw(passes, pass, target, &draw);
     if (is_solid)
-        sightings_add(&pass->sightings, &draw, context, frame->transfer);
-    if (is_solid && draw.writes_depth && !borrows)
+        matrix_samples_add(&pass->matrix_samples, &draw, context, frame->transfer);
+    if (is_solid && draw.writes_depth && !is_depth_forced)
         pass_vote(pass, draw_convention(context), &draw);
     if (pass == passes->world && (is_solid || pass != world))
         draw_world(frame, &draw);
     else if (world && draw.writes_color && !(pass == world && draw.perspective))
         draw_over_world(frame, &draw);
-    if (borrows)
-        loan_begin_draw(&frame->loan, &context->gl);
+    if (is_depth_forced)
+        forced_depth_begin_draw(&frame->forced_depth, &context->gl);
 }
 
 void frame_drawn(struct frame *frame)
 {
-    loan_end_draw(&frame->loan, &frame->reader->context.gl);
+    forced_depth_end_draw(&frame->forced_depth, &frame->reader->context.gl);
 }
 
 void frame_clear(struct frame *frame, unsigned buffers, bool is_plain)
@@ -152,10 +157,11 @@ void frame_clear(struct frame *frame, unsigned buffers, bool is_plain)
         return;
     const struct target *target = bound_target(frame);
     if (buffers & GL_DEPTH_BUFFER_BIT) {
-        settle_depth(frame);
+        release_depth_buffer(frame);
         passes_clear(&frame->passes, target);
-        if (is_plain && frame->is_painter && !frame->tested && !target->framebuffer && target->depth_bits)
-            loan_offer(&frame->loan, gl);
+        bool is_window_depth = !target->framebuffer && target->depth_bits;
+        if (is_plain && frame->uses_painters_algorithm && !frame->tested_weight && is_window_depth)
+            forced_depth_arm(&frame->forced_depth, gl);
     }
     /* The world is about to be shown again, from a copy. */
     if ((buffers & GL_COLOR_BUFFER_BIT) && is_screen(frame, target->framebuffer) && !gl->IsEnabled(GL_SCISSOR_TEST)) {
@@ -166,7 +172,7 @@ void frame_clear(struct frame *frame, unsigned buffers, bool is_plain)
 
 void frame_clear_depth_of(struct frame *frame, GLuint framebuffer)
 {
-    settle_depth(frame);
+    release_depth_buffer(frame);
     passes_clear(&frame->passes, &(struct target){.framebuffer = framebuffer});
 }
 
@@ -186,7 +192,7 @@ void frame_bind(struct frame *frame, GLenum binding, GLuint framebuffer)
 void frame_leave(struct frame *frame)
 {
     if (!is_compiling(frame)) {
-        settle_depth(frame);
+        release_depth_buffer(frame);
         if (frame->hud_is_unsaved)
             read_color(frame->reader, world_source(frame), frame->size, frame->transfer, PLANE_AFTER_HUD);
     }

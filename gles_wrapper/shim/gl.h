@@ -1,4 +1,4 @@
-/* The part of OpenGL and OpenGL ES that the shim uses. */
+/* The GL dispatch table: the types and functions of OpenGL and OpenGL ES that the shim uses. */
 #pragma once
 
 #include <stdbool.h>

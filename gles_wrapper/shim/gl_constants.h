@@ -1,4 +1,4 @@
-/* The values of the Khronos registry, for the part of GL that the shim uses. */
+/* GL's enumerants: the values of the Khronos registry, for the part of GL that the shim uses. */
 #pragma once
 
 enum {

@@ -1,7 +1,7 @@
 /* The hooks of GLX. */
+#include "context_state.h"
 #include "hook.h"
-#include "tap.h"
-#include "watch.h"
+#include "tracker.h"
 
 enum { GLX_WIDTH = 0x801D, GLX_HEIGHT = 0x801E };
 
@@ -62,39 +62,39 @@ static const struct window_system GLX = {
 
 static void swap(void (*next)(void *, uintptr_t), void *display, uintptr_t drawable)
 {
-    watch_enter_swap(&GLX, drawable);
+    tracker_enter_swap(&GLX, drawable);
     if (next)
         next(display, drawable);
-    watch_leave_swap();
+    tracker_leave_swap();
 }
 
 static int entered(int changed, void *context)
 {
     if (changed)
-        watch_enter_context(&GLX, context);
+        tracker_enter_context(&GLX, context);
     return changed;
 }
 
 static int change_context(int (*next)(void *, uintptr_t, void *), void *display, uintptr_t draw, void *context)
 {
-    watch_leave_context(context, draw);
+    tracker_leave_context(context, draw);
     return entered(next && next(display, draw, context), context);
 }
 
 static int change_context_and_read(int (*next)(void *, uintptr_t, uintptr_t, void *), void *display, uintptr_t draw,
                                    uintptr_t read, void *context)
 {
-    watch_leave_context(context, draw);
+    tracker_leave_context(context, draw);
     return entered(next && next(display, draw, read, context), context);
 }
 
-#define CREATION_HOOK(name, parameters, arguments)                       \
+#define CREATION_HOOK(name, parameters, arguments)                        \
     static void *name##_body(void *(*next)parameters HOOK_AND parameters) \
-    {                                                                    \
-        void *context = next ? next arguments : NULL;                    \
-        tap_forget(context);                                             \
-        return context;                                                  \
-    }                                                                    \
+    {                                                                     \
+        void *context = next ? next arguments : NULL;                     \
+        context_state_forget(context);                                    \
+        return context;                                                   \
+    }                                                                     \
     HOOK(void *, name, name##_body, parameters, arguments)
 
 HOOK(void, glXSwapBuffers, swap, (void *display, uintptr_t drawable), (display, drawable));
@@ -105,8 +105,9 @@ CREATION_HOOK(glXCreateContext, (void *display, void *visual, void *shared, int 
               (display, visual, shared, direct));
 CREATION_HOOK(glXCreateNewContext, (void *display, void *config, int type, void *shared, int direct),
               (display, config, type, shared, direct));
-CREATION_HOOK(glXCreateContextAttribsARB, (void *display, void *config, void *shared, int direct, const int *wishes),
-              (display, config, shared, direct, wishes));
+CREATION_HOOK(glXCreateContextAttribsARB,
+              (void *display, void *config, void *shared, int direct, const int *attributes),
+              (display, config, shared, direct, attributes));
 HOOK(void *, glXGetProcAddress, hook_get_proc_address, (const char *name), (name));
 HOOK(void *, glXGetProcAddressARB, hook_get_proc_address, (const char *name), (name));
 

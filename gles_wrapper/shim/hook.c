@@ -6,11 +6,11 @@
 #include "api.h"
 
 /* Not strcmp, which may be what the caller of dlsym is about to wrap. */
-EARLY static bool same(const char *one, const char *other)
+EARLY static bool same(const char *first, const char *second)
 {
-    while (*one && *one == *other)
-        one++, other++;
-    return *one == *other;
+    while (*first && *first == *second)
+        first++, second++;
+    return *first == *second;
 }
 
 EARLY static struct hook *find(struct hook *const *hooks, const char *name)
@@ -47,7 +47,7 @@ void *hook_link(struct hook *hook)
     return hook->targets[0] = linker_is_ours(address) ? NULL : address;
 }
 
-void *hook_stand_in(struct hook *hook, void *address)
+void *hook_trampoline(struct hook *hook, void *address)
 {
     if (!hook || !address || linker_is_ours(address))
         return address;
@@ -56,7 +56,7 @@ void *hook_stand_in(struct hook *hook, void *address)
         if (atomic_compare_exchange_strong(&hook->targets[route], &target, address))
             linker_pin(address);
         if (!target || target == address)
-            return hook->stand_ins[route];
+            return hook->trampolines[route];
     }
     return address;
 }
@@ -66,5 +66,5 @@ void *hook_get_proc_address(void *(*next)(const char *), const char *name)
     void *ours = name ? api_entry_point(name) : NULL;
     if (ours || !next)
         return ours;
-    return hook_stand_in(name ? hook_named(name) : NULL, next(name));
+    return hook_trampoline(name ? hook_named(name) : NULL, next(name));
 }

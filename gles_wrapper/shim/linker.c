@@ -56,8 +56,8 @@ void *linker_find_in_gl(const char *name)
 
 void linker_pin(const void *address)
 {
-    Dl_info about;
-    if (address && dladdr(address, &about) && !dlopen(about.dli_fname, RTLD_LAZY | RTLD_NOLOAD))
+    Dl_info info;
+    if (address && dladdr(address, &info) && !dlopen(info.dli_fname, RTLD_LAZY | RTLD_NOLOAD))
         dlerror();
 }
 

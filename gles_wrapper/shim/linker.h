@@ -1,4 +1,4 @@
-/* Finds other libraries' functions, past our own dlsym. */
+/* Symbol look-up in the dynamic linker: finds other libraries' functions, past our own dlsym. */
 #pragma once
 
 #include <stdbool.h>

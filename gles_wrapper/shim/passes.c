@@ -15,29 +15,59 @@ static bool is_on_screen(const struct passes *passes, const struct pass *pass)
     return pass->target.framebuffer == passes->screen.framebuffer;
 }
 
-/* From 0 to 1: how well an area could fill the screen. Off the screen a smaller size is usual, another shape not. */
-static void place(const struct passes *passes, struct pass *pass, struct rectangle area)
+static bool has_perspective(const struct pass *pass)
+{
+    return pass->report.perspective_draws > 0;
+}
+
+/* Off the screen a smaller size is usual, and another aspect ratio is not. */
+static float off_screen_fit(struct rectangle area, struct rectangle screen)
+{
+    float x_scale = (float)area.width / screen.width;
+    float y_scale = (float)area.height / screen.height;
+    float aspect_match = x_scale < y_scale ? x_scale / y_scale : y_scale / x_scale;
+    float width_share = x_scale < 1 ? x_scale : 1;
+    return aspect_match * aspect_match * width_share;
+}
+
+/* Sets the pass's area, and its fit to the screen. */
+static void set_area(const struct passes *passes, struct pass *pass, struct rectangle area)
 {
     struct rectangle screen = passes->screen.area;
-    pass->report.area = is_on_screen(passes, pass) ? rectangle_overlap(area, screen) : area;
-    float across = (float)area.width / screen.width, up = (float)area.height / screen.height;
-    float shape = across < up ? across / up : up / across;
-    if (!rectangle_pixels(pass->report.area) || rectangle_pixels(area) > MAX_PIXELS)
+    bool on_screen = is_on_screen(passes, pass);
+    pass->report.area = on_screen ? rectangle_intersection(area, screen) : area;
+    int64_t visible_pixels = rectangle_pixels(pass->report.area);
+    if (!visible_pixels || rectangle_pixels(area) > MAX_PIXELS)
         pass->fit = 0;
-    else if (is_on_screen(passes, pass))
-        pass->fit = (float)rectangle_pixels(pass->report.area) / rectangle_pixels(screen);
+    else if (on_screen)
+        pass->fit = (float)visible_pixels / rectangle_pixels(screen);
     else
-        pass->fit = shape * shape * (across < 1 ? across : 1);
+        pass->fit = off_screen_fit(area, screen);
+}
+
+static uint32_t count_on_framebuffer(const struct passes *passes, GLuint framebuffer)
+{
+    uint32_t count = 0;
+    for (uint32_t index = 0; index < passes->count; index++)
+        if (passes->list[index].target.framebuffer == framebuffer)
+            count++;
+    return count;
+}
+
+/* Once the list is full its last entry is reused, or the one before if the last holds the world. */
+static struct pass *allocate(struct passes *passes)
+{
+    if (passes->count < MAX_PASSES)
+        return &passes->list[passes->count++];
+    struct pass *last = &passes->list[MAX_PASSES - 1];
+    return last == passes->world ? last - 1 : last;
 }
 
 static struct pass *add(struct passes *passes, const struct target *target, struct rectangle viewport)
 {
-    uint32_t ordinal = 1;
-    for (uint32_t index = 0; index < passes->count; index++)
-        ordinal += passes->list[index].target.framebuffer == target->framebuffer;
-    struct pass *pass = &passes->list[passes->count < MAX_PASSES ? passes->count++ : MAX_PASSES - 1];
-    pass -= pass == passes->world; /* The list is full, and its end is written over. */
-    memset(pass, 0, offsetof(struct pass, sightings.list));
+    uint32_t ordinal = count_on_framebuffer(passes, target->framebuffer) + 1;
+    struct pass *pass = allocate(passes);
+    memset(pass, 0, offsetof(struct pass, matrix_samples.list));
     pass->report = (struct pass_report){
         .name = {target->framebuffer, ordinal},
         .depth_bits = target->depth_bits,
@@ -46,7 +76,7 @@ static struct pass *add(struct passes *passes, const struct target *target, stru
     pass->target = *target;
     pass->viewport = viewport;
     pass->convention.range[1] = 1;
-    place(passes, pass, viewport);
+    set_area(passes, pass, viewport);
     return pass;
 }
 
@@ -60,12 +90,14 @@ static bool continues(const struct pass *pass, const struct target *target, cons
 }
 
 /* Another player's part of a split screen: as large as the world's, and beside it. */
-static bool adjoins(const struct pass *world, const struct target *target, const struct draw *draw)
+static bool is_split_screen(const struct pass *world, const struct target *target, const struct draw *draw)
 {
-    return world && draw->perspective && draw->writes_depth && target_shares_depth(&world->target, target)
-        && abs(draw->viewport.width - world->viewport.width) <= 1
-        && abs(draw->viewport.height - world->viewport.height) <= 1
-        && !rectangle_pixels(rectangle_overlap(world->viewport, draw->viewport));
+    if (!world || !draw->perspective || !draw->writes_depth || !target_shares_depth(&world->target, target))
+        return false;
+    bool is_same_width = abs(draw->viewport.width - world->viewport.width) <= 1;
+    bool is_same_height = abs(draw->viewport.height - world->viewport.height) <= 1;
+    bool overlaps = rectangle_pixels(rectangle_intersection(world->viewport, draw->viewport)) > 0;
+    return is_same_width && is_same_height && !overlaps;
 }
 
 struct pass *passes_find(struct passes *passes, const struct target *target, const struct draw *draw)
@@ -74,19 +106,20 @@ struct pass *passes_find(struct passes *passes, const struct target *target, con
         if (continues(&passes->list[index], target, draw))
             return &passes->list[index];
     struct pass *world = passes->world;
-    if (!adjoins(world, target, draw))
+    if (!is_split_screen(world, target, draw))
         return add(passes, target, draw->viewport);
     world->viewport = draw->viewport;
     world->is_cleared = false;
-    place(passes, world, rectangle_around(world->report.area, draw->viewport));
+    set_area(passes, world, rectangle_union(world->report.area, draw->viewport));
     return world;
 }
 
 /* Without any perspective in the pass, its world is orthographic or its matrices are hidden from us. */
 bool pass_is_solid(const struct pass *pass, const struct draw *draw)
 {
-    return pass->target.depth_bits && draw->tests_depth
-        && (draw->perspective || (!pass->report.perspective_draws && !draw->is_quad));
+    if (!pass->target.depth_bits || !draw->tests_depth)
+        return false;
+    return draw->perspective || (!has_perspective(pass) && !draw->is_quad);
 }
 
 /* Engines draw shadows, reflections and skies before the world, and weapons and icons, which are small, after it.
@@ -94,18 +127,36 @@ bool pass_is_solid(const struct pass *pass, const struct draw *draw)
 static bool displaces_world(const struct passes *passes, const struct pass *pass)
 {
     const struct pass *world = passes->world;
-    if (passes->named.ordinal)
-        return memcmp(&passes->named, &pass->report.name, sizeof passes->named) == 0 && pass->fit > 0;
-    if (pass->report.flaw || !world)
-        return !pass->report.flaw;
-    if (world->report.perspective_draws && !pass->report.perspective_draws)
+    if (passes->named.ordinal) {
+        bool is_named = memcmp(&passes->named, &pass->report.name, sizeof passes->named) == 0;
+        return is_named && pass->fit > 0;
+    }
+    if (pass->report.flaw != FLAW_NONE)
         return false;
-    if (pass > world && (is_on_screen(passes, pass) || !is_on_screen(passes, world)))
+    if (!world)
+        return true;
+    if (has_perspective(world) && !has_perspective(pass))
+        return false;
+    bool is_later = pass > world;
+    bool leaves_screen = is_on_screen(passes, world) && !is_on_screen(passes, pass);
+    if (is_later && !leaves_screen)
         return pass->report.score >= passes->best_score / 2;
     return pass->report.score > 2 * world->report.score;
 }
 
-void passes_count(struct passes *passes, struct pass *pass, const struct target *target, const struct draw *draw)
+/* For a pass that has solid draws. */
+static enum flaw find_flaw(const struct pass *pass)
+{
+    if (!pass->writes_depth)
+        return FLAW_NO_DEPTH_WRITES;
+    if (!pass->writes_color)
+        return FLAW_NO_COLOR;
+    if (pass->fit == 0)
+        return FLAW_UNSEEN;
+    return FLAW_NONE;
+}
+
+void passes_add_draw(struct passes *passes, struct pass *pass, const struct target *target, const struct draw *draw)
 {
     struct pass_report *report = &pass->report;
     report->draws++;
@@ -116,10 +167,7 @@ void passes_count(struct passes *passes, struct pass *pass, const struct target 
         pass->writes_color |= draw->writes_color && target->has_color;
         pass->weight += draw->weight;
         report->score = pass->weight * pass->fit;
-        report->flaw = !pass->writes_depth ? FLAW_NO_DEPTH_WRITES
-            : !pass->writes_color          ? FLAW_NO_COLOR
-            : pass->fit == 0               ? FLAW_UNSEEN
-                                           : FLAW_NONE;
+        report->flaw = find_flaw(pass);
     }
     if (displaces_world(passes, pass))
         passes->world = pass;
@@ -127,18 +175,24 @@ void passes_count(struct passes *passes, struct pass *pass, const struct target 
         passes->best_score = report->score;
 }
 
-void pass_vote(struct pass *pass, struct convention convention, const struct draw *draw)
+/* A weapon is kept out of walls by a range at the near end, which in perspective the world hardly reaches. */
+static void note_weapon_range(struct pass *pass, struct depth_convention convention, const struct draw *draw)
 {
-    /* A weapon is kept out of walls by a range at the near end, which in perspective the world hardly reaches. */
-    float end = convention.reversed ? 1 - convention.range[0] : convention.range[1];
-    if (draw->perspective && end <= 0.5f && end > pass->weapon_depth)
-        pass->weapon_depth = end;
-    /* Boyer and Moore's majority vote. */
+    float far_end = convention.reversed ? 1 - convention.range[0] : convention.range[1];
+    if (draw->perspective && far_end <= 0.5f && far_end > pass->weapon_depth)
+        pass->weapon_depth = far_end;
+}
+
+/* Boyer and Moore's majority vote, weighted. */
+void pass_vote(struct pass *pass, struct depth_convention convention, const struct draw *draw)
+{
+    note_weapon_range(pass, convention, draw);
     int64_t weight = draw->weight;
-    pass->convention_lead += memcmp(&convention, &pass->convention, sizeof convention) == 0 ? weight : -weight;
+    bool agrees = memcmp(&convention, &pass->convention, sizeof convention) == 0;
+    pass->convention_lead += agrees ? weight : -weight;
     if (pass->convention_lead < 0) {
         pass->convention = convention;
-        pass->convention_lead *= -1;
+        pass->convention_lead = -pass->convention_lead;
     }
 }
 
@@ -149,17 +203,18 @@ void passes_clear(struct passes *passes, const struct target *target)
             pass->is_cleared = true;
 }
 
-void passes_report(const struct passes *passes, struct picture *picture)
+void passes_report(const struct passes *passes, struct readback *readback)
 {
     const struct pass *world = passes->world;
-    picture->pass_count = passes->count;
+    readback->pass_count = passes->count;
     for (uint32_t index = 0; index < passes->count; index++)
-        picture->passes[index] = passes->list[index].report;
-    picture->world = world ? world - passes->list : NO_PASS;
-    if (world) {
-        picture->convention = world->convention;
-        picture->weapon_depth = world->weapon_depth;
-        picture->sighting_count = world->sightings.count;
-        memcpy(picture->sightings, world->sightings.list, world->sightings.count * sizeof *picture->sightings);
-    }
+        readback->passes[index] = passes->list[index].report;
+    readback->world = world ? world - passes->list : NO_PASS;
+    if (!world)
+        return;
+    const struct matrix_samples *samples = &world->matrix_samples;
+    readback->convention = world->convention;
+    readback->weapon_depth = world->weapon_depth;
+    readback->matrix_sample_count = samples->count;
+    memcpy(readback->matrix_samples, samples->list, samples->count * sizeof *samples->list);
 }

@@ -39,7 +39,7 @@ static bool describe(struct matrix_uniform *matrix, struct program *program, con
     if (is_columns && strlen(name) > 3 && strcmp(name + strlen(name) - 3, "[0]") == 0)
         name[strlen(name) - 3] = '\0';
     *matrix = (struct matrix_uniform){.block = NO_BLOCK, .location_count = 1};
-    memcpy(matrix->name, name, lesser(strlen(name), NAME_BYTES - 1));
+    memcpy(matrix->name, name, min_int(strlen(name), NAME_BYTES - 1));
     if (context->uniform_blocks) {
         gl->GetActiveUniformsiv(program->name, 1, &index, GL_UNIFORM_BLOCK_INDEX, &matrix->block);
         gl->GetActiveUniformsiv(program->name, 1, &index, GL_UNIFORM_OFFSET, &matrix->offset);

@@ -1,8 +1,8 @@
-/* Which matrices the game's shader programs have. Each program is asked once. */
+/* Shader introspection: a cache of the matrix uniforms of the game's programs. Each program is asked once. */
 #pragma once
 
 #include "context.h"
-#include "picture.h"
+#include "readback.h"
 
 enum { MAX_PROGRAM_MATRICES = 12, PROGRAM_CACHE = 251, NO_BLOCK = -1 };
 

@@ -19,8 +19,8 @@ static void shrink(struct reader *reader, struct source *source, struct size siz
     const GLenum formats[] = {srgb ? GL_SRGB8_ALPHA8 : GL_RGBA8, GL_NONE};
     for (int step = 0; source->area.width > size.width || source->area.height > size.height; step++) {
         struct rectangle area = {
-            .width = lesser(source->area.width, greater(size.width, (source->area.width + 1) / 2)),
-            .height = lesser(source->area.height, greater(size.height, (source->area.height + 1) / 2)),
+            .width = min_int(source->area.width, max_int(size.width, (source->area.width + 1) / 2)),
+            .height = min_int(source->area.height, max_int(size.height, (source->area.height + 1) / 2)),
         };
         if (!copy_from(&reader->scaled_color[step % 2], &reader->context.gl, source, COPY_COLOR, formats, area))
             return;
@@ -31,8 +31,8 @@ bool read_color(struct reader *reader, struct source source, struct size size, s
                 enum plane_name name)
 {
     const struct context *context = &reader->context;
-    struct reading reading;
-    reading_begin(&reading, reader, source.framebuffer);
+    struct read_scope scope;
+    read_scope_begin(&scope, reader, source.framebuffer);
     /* A multisampled window can be read as it is, but Mesa then gives one sample of each pixel. */
     if (context->blit && gl_integer(&context->gl, GL_SAMPLE_BUFFERS))
         copy_from(&reader->resolved_color, &context->gl, &source, COPY_COLOR, RESOLVE_FORMATS, source.area);
@@ -40,6 +40,6 @@ bool read_color(struct reader *reader, struct source source, struct size size, s
         shrink(reader, &source, size);
     bool done = context->software ? strips_read(transfer, &context->gl, name, source.area, size)
                                   : transfer_read(transfer, context, name, source.area, GL_RGBA, GL_UNSIGNED_BYTE);
-    reading_end(&reading, reader);
+    read_scope_end(&scope, reader);
     return done;
 }

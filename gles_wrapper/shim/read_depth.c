@@ -1,4 +1,4 @@
-#include "companion.h"
+#include "aux_context.h"
 #include "depth_pack.h"
 #include "reader.h"
 #include "strips.h"
@@ -9,7 +9,9 @@ static const GLenum *formats_of(int bits)
     static const GLenum narrow[] = {GL_DEPTH_COMPONENT16, GL_NONE};
     static const GLenum usual[] = {GL_DEPTH24_STENCIL8, GL_DEPTH_COMPONENT24, GL_NONE};
     static const GLenum wide[] = {GL_DEPTH_COMPONENT32F, GL_DEPTH32F_STENCIL8, GL_DEPTH_COMPONENT32, GL_NONE};
-    return bits <= 16 ? narrow : bits <= 24 ? usual : wide;
+    if (bits <= 16)
+        return narrow;
+    return bits <= 24 ? usual : wide;
 }
 
 static bool read_packed(struct reader *reader, GLuint texture, struct size extent, struct rectangle area,
@@ -57,8 +59,8 @@ static bool read_games_texture(struct reader *reader, GLuint texture, struct rec
     return extent.width && extent.height && read_packed(reader, texture, extent, area, size, transfer);
 }
 
-static bool read_here(struct reader *reader, struct source source, const struct target *target, struct size size,
-                      struct transfer *transfer)
+static bool read_in_game_context(struct reader *reader, struct source source, const struct target *target,
+                                 struct size size, struct transfer *transfer)
 {
     const struct context *context = &reader->context;
     struct rectangle scaled = {0, 0, size.width, size.height};
@@ -77,16 +79,16 @@ static bool read_here(struct reader *reader, struct source source, const struct 
 
 enum status read_depth(struct reader *reader, struct source source, struct size size, struct transfer *transfer)
 {
-    struct reading reading;
-    size = (struct size){lesser(size.width, source.area.width), lesser(size.height, source.area.height)};
-    transfer->picture.planes[PLANE_DEPTH].sample_bytes = 0;
-    reading_begin(&reading, reader, source.framebuffer);
+    struct read_scope scope;
+    size = (struct size){min_int(size.width, source.area.width), min_int(size.height, source.area.height)};
+    transfer->readback.planes[PLANE_DEPTH].sample_bytes = 0;
+    read_scope_begin(&scope, reader, source.framebuffer);
     struct target target = target_query(&reader->context);
-    bool done = target.depth_bits && read_here(reader, source, &target, size, transfer);
-    reading_end(&reading, reader);
+    bool done = target.depth_bits && read_in_game_context(reader, source, &target, size, transfer);
+    read_scope_end(&scope, reader);
     if (!target.depth_bits)
         return STATUS_NO_DEPTH_BUFFER;
     if (!done && !reader->context.blit)
-        done = companion_read_depth(reader, &target, source.area, size, transfer);
+        done = aux_context_read_depth(reader, &target, source.area, size, transfer);
     return done ? STATUS_OK : STATUS_DEPTH_UNREADABLE;
 }

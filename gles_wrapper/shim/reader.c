@@ -1,22 +1,22 @@
 #include "reader.h"
 
-void reading_begin(struct reading *reading, const struct reader *reader, GLuint framebuffer)
+void read_scope_begin(struct read_scope *scope, const struct reader *reader, GLuint framebuffer)
 {
     const struct window_system *system = reader->system;
-    state_borrow(&reading->state, &reader->context, framebuffer);
-    reading->other_surface = 0;
+    state_save(&scope->state, &reader->context, framebuffer);
+    scope->other_surface = 0;
     if (system && !framebuffer && system->current_read_surface() != system->current_window()) {
-        reading->other_surface = system->current_read_surface();
+        scope->other_surface = system->current_read_surface();
         system->make_current(system->current_context(), system->current_window());
     }
     state_select_drawn_buffer(&reader->context, framebuffer);
 }
 
-void reading_end(const struct reading *reading, const struct reader *reader)
+void read_scope_end(const struct read_scope *scope, const struct reader *reader)
 {
-    if (reading->other_surface)
-        reader->system->make_current(reader->system->current_context(), reading->other_surface);
-    state_return(&reading->state, &reader->context);
+    if (scope->other_surface)
+        reader->system->make_current(reader->system->current_context(), scope->other_surface);
+    state_restore(&scope->state, &reader->context);
 }
 
 void reader_delete(struct reader *reader)

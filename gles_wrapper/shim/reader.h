@@ -1,4 +1,5 @@
-/* Reads colour and depth out of the current context, scaled on the GPU, and leaves the game's state as it was. */
+/* The framebuffer reader: reads colour and depth out of the current context, scaled on the GPU, and leaves the
+ * game's state as it was. */
 #pragma once
 
 #include "copy.h"
@@ -15,7 +16,7 @@ struct reader {
     struct copy resolved_color, scaled_color[2], resolved_depth, scaled_depth, packed_depth;
     struct depth_program program;
     /* A second context on the same window, for GLES 1 and 2, which cannot copy a depth buffer themselves. */
-    struct companion *companion;
+    struct aux_context *aux_context;
 };
 
 /* `size` is the most that is wanted. A context that cannot scale gives the area as it is. */
@@ -23,15 +24,15 @@ bool read_color(struct reader *reader, struct source source, struct size size, s
                 enum plane_name name);
 enum status read_depth(struct reader *reader, struct source source, struct size size, struct transfer *transfer);
 
-/* These go around a read. They borrow the state, and point reading at the source, even if that is a window and
- * the game reads from another surface. */
-struct reading {
-    struct state state;
+/* These go around a read. They save and restore the state, and point reading at the source, even if that is a window
+ * and the game reads from another surface. */
+struct read_scope {
+    struct saved_state state;
     uintptr_t other_surface;
 };
 
-void reading_begin(struct reading *reading, const struct reader *reader, GLuint framebuffer);
-void reading_end(const struct reading *reading, const struct reader *reader);
+void read_scope_begin(struct read_scope *scope, const struct reader *reader, GLuint framebuffer);
+void read_scope_end(const struct read_scope *scope, const struct reader *reader);
 
-/* Deletes its GL objects. The state must be borrowed. */
+/* Deletes its GL objects. The state must have been saved. */
 void reader_delete(struct reader *reader);

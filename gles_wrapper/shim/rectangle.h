@@ -12,14 +12,14 @@ struct rectangle {
     int32_t x, y, width, height;
 };
 
-static inline int lesser(int one, int other)
+static inline int min_int(int first, int second)
 {
-    return one < other ? one : other;
+    return first < second ? first : second;
 }
 
-static inline int greater(int one, int other)
+static inline int max_int(int first, int second)
 {
-    return one > other ? one : other;
+    return first > second ? first : second;
 }
 
 static inline int64_t rectangle_pixels(struct rectangle area)
@@ -27,24 +27,24 @@ static inline int64_t rectangle_pixels(struct rectangle area)
     return area.width > 0 && area.height > 0 ? (int64_t)area.width * area.height : 0;
 }
 
-static inline bool rectangle_equals(struct rectangle one, struct rectangle other)
+static inline bool rectangle_equals(struct rectangle first, struct rectangle second)
 {
-    return one.x == other.x && one.y == other.y && one.width == other.width && one.height == other.height;
+    return first.x == second.x && first.y == second.y && first.width == second.width && first.height == second.height;
 }
 
 /* Where they do not meet, the result has no pixels. */
-static inline struct rectangle rectangle_overlap(struct rectangle one, struct rectangle other)
+static inline struct rectangle rectangle_intersection(struct rectangle first, struct rectangle second)
 {
-    int x = greater(one.x, other.x), y = greater(one.y, other.y);
-    int right = lesser(one.x + one.width, other.x + other.width);
-    int top = lesser(one.y + one.height, other.y + other.height);
+    int x = max_int(first.x, second.x), y = max_int(first.y, second.y);
+    int right = min_int(first.x + first.width, second.x + second.width);
+    int top = min_int(first.y + first.height, second.y + second.height);
     return (struct rectangle){x, y, right - x, top - y};
 }
 
-static inline struct rectangle rectangle_around(struct rectangle one, struct rectangle other)
+static inline struct rectangle rectangle_union(struct rectangle first, struct rectangle second)
 {
-    int x = lesser(one.x, other.x), y = lesser(one.y, other.y);
-    int right = greater(one.x + one.width, other.x + other.width);
-    int top = greater(one.y + one.height, other.y + other.height);
+    int x = min_int(first.x, second.x), y = min_int(first.y, second.y);
+    int right = max_int(first.x + first.width, second.x + second.width);
+    int top = max_int(first.y + first.height, second.y + second.height);
     return (struct rectangle){x, y, right - x, top - y};
 }

@@ -9,9 +9,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "mailbox.h"
+#include "attach_page.h"
 
-enum { RING_VERSION = 2, SLOTS_OFFSET = 65536, LOOK_PERIOD_NS = 250000000 };
+enum { RING_VERSION = 2, SLOTS_OFFSET = 65536, POLL_PERIOD_NS = 250000000 };
 
 struct ring_header {
     char magic[8];
@@ -19,8 +19,8 @@ struct ring_header {
     uint32_t slot_count;
     uint64_t slot_bytes;
     uint64_t period_ns;
-    struct wishes wishes;
-    _Atomic uint32_t written; /* Ours. Picture n is in slot n % slot_count. */
+    struct capture_config config;
+    _Atomic uint32_t written; /* Ours. Readback n is in slot n % slot_count. */
     _Atomic uint32_t taken;   /* The reader's. */
     _Atomic uint32_t status;  /* Ours. */
     uint32_t reserved;
@@ -28,13 +28,13 @@ struct ring_header {
 
 _Static_assert(offsetof(struct ring_header, written) == 48 && sizeof(struct ring_header) == 64, "ring.py must agree");
 
-static struct address address;
+static struct ring_address address;
 static struct ring_header *shared;
 /* A private copy, checked once: no later change to the shared one can make us write out of bounds. */
 static struct ring_header layout;
 static size_t ring_bytes;
 static pid_t writer;      /* It stays set, so that children of the writer never write. */
-static int64_t next_look; /* We look for a broadcaster, or for signs of life in one, only now and then. */
+static int64_t next_poll_ns; /* We look for a broadcaster, or for signs of life in one, only now and then. */
 
 static bool is_forked(void)
 {
@@ -45,16 +45,16 @@ static bool is_forked(void)
 static const char *live_path(void)
 {
     char *rest;
-    struct stat about;
+    struct stat info;
     unsigned long long inode = strtoull(address.text, &rest, 10);
-    bool lives = *rest == ':' && stat(rest + 1, &about) == 0 && about.st_ino == inode;
+    bool lives = *rest == ':' && stat(rest + 1, &info) == 0 && info.st_ino == inode;
     return lives ? rest + 1 : NULL;
 }
 
 static bool read_layout(int file)
 {
-    struct stat about;
-    ring_bytes = fstat(file, &about) == 0 ? about.st_size : 0;
+    struct stat info;
+    ring_bytes = fstat(file, &info) == 0 ? info.st_size : 0;
     return pread(file, &layout, sizeof layout, 0) == sizeof layout
         && memcmp(layout.magic, "GOVEMRNG", sizeof layout.magic) == 0
         && layout.version == RING_VERSION
@@ -86,36 +86,36 @@ static bool try_lock(bool keep, int64_t now)
     bool done = file >= 0 && read_layout(file) && flock(file, LOCK_EX | LOCK_NB) == 0 && (!keep || map(file));
     if (file >= 0)
         close(file);
-    next_look = done ? now : now + LOOK_PERIOD_NS;
+    next_poll_ns = done ? now : now + POLL_PERIOD_NS;
     return done;
 }
 
-static void let_go(void)
+static void unmap_ring(void)
 {
     if (shared)
         munmap(shared, ring_bytes);
     shared = NULL;
-    next_look = 0;
+    next_poll_ns = 0;
 }
 
 bool ring_has_room(int64_t now)
 {
     if (is_forked())
         return false;
-    struct address latest = mailbox_read();
+    struct ring_address latest = attach_page_read();
     if (strcmp(latest.text, address.text) != 0) {
-        let_go();
+        unmap_ring();
         address = latest;
     }
     if (ring_free_slot())
         return true;
-    if (now < next_look)
+    if (now < next_poll_ns)
         return false;
     if (!shared)
         return try_lock(false, now);
     if (!live_path())
-        let_go();
-    next_look = now + LOOK_PERIOD_NS;
+        unmap_ring();
+    next_poll_ns = now + POLL_PERIOD_NS;
     return false;
 }
 
@@ -129,9 +129,9 @@ int64_t ring_period_ns(void)
     return layout.period_ns;
 }
 
-struct wishes ring_wishes(void)
+struct capture_config ring_capture_config(void)
 {
-    return layout.wishes;
+    return layout.config;
 }
 
 size_t ring_slot_bytes(void)

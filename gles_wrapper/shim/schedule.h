@@ -1,4 +1,4 @@
-/* Picks, from a game's frames, as many as the stream has room for. Times are in nanoseconds. */
+/* Frame rate decimation: picks, from a game's frames, as many as the stream has room for. Times are in nanoseconds. */
 #pragma once
 
 #include <stdbool.h>

@@ -2,7 +2,7 @@
 
 #include "errors.h"
 
-static void switch_off(struct state *state, const struct gl *gl, GLenum name)
+static void switch_off(struct saved_state *state, const struct gl *gl, GLenum name)
 {
     if (!gl->IsEnabled(name))
         return;
@@ -10,7 +10,7 @@ static void switch_off(struct state *state, const struct gl *gl, GLenum name)
     gl->Disable(name);
 }
 
-static void set_packing(struct state *state, const struct gl *gl, GLenum name, GLint value)
+static void set_packing(struct saved_state *state, const struct gl *gl, GLenum name, GLint value)
 {
     GLint old = gl_integer(gl, name);
     if (old == value)
@@ -20,7 +20,7 @@ static void set_packing(struct state *state, const struct gl *gl, GLenum name, G
     gl->PixelStorei(name, value);
 }
 
-static void set_transfer(struct state *state, const struct gl *gl, GLenum name, float value)
+static void set_transfer(struct saved_state *state, const struct gl *gl, GLenum name, float value)
 {
     float old = value;
     gl->GetFloatv(name, &old);
@@ -31,7 +31,7 @@ static void set_transfer(struct state *state, const struct gl *gl, GLenum name, 
     gl->PixelTransferf(name, value);
 }
 
-static void borrow_switches(struct state *state, const struct context *context)
+static void save_switches(struct saved_state *state, const struct context *context)
 {
     /* The game's debug callback is not to hear of our calls. */
     if (context->debug_output)
@@ -43,7 +43,7 @@ static void borrow_switches(struct state *state, const struct context *context)
         switch_off(state, &context->gl, GL_FRAMEBUFFER_SRGB);
 }
 
-static void borrow_packing(struct state *state, const struct context *context)
+static void save_packing(struct saved_state *state, const struct context *context)
 {
     const struct gl *gl = &context->gl;
     set_packing(state, gl, GL_PACK_ALIGNMENT, 1);
@@ -62,7 +62,7 @@ static void borrow_packing(struct state *state, const struct context *context)
         gl->BindBuffer(GL_PIXEL_PACK_BUFFER, 0);
 }
 
-static void borrow_transfers(struct state *state, const struct gl *gl)
+static void save_pixel_transfers(struct saved_state *state, const struct gl *gl)
 {
     static const GLenum scales[] = {GL_RED_SCALE, GL_GREEN_SCALE, GL_BLUE_SCALE, GL_DEPTH_SCALE};
     static const GLenum offsets[] = {GL_RED_BIAS, GL_GREEN_BIAS, GL_BLUE_BIAS, GL_DEPTH_BIAS, GL_MAP_COLOR};
@@ -81,7 +81,7 @@ static GLenum drawn_buffer(const struct context *context, GLuint source)
     return context->es || gl_integer(&context->gl, GL_DOUBLEBUFFER) ? GL_BACK : GL_FRONT;
 }
 
-static void borrow_framebuffer(struct state *state, const struct context *context)
+static void save_framebuffer(struct saved_state *state, const struct context *context)
 {
     const struct gl *gl = &context->gl;
     if (context->read_binding)
@@ -101,17 +101,17 @@ void state_select_drawn_buffer(const struct context *context, GLuint source)
     error_take(&context->gl);
 }
 
-void state_borrow(struct state *state, const struct context *context, GLuint source)
+void state_save(struct saved_state *state, const struct context *context, GLuint source)
 {
-    *state = (struct state){.error = error_take(&context->gl), .source = source};
-    borrow_switches(state, context);
-    borrow_packing(state, context);
+    *state = (struct saved_state){.error = error_take(&context->gl), .source = source};
+    save_switches(state, context);
+    save_packing(state, context);
     if (context->legacy)
-        borrow_transfers(state, &context->gl);
-    borrow_framebuffer(state, context);
+        save_pixel_transfers(state, &context->gl);
+    save_framebuffer(state, context);
 }
 
-void state_return(const struct state *state, const struct context *context)
+void state_restore(const struct saved_state *state, const struct context *context)
 {
     const struct gl *gl = &context->gl;
     if (context->framebuffers)

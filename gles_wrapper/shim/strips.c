@@ -125,7 +125,7 @@ static bool shrink(struct strips *strips, bool averages)
 bool strips_read(struct transfer *transfer, const struct gl *gl, enum plane_name name, struct rectangle area,
                  struct size wanted)
 {
-    int factor = greater(1, lesser(MAX_FACTOR, lesser(area.width / wanted.width, area.height / wanted.height)));
+    int factor = max_int(1, min_int(MAX_FACTOR, min_int(area.width / wanted.width, area.height / wanted.height)));
     struct size size = {area.width / factor, area.height / factor};
     if (factor > 1 && name != PLANE_COLOR)
         size = (struct size){wanted.width, name == PLANE_DEPTH ? wanted.height : (wanted.height + 1) / 2};
@@ -145,6 +145,6 @@ bool strips_read(struct transfer *transfer, const struct gl *gl, enum plane_name
     if (done && strips.format == GL_BGRA)
         swap_red_and_blue(strips.pixels, (size_t)size.width * size.height);
     if (error_take(gl) || !done)
-        transfer->picture.planes[name].sample_bytes = 0;
-    return transfer->picture.planes[name].sample_bytes;
+        transfer->readback.planes[name].sample_bytes = 0;
+    return transfer->readback.planes[name].sample_bytes;
 }

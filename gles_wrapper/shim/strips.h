@@ -1,6 +1,7 @@
-/* Reading from a software renderer, where a blit costs the game's processor several times what this does.
+/* Strip-wise readback and downscaling, for a software renderer, where a blit costs the game's processor several
+ * times what this does.
  *
- * The area is read a few rows at a time, which stay in the cache. The state must be borrowed.
+ * The area is read a few rows at a time, which stay in the cache. The game's state must have been saved.
  */
 #pragma once
 

@@ -29,8 +29,8 @@ struct target target_query(const struct context *context)
     return target;
 }
 
-bool target_shares_depth(const struct target *one, const struct target *other)
+bool target_shares_depth(const struct target *first, const struct target *second)
 {
-    return one->depth_bits && other->depth_bits && one->depth.type == other->depth.type
-        && one->depth.name == other->depth.name;
+    return first->depth_bits && second->depth_bits && first->depth.type == second->depth.type
+        && first->depth.name == second->depth.name;
 }

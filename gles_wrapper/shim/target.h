@@ -1,4 +1,4 @@
-/* A framebuffer, as far as it matters for finding and copying the world. */
+/* A render target: a framebuffer, as far as it matters for finding and copying the world. */
 #pragma once
 
 #include "context.h"
@@ -18,4 +18,4 @@ struct target {
 GLuint target_framebuffer(const struct context *context);
 /* Describes the framebuffer that is bound for drawing. */
 struct target target_query(const struct context *context);
-bool target_shares_depth(const struct target *one, const struct target *other);
+bool target_shares_depth(const struct target *first, const struct target *second);

@@ -1,4 +1,4 @@
-/* What the shim needs of EGL or GLX. All of it concerns the calling thread. */
+/* The window system interface: what the shim needs of EGL or GLX. All of it concerns the calling thread. */
 #pragma once
 
 #include "gl.h"
@@ -13,5 +13,5 @@ struct window_system {
     /* The window stays the current one. */
     bool (*make_current)(void *context, uintptr_t read_surface);
     /* Makes a context that shares the current one's objects and can copy depth. Either may be NULL. */
-    void *(*create_companion)(void);
+    void *(*create_aux_context)(void);
 };

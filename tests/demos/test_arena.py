@@ -6,19 +6,19 @@ import pytest
 
 from govem_demos import open_game
 from govem_demos.arena.bot import TICK
+from govem_demos.arena.game_map import DAIS, HALF_LENGTH, HALF_WIDTH, RED_SPAWNS, TERRACE, WAYPOINTS, build_map
 from govem_demos.arena.hud import lay_out_hud
-from govem_demos.arena.level import DAIS, HALF_LENGTH, HALF_WIDTH, POSTS, RED_SPAWNS, TERRACE, build_level
-from govem_demos.arena.match import WINNING_SCORE, Match
-from govem_demos.arena.routes import Routes
+from govem_demos.arena.match import WINNING_SCORE, Deathmatch
+from govem_demos.arena.navigation import FlowField
 from govem_demos.arena.terrain import STEP, Terrain
 from govem_demos.engine import font
 from govem_demos.engine.matrices import facing, translation, view_from
-from tests.demos.pictures import shoot
+from tests.demos.screenshots import shoot
 
 
 @pytest.fixture(scope="module")
 def terrain():
-    return Terrain(build_level(np.random.default_rng(0)).solid)
+    return Terrain(build_map(np.random.default_rng(0)).solid)
 
 
 def read_digits(pixels):
@@ -55,27 +55,27 @@ def test_each_bot_is_drawn_where_it_stands_in_the_color_of_its_team():
             assert (blue - red if bot.team else red - blue) > 60
 
 
-def test_the_terrain_follows_the_level(terrain):
+def test_the_terrain_follows_the_map(terrain):
     assert [terrain.ground(place) for place in (-10, 3, 13j, -6)] == pytest.approx([0, DAIS, TERRACE, 0.5], abs=0.01)
     assert terrain.clear_share(-5 + 9j, 1.7, 5 + 9j, 1.7) == 1
     assert terrain.clear_share(6j, 1, 16j, 1) == pytest.approx(0.5, abs=0.03)
 
 
-def test_every_post_can_be_reached_from_the_gates(terrain):
-    routes = Routes(terrain)
+def test_every_waypoint_can_be_reached_from_the_gates(terrain):
+    flow_field = FlowField(terrain)
     for place in RED_SPAWNS:
-        for post in POSTS:
+        for waypoint in WAYPOINTS:
             walker = place
             for _ in range(400):
-                ahead = walker + 0.2 * routes.direction(walker, post)
+                ahead = walker + 0.2 * flow_field.direction(walker, waypoint)
                 assert terrain.ground(ahead) - terrain.ground(walker) <= STEP
                 walker = ahead
-            assert abs(walker - post) < 0.5
+            assert abs(walker - waypoint) < 0.5
 
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_round_is_fought_to_its_end_and_another_begins(terrain, seed):
-    match = Match(terrain, seed)
+    match = Deathmatch(terrain, seed)
     lives, heights, turns, final = set(), set(), [], None
     while match.round_start == 0:
         assert match.time < 200

@@ -23,7 +23,7 @@ def frames_of(name, count, seed=0, fps=30):
         return [read_frame(Camera(game.projection, game.view)) for _ in game.play(fps, count, real_time=False)]
 
 
-def same_picture(first, second):
+def same_frame(first, second):
     return all(np.array_equal(getattr(first, plane), getattr(second, plane)) for plane in ("y", "u", "v", "depth"))
 
 
@@ -35,7 +35,7 @@ def test_record_writes_every_frame_with_its_depth_and_camera(tmp_path):
     clip = open_clip(path)
     assert clip.fps == 25
     for recorded, drawn in zip(clip, frames_of("arena", 12, seed=3, fps=25), strict=True):
-        assert same_picture(recorded, drawn)
+        assert same_frame(recorded, drawn)
         assert np.allclose(recorded.camera.view, drawn.camera.view, atol=1e-5)
         assert np.allclose(recorded.camera.projection, drawn.camera.projection, atol=1e-5)
 
@@ -49,12 +49,12 @@ def test_record_leaves_a_file_that_is_in_its_way(tmp_path):
 
 
 @pytest.mark.parametrize(("module", "has_camera"), [("govem_demos", False), ("govem_demos.examples.broadcast", True)])
-def test_a_game_in_real_time_gives_govem_the_same_pictures(module, has_camera):
+def test_a_game_in_real_time_gives_govem_the_same_frames(module, has_camera):
     expected = frames_of("gloss", 20)
     command = [sys.executable, "-m", module, "gloss", "--size", "176x144", "--fps", "30", "--frames", "20"]
     with GameCapture(command, size=SIZE) as capture:
         captured = list(islice(capture, 1000))
-    numbers = [next(n for n, drawn in enumerate(expected) if same_picture(frame, drawn)) for frame in captured]
+    numbers = [next(n for n, drawn in enumerate(expected) if same_frame(frame, drawn)) for frame in captured]
     assert numbers == sorted(numbers)
     assert len(set(numbers)) > 1
     for frame, number in zip(captured, numbers, strict=True):

@@ -4,13 +4,13 @@ import pytest
 from govem_demos import GAMES, DemoError, open_game
 from govem_demos.engine.matrices import Z, rotation, translation
 from grencoder.frame import FAR
-from tests.demos.pictures import mismatch, shoot, shots, to_world
+from tests.demos.screenshots import mismatch, shoot, shots, to_world
 
 every_game = pytest.mark.parametrize("name", GAMES)
 
 
 @every_game
-def test_a_picture_depends_on_the_seed_and_the_time_alone(name):
+def test_a_frame_depends_on_the_seed_and_the_time_alone(name):
     *_, stepped = shots(name, [*np.arange(0, 4, 0.37), 4.01], seed=7)
     (jumped,) = shots(name, [4.01], seed=7)
     (other,) = shots(name, [4.01], seed=8)
@@ -20,7 +20,7 @@ def test_a_picture_depends_on_the_seed_and_the_time_alone(name):
 
 
 @every_game
-def test_there_is_a_moving_picture_with_things_before_a_far_background(name):
+def test_there_is_a_moving_scene_with_things_before_a_far_background(name):
     first, second = shots(name, [1, 1 + 1 / 120])
     assert first.rgb.std() > 25
     assert 0.05 < (first.depth == FAR).mean() < 0.9
@@ -33,21 +33,21 @@ def test_the_world_can_be_drawn_from_another_camera(name):
     with open_game(name) as game:
         game.advance(2)
         before = shoot(game)
-        side_data = shoot(game, game.projection, translation(0.3, -0.1, 0) @ game.view @ rotation(Z, 0.1))
+        displaced = shoot(game, game.projection, translation(0.3, -0.1, 0) @ game.view @ rotation(Z, 0.1))
         after = shoot(game)
     assert np.array_equal(before.rgb, after.rgb)
-    assert side_data.depth.min() > 0
-    color, depth = mismatch(side_data, before, before.camera)
-    wrong_color, wrong_depth = mismatch(side_data, before, side_data.camera)
+    assert displaced.depth.min() > 0
+    color, depth = mismatch(displaced, before, before.camera)
+    wrong_color, wrong_depth = mismatch(displaced, before, displaced.camera)
     assert color < wrong_color / 4
     assert depth < min(25, wrong_depth / 5)
 
 
 @pytest.mark.parametrize("name", ["arena", "reflect"])
 def test_the_camera_maps_each_frame_onto_the_next(name):
-    """In these two, most of the picture stands still in the world while the camera moves."""
-    pictures = shots(name, [start + step for start in (0, 2, 4, 6) for step in (0, 1 / 15)])
-    pairs = list(zip(pictures[::2], pictures[1::2], strict=True))
+    """In these two, most of the frame stands still in the world while the camera moves."""
+    screenshots = shots(name, [start + step for start in (0, 2, 4, 6) for step in (0, 1 / 15)])
+    pairs = list(zip(screenshots[::2], screenshots[1::2], strict=True))
     color, depth = np.mean([mismatch(old, new, new.camera) for old, new in pairs], axis=0)
     unmoved_color, _ = np.mean([mismatch(old, new, old.camera) for old, new in pairs], axis=0)
     assert color < min(4, unmoved_color / 2)
@@ -89,6 +89,8 @@ def test_bad_arguments_are_refused(arguments, complaint):
 
 def test_play_keeps_time_and_neither_skips_nor_rushes_after_a_stall(monkeypatch):
     class Clock:
+        """A fake `time` module."""
+
         now = 0.0
 
         def monotonic(self):

@@ -28,6 +28,8 @@ def launcher(tmp_path):
     """Put a launcher before a command. It writes down its process id, and waits for `go` if told to."""
 
     class Launcher:
+        """A shell script in front of the game."""
+
         go = tmp_path / "go"
 
         def __call__(self, command, wait=False):
@@ -73,9 +75,9 @@ def test_a_game_that_is_left_is_found_and_its_end_ends_the_frames(game, launcher
     caplog.set_level("INFO")
     capture(launcher(game()), leave="always")
     assert f"--attach {launcher.pid}" in caplog.text
-    mailboxes = attach._mailboxes
+    attach_pages = attach._attach_pages
     # Other games on this machine are none of this test's business.
-    monkeypatch.setattr(attach, "_mailboxes", lambda leader: mailboxes(leader or launcher.pid))
+    monkeypatch.setattr(attach, "_attach_pages", lambda leader: attach_pages(leader or launcher.pid))
     with GameCapture(attach="auto") as frames:
         assert_scene(next(iter(frames)))
         session.end(launcher.pid)

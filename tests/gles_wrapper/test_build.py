@@ -50,7 +50,7 @@ def test_the_source_distribution_builds_it_without_a_warning(tmp_path):
     assert_keeps_to_itself(source / "gles_wrapper" / shim_path().name)
 
 
-def test_it_runs_under_the_address_sanitiser(build, game):
+def test_it_runs_under_the_address_sanitizer(build, game):
     sources = sorted((ROOT / "gles_wrapper" / "shim").glob("*.c"))
     shim = build(*sources, "-O2", "-fvisibility=hidden", "-fsanitize=address", *LIBRARY)
     runtime = output("gcc", "-print-file-name=libasan.so").strip()

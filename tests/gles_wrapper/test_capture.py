@@ -48,7 +48,7 @@ def test_a_reader_that_does_not_read_never_holds_the_game_up(game, tmp_path):
         assert len(set(frames)) == 4
 
 
-def test_the_last_picture_of_a_short_game_arrives(game):
+def test_the_last_frame_of_a_short_game_arrives(game):
     assert [frame_number(frame) for frame in capture(game(frames=1), None)] == [1]
 
 

@@ -41,5 +41,5 @@ def test_only_wanted_frames_are_read_and_those_late_small_and_into_buffers(reads
         assert (into_memory, pixels) == (0, 144 * 96)
         assert count <= 3 * 5, "nothing is read while the ring is full"
         for number in (1, 2, 3, 4):
-            with ring.oldest() as picture:
-                assert_world(picture.to_frame(None, None), number)
+            with ring.oldest() as readback:
+                assert_world(readback.to_frame(None, None), number)

@@ -4,50 +4,50 @@ import numpy as np
 import pytest
 
 from gles_wrapper import GameCapture
-from gles_wrapper.camera_candidates import Sighting, make_guesses
+from gles_wrapper.camera_candidates import MatrixSample, make_candidates
 from gles_wrapper.camera_finder import CameraFinder
 from gles_wrapper.frame_builder import FrameBuilder
 from gles_wrapper.hud import hud_mask
-from gles_wrapper.picture import Picture
+from gles_wrapper.readback import Readback
 from grencoder import GovemError
-from tests.gles_wrapper.world import LENS, camera, cast
+from tests.gles_wrapper.world import PROJECTION, camera, cast
 
 
-def picture(number, *sightings):
+def readback(number, *samples):
     luma, depth = cast(number, 144, 96)
     pixels = np.repeat(luma.astype(np.uint8)[..., None], 4, axis=2)
-    return Picture(pixels, depth.astype(np.uint16), 0, None, None, [], None, list(sightings), np.eye(4), 0)
+    return Readback(pixels, depth.astype(np.uint16), 0, None, None, [], None, list(samples), np.eye(4), 0)
 
 
 def whole(number, shift=0):
     model = np.eye(4)
     model[0, 3] = shift
-    return LENS @ camera(number).view @ model
+    return PROJECTION @ camera(number).view @ model
 
 
-def test_only_matrices_of_a_cameras_form_are_guessed():
+def test_only_matrices_of_a_cameras_form_are_candidates():
     matrices = {
         "whole": whole(3),
         "inverse": np.linalg.inv(whole(3)),
-        "lens": LENS.T,
+        "lens": PROJECTION.T,
         "eye": camera(3).view.T,
         "zero": np.zeros((4, 4)),
         "broken": np.full((4, 4), np.inf),
     }
-    guesses = make_guesses([Sighting(name, 1, matrix) for name, matrix in matrices.items()])
-    assert [guess.names for guess in guesses] == [("whole",), ("lens", "eye")]
-    for guess in guesses:
-        np.testing.assert_allclose(guess.camera(np.eye(4)).view, camera(3).view, atol=1e-9)
+    candidates = make_candidates([MatrixSample(name, 1, matrix) for name, matrix in matrices.items()])
+    assert [candidate.names for candidate in candidates] == [("whole",), ("lens", "eye")]
+    for candidate in candidates:
+        np.testing.assert_allclose(candidate.camera(np.eye(4)).view, camera(3).view, atol=1e-9)
 
 
 def test_the_camera_stays_with_one_object_when_their_ranks_change():
     finder = CameraFinder()
     for number in range(1, 9):
         weights = (2, 1) if number < 5 else (1, 2)
-        sightings = (
-            Sighting("whole", weight, whole(number, shift)) for weight, shift in zip(weights, (0, 3), strict=True)
+        samples = (
+            MatrixSample("whole", weight, whole(number, shift)) for weight, shift in zip(weights, (0, 3), strict=True)
         )
-        found = finder.find(picture(number, *sightings))
+        found = finder.find(readback(number, *samples))
         if number > 2:
             np.testing.assert_allclose(found.view, camera(number).view, atol=1e-9)
 
@@ -55,7 +55,7 @@ def test_the_camera_stays_with_one_object_when_their_ranks_change():
 def test_a_camera_is_kept_at_rest_and_dropped_when_it_goes_wrong():
     finder = CameraFinder()
     path = [(1, 1), (2, 2), (3, 3)] + [(3, 3)] * 40 + [(3 + step, 3 - step) for step in range(1, 6)]
-    found = [finder.find(picture(shown, Sighting("whole", 1, whole(told)))) is not None for shown, told in path]
+    found = [finder.find(readback(shown, MatrixSample("whole", 1, whole(told)))) is not None for shown, told in path]
     assert all(found[2:43])
     assert not found[-1]
 
@@ -63,7 +63,7 @@ def test_a_camera_is_kept_at_rest_and_dropped_when_it_goes_wrong():
 def test_a_frame_that_the_camera_would_mislead_goes_without():
     finder = CameraFinder()
     path = [(number, number) for number in range(1, 9)] + [(8, 11), (9, 12)]
-    found = [finder.find(picture(shown, Sighting("whole", 1, whole(told)))) is not None for shown, told in path]
+    found = [finder.find(readback(shown, MatrixSample("whole", 1, whole(told)))) is not None for shown, told in path]
     assert found[-3:-1] == [True, False]
 
 
@@ -76,9 +76,9 @@ def test_a_flash_over_everything_is_no_hud_but_text_in_it_is():
 
 
 def test_names_that_never_turn_up_are_one_note_each(caplog):
-    developer = FrameBuilder(None, "fbo9:2", "u_camera")
+    builder = FrameBuilder(None, "fbo9:2", "u_camera")
     for second in range(1, 20):
-        developer.develop(picture(1), second)
+        builder.develop(readback(1), second)
     assert [message.partition(": ")[0] for message in caplog.messages] == ["--pass fbo9:2", "--uniform u_camera"]
 
 

@@ -74,7 +74,7 @@ def test_a_stall_is_filled_and_then_forgotten(stream):
     assert set(steps(shown[shown.index(len(before)) + 3 :])) == {2}
 
 
-def test_a_consumer_that_paused_owes_a_second_at_most():
+def test_a_consumer_that_paused_gets_a_second_of_repeats_at_most():
     cadence = Cadence(FPS, 0)
     repeats = 0
     while cadence.is_late(100):

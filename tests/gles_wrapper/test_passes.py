@@ -144,7 +144,7 @@ def test_a_game_that_paints_without_a_depth_test_has_depth_and_never_meets_it(wo
 def test_a_pass_can_be_named(world):
     frames, findings = world(shadow=1, world_pass="fbo1")
     assert_mostly(np.abs(frames[-1].depth - cast(-9, 144, 96)[1]) < 40)
-    assert [(str(each.name), each.flaw) for each in findings.passes] == [
+    assert [(str(render_pass.name), render_pass.flaw) for render_pass in findings.passes] == [
         ("fbo1", "writes no colour, like a shadow map"),
         ("window", None),
         ("window:2", "draws no 3D geometry"),

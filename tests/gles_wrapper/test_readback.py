@@ -117,7 +117,7 @@ def test_an_odd_size_is_read_to_the_pixel(game):
     subprocess.run(game(width=51, height=37, depth=16, mess=1, frames=1), env=env, check=True)
     expected = np.zeros((37, 51, 3), np.uint8)
     expected[:19, :25, 0] = expected[:19, 25:, 1] = expected[19:, :25, 2] = 255
-    with ring.oldest() as picture:
-        np.testing.assert_array_equal(picture.pixels[:, :, :3], expected)
-        np.testing.assert_array_equal(picture.depth == 65535, ~expected.any(axis=2))
+    with ring.oldest() as readback:
+        np.testing.assert_array_equal(readback.pixels[:, :, :3], expected)
+        np.testing.assert_array_equal(readback.depth == 65535, ~expected.any(axis=2))
     ring.close()

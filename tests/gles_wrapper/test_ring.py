@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gles_wrapper.frame_builder import FrameBuilder
-from gles_wrapper.layout import HEADER_BYTES, PictureHeader, Plane, Rectangle
-from gles_wrapper.ring import SLOT_BYTES, SLOT_COUNT, SLOTS_OFFSET, Header, Ring
+from gles_wrapper.layout import HEADER_BYTES, Plane, ReadbackHeader, Rectangle
+from gles_wrapper.ring import SLOT_BYTES, SLOT_COUNT, SLOTS_OFFSET, Ring, RingHeader
 from grencoder import GovemError
 
 
@@ -22,7 +22,7 @@ def poke(ring, offset, data):
 
 def write(ring, number, width, height, depth_bytes=0, camera=b"", pixels=b"", noise=b""):
     start = SLOTS_OFFSET + number % SLOT_COUNT * SLOT_BYTES
-    header = PictureHeader.from_buffer_copy(camera.ljust(256, b"\0") + noise.ljust(HEADER_BYTES, b"\0"))
+    header = ReadbackHeader.from_buffer_copy(camera.ljust(256, b"\0") + noise.ljust(HEADER_BYTES, b"\0"))
     header.has_camera, header.screen_width, header.screen_height = bool(camera), width, height
     header.shown = header.shown if noise else Rectangle(0, 0, width, height)
     header.color = Plane(width, height, 4, HEADER_BYTES)
@@ -31,13 +31,13 @@ def write(ring, number, width, height, depth_bytes=0, camera=b"", pixels=b"", no
     header.before_hud = header.after_hud = header.color
     poke(ring, start, bytes(header))
     poke(ring, start + HEADER_BYTES, pixels)
-    poke(ring, Header.written.offset, struct.pack("=I", (number + 1) % 2**32))
+    poke(ring, RingHeader.written.offset, struct.pack("=I", (number + 1) % 2**32))
 
 
 def take(ring):
     assert ring.waiting()
-    with ring.oldest() as picture:
-        return FrameBuilder((16, 16), None, None).develop(picture, 0)
+    with ring.oldest() as readback:
+        return FrameBuilder((16, 16), None, None).develop(readback, 0)
 
 
 @pytest.fixture
@@ -49,13 +49,13 @@ def ring():
 @pytest.mark.parametrize(
     "fields", [(0, 4, 0), (4, 0, 0), (4, 4, 3), (2**32 - 1, 2**32 - 1, 4), (8000, 8000, 0), (100_000, 1, 0)]
 )
-def test_an_impossible_picture_is_refused(ring, fields):
+def test_an_impossible_readback_is_refused(ring, fields):
     write(ring, 0, *fields)
     with pytest.raises(GovemError, match="damaged frame"):
         take(ring)
 
 
-@pytest.mark.parametrize(("offset", "data"), [(0, b"nonsense"), (Header.written.offset, struct.pack("=I", 5))])
+@pytest.mark.parametrize(("offset", "data"), [(0, b"nonsense"), (RingHeader.written.offset, struct.pack("=I", 5))])
 def test_a_damaged_header_is_refused(ring, offset, data):
     poke(ring, offset, data)
     with pytest.raises(GovemError, match="damaged the ring"):

@@ -17,7 +17,7 @@ FIXED, WHOLE, APART, BLOCK, TRANSPOSED, COLUMNS, BUILT_IN = range(7)
 RENDERBUFFER, TEXTURE = 1, 2
 WORLD = {"world": 1, "width": 144, "height": 96}
 
-LENS = np.array([[1.2, 0, 0, 0], [0, 1.8, 0, 0], [0, 0, -10.5 / 9.5, -10 / 9.5], [0, 0, -1, 0]])
+PROJECTION = np.array([[1.2, 0, 0, 0], [0, 1.8, 0, 0], [0, 0, -10.5 / 9.5, -10 / 9.5], [0, 0, -1, 0]])
 RECTANGLES = [((-3, 3), (-2, 1), -4), ((-0.6, 0.4), (-0.5, 0.3), -2)]
 
 
@@ -25,7 +25,7 @@ def camera(number):
     c, s = np.cos(0.02 * number), np.sin(0.02 * number)
     move = np.eye(4)
     move[:2, 3] = -0.1 * number, 0.03 * number
-    return Camera(LENS, np.array([[c, 0, s, 0], [0, 1, 0, 0], [-s, 0, c, 0], [0, 0, 0, 1]]) @ move)
+    return Camera(PROJECTION, np.array([[c, 0, s, 0], [0, 1, 0, 0], [-s, 0, c, 0], [0, 0, 0, 1]]) @ move)
 
 
 def cast(number, width, height):
@@ -40,7 +40,7 @@ def cast(number, width, height):
         hit = (left < x) & (x < right) & (bottom < y) & (y < top)
         shade = 0.299 * (0.5 + 0.4 * np.sin(3 * y)) + 0.587 * (0.5 + 0.4 * np.sin(4 * x + 2 * y)) - 0.114 * z / 8
         luma[hit] = 16 + 219 * shade[hit]
-        depth[hit] = FAR * (LENS[2, 3] / distance[hit] - LENS[2, 2] + 1) / 2
+        depth[hit] = FAR * (PROJECTION[2, 3] / distance[hit] - PROJECTION[2, 2] + 1) / 2
     return luma, depth
 
 
@@ -56,8 +56,8 @@ def play(command, env=None, size=None, world_pass=None, uniform=None):
     The ring holds them all, and the game pauses for longer than a frame, so none is missed however slow we are.
     """
     command, env = [*command, f"frames={SLOT_COUNT}", "pause_us=9000"], {**os.environ, **(env or {})}
-    developer = FrameBuilder(size, world_pass, uniform)
-    with closing(Ring(1000, size, developer.named_pass)) as ring:
+    builder = FrameBuilder(size, world_pass, uniform)
+    with closing(Ring(1000, size, builder.named_pass)) as ring:
         alone, under_shim = (
             subprocess.run(command, env=env, stdout=subprocess.PIPE, check=True).stdout.split()
             for env in (env, shim_environment(env, shim_path(), ring.address))
@@ -66,9 +66,9 @@ def play(command, env=None, size=None, world_pass=None, uniform=None):
         assert len(alone) == ring.waiting() == SLOT_COUNT
         frames = []
         while ring.waiting():
-            with ring.oldest() as picture:
-                frames.append(developer.develop(picture, 0))
-    return frames, developer.findings
+            with ring.oldest() as readback:
+                frames.append(builder.develop(readback, 0))
+    return frames, builder.findings
 
 
 def assert_mostly(close, share=0.96):

@@ -24,8 +24,8 @@ def open_context(windowless=False):
     display = EGL.eglGetDisplay(EGL.EGL_DEFAULT_DISPLAY)
     EGL.eglInitialize(display, None, None)
     config = EGL.EGLConfig()
-    wishes = [EGL.EGL_SURFACE_TYPE, EGL.EGL_PBUFFER_BIT, EGL.EGL_DEPTH_SIZE, 24, EGL.EGL_NONE]
-    EGL.eglChooseConfig(display, wishes, ctypes.pointer(config), 1, ctypes.pointer(EGL.EGLint()))
+    attributes = [EGL.EGL_SURFACE_TYPE, EGL.EGL_PBUFFER_BIT, EGL.EGL_DEPTH_SIZE, 24, EGL.EGL_NONE]
+    EGL.eglChooseConfig(display, attributes, ctypes.pointer(config), 1, ctypes.pointer(EGL.EGLint()))
     surface = EGL.eglCreatePbufferSurface(display, config, [EGL.EGL_WIDTH, WIDTH, EGL.EGL_HEIGHT, HEIGHT, EGL.EGL_NONE])
     context = EGL.eglCreateContext(display, config, None, [EGL.EGL_CONTEXT_MAJOR_VERSION, 3, EGL.EGL_NONE])
     surface = EGL.EGL_NO_SURFACE if windowless else surface

@@ -4,19 +4,19 @@
 #include "gl.h"
 
 static struct gl real;
-static int reads, reads_into_memory, most_pixels;
+static int reads, reads_into_memory, max_pixels;
 
-static GLenum wait_slowly(void *fence, unsigned flags, uint64_t patience)
+static GLenum wait_slowly(void *fence, unsigned flags, uint64_t timeout_ns)
 {
     static unsigned asked;
-    return patience || ++asked % 2 == 0 ? real.ClientWaitSync(fence, flags, UINT64_MAX) : GL_TIMEOUT_EXPIRED;
+    return timeout_ns || ++asked % 2 == 0 ? real.ClientWaitSync(fence, flags, UINT64_MAX) : GL_TIMEOUT_EXPIRED;
 }
 
 static void count_read(int x, int y, int width, int height, GLenum format, GLenum type, void *pixels)
 {
     reads++;
     reads_into_memory += pixels != NULL;
-    most_pixels = width * height > most_pixels ? width * height : most_pixels;
+    max_pixels = width * height > max_pixels ? width * height : max_pixels;
     real.ReadPixels(x, y, width, height, format, type, pixels);
 }
 
@@ -32,5 +32,5 @@ void __wrap_gl_load(struct gl *gl, gl_loader load)
 
 __attribute__((destructor)) static void report(void)
 {
-    fprintf(stderr, "%d %d %d\n", reads, reads_into_memory, most_pixels);
+    fprintf(stderr, "%d %d %d\n", reads, reads_into_memory, max_pixels);
 }

@@ -134,7 +134,7 @@ static void draw_world(int number, int width, int height)
     GL(glDepthMask)(1);
 }
 
-/* A white square in the lower left quarter of the picture. As a weapon it has perspective. */
+/* A white square in the lower left quarter of the frame. As a weapon it has perspective. */
 static void draw_hud(void)
 {
     matrix square = placement(-0.5, -0.5, 0, 0.25, 0.25);

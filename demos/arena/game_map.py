@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.matrices import Z, rotation, translation
-from ..engine.shapes import SQUARE_CORNERS, Mesh, Paint, box, column, join, loft, placed, polygons, sleeve
+from ..engine.shapes import SQUARE_CORNERS, Material, Mesh, box, column, join, loft, placed, polygons, sleeve
 from .materials import TEAM_COLORS, TEAM_LIGHTS, Layer
 
 HALF_LENGTH, HALF_WIDTH = 23, 16
@@ -15,7 +15,7 @@ DAIS, TERRACE = 1.0, 2.0
 """The heights of the two raised floors."""
 
 RED_SPAWNS = (-20.5 + 0.5j, -20.5 - 5.5j, -20.5 + 5.5j, -19.5 + 12.5j, -19.5 - 13.5j)
-_RED_POSTS = (
+_RED_WAYPOINTS = (
     -2.5 + 2.5j,
     -2.5 - 2.5j,
     -9.5 + 2.5j,
@@ -25,19 +25,21 @@ _RED_POSTS = (
     -10.5 - 8.5j,
     -15.5 - 0.5j,
 )
-POSTS = (*_RED_POSTS, *(-post for post in _RED_POSTS))
+WAYPOINTS = (*_RED_WAYPOINTS, *(-waypoint for waypoint in _RED_WAYPOINTS))
 """Places worth running to, as x + iy."""
 
-_PAVING = Paint(layer=Layer.PAVING, repeat=5)
-_BRICK = Paint(layer=Layer.BRICK, repeat=3.6)
-_STONE = Paint(layer=Layer.STONE, repeat=2.4)
-_FLAGS = Paint((0.86, 0.82, 0.8), Layer.STONE, repeat=2.4)
-_MOSAIC = Paint(layer=Layer.MOSAIC, repeat=2)
-_CRATE = Paint(layer=Layer.CRATE)
+_PAVING = Material(layer=Layer.PAVING, repeat=5)
+_BRICK = Material(layer=Layer.BRICK, repeat=3.6)
+_STONE = Material(layer=Layer.STONE, repeat=2.4)
+_FLAGS = Material((0.86, 0.82, 0.8), Layer.STONE, repeat=2.4)
+_MOSAIC = Material(layer=Layer.MOSAIC, repeat=2)
+_CRATE = Material(layer=Layer.CRATE)
 _WALL = 4.4
 
 
-class Level(NamedTuple):
+class GameMap(NamedTuple):
+    """The fort's static geometry, split by how it takes part in the game."""
+
     solid: Mesh
     """Stands on the ground, and stops bots and shots."""
     overhead: Mesh
@@ -46,7 +48,7 @@ class Level(NamedTuple):
     """Does neither."""
 
 
-def build_level(rng: np.random.Generator) -> Level:
+def build_map(rng: np.random.Generator) -> GameMap:
     def both_halves(red: Mesh, blue: Mesh) -> Mesh:
         return join(red, placed(blue, rotation(Z, math.pi)))
 
@@ -55,14 +57,14 @@ def build_level(rng: np.random.Generator) -> Level:
     palms = [_palm(rng, place) for place in (-12.5 + 8j, -16.5 - 8.5j)]
     overhead = join(_lintel(), *palms)
     floor = box((0, 0, -1), (2 * HALF_LENGTH, 2 * HALF_WIDTH, 1), _PAVING)
-    desert = polygons([300 * SQUARE_CORNERS - (0, 0, 0.05)], Paint((0.8, 0.66, 0.46)))
+    desert = polygons([300 * SQUARE_CORNERS - (0, 0, 0.05)], Material((0.8, 0.66, 0.46)))
     scenery = join(both_halves(_colors(0), _colors(1)), floor, _mesas(rng), desert)
-    return Level(solid, both_halves(overhead, overhead), scenery)
+    return GameMap(solid, both_halves(overhead, overhead), scenery)
 
 
 def crystal() -> Mesh:
     """The landmark that turns over the dais."""
-    return column((0, 0, 0), [(0, -1), (0.62, -0.15), (0.62, 0.15), (0, 1.3)], 6, Paint((0.35, 1, 0.75), glow=0.45))
+    return column((0, 0, 0), [(0, -1), (0.62, -0.15), (0.62, 0.15), (0, 1.3)], 6, Material((0.35, 1, 0.75), glow=0.45))
 
 
 def _dais() -> Mesh:
@@ -125,7 +127,7 @@ def _ramparts() -> Mesh:
 
 def _gate(team: int) -> Mesh:
     """A gatehouse and two corner towers, under domes in the team's colour."""
-    glaze = Paint(TEAM_COLORS[team], Layer.STONE, repeat=2)
+    glaze = Material(TEAM_COLORS[team], Layer.STONE, repeat=2)
     dome = [(1.9, 0), (2.1, 0.8), (1.7, 1.7), (0.8, 2.4), (0.12, 2.9), (0, 4)]
     parts = [
         box((-HALF_LENGTH - 1.4, 0, 0), (4, 7, 6.6), _BRICK),
@@ -142,11 +144,11 @@ def _colors(team: int) -> Mesh:
     """A lit doorway, and banners along the team's walls."""
     face = 0.6 - HALF_LENGTH
 
-    def arch(x: float, scale: float, paint: Paint) -> Mesh:
+    def arch(x: float, scale: float, material: Material) -> Mesh:
         outline = ((-1.3, 0), (1.3, 0), (1.3, 2.4), (0.9, 3.3), (0, 3.9), (-0.9, 3.3), (-1.3, 2.4))
-        return polygons([[(x, y * scale, z * (1 + scale) / 2) for y, z in outline]], paint)
+        return polygons([[(x, y * scale, z * (1 + scale) / 2) for y, z in outline]], material)
 
-    cloth = Paint(tuple(np.add(TEAM_COLORS[team], 0.1) * 1.25), Layer.BANNER, glow=0.25)
+    cloth = Material(tuple(np.add(TEAM_COLORS[team], 0.1) * 1.25), Layer.BANNER, glow=0.25)
     banner = polygons([[(0, -0.7, 0.5), (0, 0, 0), (0, 0.7, 0.5), (0, 0.7, 3), (0, -0.7, 3)]], cloth)
     places = [translation(face + 0.05, y, 2.8) for y in (-2.6, 2.6)]
     places += [translation(0.15 - HALF_LENGTH, y, 1.2) for y in (-6.4, 6.4)]
@@ -154,7 +156,7 @@ def _colors(team: int) -> Mesh:
         inwards = rotation(Z, -side * math.pi / 2)
         places += [translation(x, side * (HALF_WIDTH - 0.15), z) @ inwards for x, z in ((-18, 1.2), (-11.5, 1.3))]
         places.append(translation(-5, side * 11.05, TERRACE + 1.5) @ inwards @ np.diag([1, 0.8, 0.8, 1]))
-    door = arch(face + 0.08, 1, Paint(TEAM_LIGHTS[team], Layer.BANNER, glow=1))
+    door = arch(face + 0.08, 1, Material(TEAM_LIGHTS[team], Layer.BANNER, glow=1))
     return join(door, arch(face + 0.04, 1.3, _STONE), *(placed(banner, place) for place in places))
 
 
@@ -162,7 +164,7 @@ def _palm(rng: np.random.Generator, place: complex) -> Mesh:
     lean = cmath.rect(0.9, rng.uniform(0, math.tau))
     rise = np.linspace(0, 1, 6)[:, None]
     rings = place + lean * rise**2 + (0.24 - 0.1 * rise) * np.exp(2j * np.pi * np.arange(6) / 6)
-    bark = Paint((0.62, 0.55, 0.45), Layer.ROCK, repeat=1.5)
+    bark = Material((0.62, 0.55, 0.45), Layer.ROCK, repeat=1.5)
     trunk = sleeve(np.stack([rings.real, rings.imag, np.broadcast_to(1 + 4.6 * rise, rings.shape)], axis=2), bark)
     crown = translation((place + lean).real, (place + lean).imag, 5.6)
     return join(trunk, *(placed(_frond(rng.uniform(0.3, 2.6)), crown @ rotation(Z, 2.4 * n)) for n in range(13)))
@@ -176,11 +178,11 @@ def _frond(lift: float) -> Mesh:
     leaflets = np.concatenate(
         [np.stack([rib[:-1], rib[1:], rib[1:] + reach * (0.3, side, -0.45)], axis=1) for side in (-1, 1)]
     )
-    return polygons(np.concatenate([leaflets, leaflets[:, ::-1]]), Paint(layer=Layer.FROND, glow=0.3))
+    return polygons(np.concatenate([leaflets, leaflets[:, ::-1]]), Material(layer=Layer.FROND, glow=0.3))
 
 
 def _mesas(rng: np.random.Generator) -> Mesh:
-    rock = Paint(layer=Layer.ROCK, repeat=40)
+    rock = Material(layer=Layer.ROCK, repeat=40)
     profile = np.array([(1.7, 0), (1.05, 0.5), (0.9, 0.92), (0.6, 1)])
     mesas = []
     for number in range(13):

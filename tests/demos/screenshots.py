@@ -1,4 +1,4 @@
-"""Pictures from a game, as NumPy arrays with the top row first."""
+"""Screenshots of a game, as NumPy arrays with the top row first."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,9 @@ from govem_demos.engine.bindings import gl
 from grencoder.frame import FAR
 
 
-class Shot(NamedTuple):
+class Screenshot(NamedTuple):
+    """A frame's colour and depth, and its matrix from world to clip space."""
+
     rgb: np.ndarray
     depth: np.ndarray
     camera: np.ndarray
@@ -26,7 +28,7 @@ def shoot(game, projection=None, view=None):
     width, height = game.window.width, game.window.height
     pixels = np.empty((height, width, 4), np.uint8)
     gl.glReadPixels(0, 0, width, height, gl.GL_RGBA, gl.GL_UNSIGNED_BYTE, pixels)
-    return Shot(pixels[::-1, :, :3].astype(int), read_frame().depth, projection @ view)
+    return Screenshot(pixels[::-1, :, :3].astype(int), read_frame().depth, projection @ view)
 
 
 def shots(name, times, size=(352, 288), seed=0):

@@ -1,9 +1,9 @@
-#include "companion.h"
+#include "aux_context.h"
 
 #include <stdlib.h>
 
 /* Framebuffers are not shared between contexts, but what is attached to them is. */
-static GLuint framebuffer_around(const struct gl *gl, struct attachment depth)
+static GLuint framebuffer_with_depth(const struct gl *gl, struct attachment depth)
 {
     GLuint framebuffer = 0;
     gl->GenFramebuffers(1, &framebuffer);
@@ -15,8 +15,8 @@ static GLuint framebuffer_around(const struct gl *gl, struct attachment depth)
     return framebuffer;
 }
 
-static bool read_there(struct reader *reader, gl_loader load, const struct target *target, struct rectangle area,
-                       struct size size, struct transfer *transfer)
+static bool read_in_aux_context(struct reader *reader, gl_loader load, const struct target *target,
+                                struct rectangle area, struct size size, struct transfer *transfer)
 {
     struct context *context = &reader->context;
     if (!context->version)
@@ -24,27 +24,27 @@ static bool read_there(struct reader *reader, gl_loader load, const struct targe
     context->async = false; /* The game's context could not map the buffer. */
     if (!context->blit)
         return false;
-    GLuint framebuffer = target->framebuffer ? framebuffer_around(&context->gl, target->depth) : 0;
+    GLuint framebuffer = target->framebuffer ? framebuffer_with_depth(&context->gl, target->depth) : 0;
     bool done = read_depth(reader, (struct source){framebuffer, area}, size, transfer) == STATUS_OK;
     context->gl.DeleteFramebuffers(1, &framebuffer);
     return done;
 }
 
-bool companion_read_depth(struct reader *game, const struct target *target, struct rectangle area, struct size size,
-                          struct transfer *transfer)
+bool aux_context_read_depth(struct reader *game, const struct target *target, struct rectangle area, struct size size,
+                            struct transfer *transfer)
 {
     const struct window_system *system = game->system;
-    if (!system || !system->create_companion)
+    if (!system || !system->create_aux_context)
         return false;
-    if (!game->companion && (game->companion = calloc(1, sizeof *game->companion)))
-        game->companion->handle = system->create_companion();
-    if (!game->companion || !game->companion->handle)
+    if (!game->aux_context && (game->aux_context = calloc(1, sizeof *game->aux_context)))
+        game->aux_context->handle = system->create_aux_context();
+    if (!game->aux_context || !game->aux_context->handle)
         return false;
     void *games_context = system->current_context();
     uintptr_t read_surface = system->current_read_surface();
     game->context.gl.Finish();
-    bool done = system->make_current(game->companion->handle, system->current_window())
-        && read_there(&game->companion->reader, system->load, target, area, size, transfer);
+    bool done = system->make_current(game->aux_context->handle, system->current_window())
+        && read_in_aux_context(&game->aux_context->reader, system->load, target, area, size, transfer);
     system->make_current(games_context, read_surface);
     return done;
 }

@@ -1,16 +1,18 @@
-"""The way to each post from every square metre of the level."""
+"""Pathfinding: the way to each waypoint from every square metre of the map."""
 
 import math
 from collections import deque
 
-from .level import HALF_LENGTH, HALF_WIDTH, POSTS
+from .game_map import HALF_LENGTH, HALF_WIDTH, WAYPOINTS
 from .terrain import STEP, Terrain
 
 _STRAIGHT = (1, 1j, -1, -1j)
 _DIAGONAL = (1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j)
 
 
-class Routes:
+class FlowField:
+    """A flow field for each waypoint, found by breadth-first search over a grid of one metre."""
+
     def __init__(self, terrain: Terrain) -> None:
         squares = [
             complex(x + 0.5, y + 0.5) for x in range(-HALF_LENGTH, HALF_LENGTH) for y in range(-HALF_WIDTH, HALF_WIDTH)
@@ -20,12 +22,12 @@ class Routes:
             for square in squares:
                 if square + step in entrances and _is_walkable(terrain, square, step):
                     entrances[square + step].append(square)
-        self._next = {post: _search_back(post, entrances) for post in POSTS}
+        self._next = {waypoint: _search_back(waypoint, entrances) for waypoint in WAYPOINTS}
 
-    def direction(self, place: complex, post: complex) -> complex:
+    def direction(self, place: complex, waypoint: complex) -> complex:
         """A unit step along the way."""
         square = complex(math.floor(place.real) + 0.5, math.floor(place.imag) + 0.5)
-        way = self._next[post].get(square, post) - place
+        way = self._next[waypoint].get(square, waypoint) - place
         return way / (abs(way) or 1)
 
 
@@ -33,13 +35,13 @@ def _is_walkable(terrain: Terrain, square: complex, step: complex) -> bool:
     """Bots drop off ledges but cannot climb them, and do not cut corners."""
     feet = terrain.footing(square)
     corners = (step.real, 1j * step.imag) if step in _DIAGONAL else ()
-    level = all(abs(terrain.footing(square + corner) - feet) <= STEP for corner in corners)
-    return level and terrain.admits(square + step, feet)
+    is_flat = all(abs(terrain.footing(square + corner) - feet) <= STEP for corner in corners)
+    return is_flat and terrain.admits(square + step, feet)
 
 
-def _search_back(post: complex, entrances: dict[complex, list[complex]]) -> dict[complex, complex]:
-    """Breadth first from the post: each square's next square."""
-    onwards, frontier = {post: post}, deque([post])
+def _search_back(waypoint: complex, entrances: dict[complex, list[complex]]) -> dict[complex, complex]:
+    """Breadth first from the waypoint: each square's next square."""
+    onwards, frontier = {waypoint: waypoint}, deque([waypoint])
     while frontier:
         square = frontier.popleft()
         for entrance in entrances[square]:

@@ -16,7 +16,7 @@ def open_game(name: str, size: tuple[int, int] = (352, 288), seed: int = 0) -> I
         raise DemoError(f"there is no game called {name!r}: choose one of {', '.join(GAMES)}")
     if seed < 0:
         raise DemoError(f"the seed is {seed}: give 0 or more")
-    from .engine.window import Window
+    from .engine.window import OffscreenWindow
 
-    with closing(Window(size)) as window:
+    with closing(OffscreenWindow(size)) as window:
         yield getattr(import_module(f"govem_demos.{name}"), name.title())(window, seed)

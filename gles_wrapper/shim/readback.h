@@ -1,4 +1,5 @@
-/* One picture as it leaves GL: a header, and after it planes with their bottom row first. layout.py mirrors it. */
+/* The layout of a readback, which is one frame's raw pixels as they leave GL: a header, and after it planes with
+ * their bottom row first. layout.py mirrors it. */
 #pragma once
 
 #include "rectangle.h"
@@ -13,7 +14,7 @@ enum status {
     STATUS_NOT_WANTED,
 };
 
-enum { MAX_SIDE = 16384, MAX_PIXELS = 7680 * 4320, MAX_PASSES = 64, MAX_SIGHTINGS = 32, NAME_BYTES = 56 };
+enum { MAX_SIDE = 16384, MAX_PIXELS = 7680 * 4320, MAX_PASSES = 64, MAX_MATRIX_SAMPLES = 32, NAME_BYTES = 56 };
 enum { HEADER_BYTES = 8192, NO_PASS = -1 };
 
 enum plane_name {
@@ -37,7 +38,7 @@ struct camera {
 };
 
 /* How clip space was mapped to the depth buffer. */
-struct convention {
+struct depth_convention {
     float range[2];
     uint32_t reversed, zero_to_one, top_down;
 };
@@ -58,27 +59,27 @@ struct pass_report {
 };
 
 /* A value that a matrix had while the world was drawn. */
-struct sighting {
+struct matrix_sample {
     char name[NAME_BYTES];
-    uint32_t weight; /* Of the draws that used it. */
-    uint32_t place;  /* The shim's own: from 1, where a uniform buffer's matrix waits for the GPU. */
+    uint32_t weight;      /* Of the draws that used it. */
+    uint32_t buffer_slot; /* The shim's own: from 1, where a uniform buffer's matrix waits for the GPU. */
     float values[16];
 };
 
-struct picture {
+struct readback {
     struct camera camera;
     uint32_t has_camera;
     uint32_t depth_status;  /* Why there is no depth. */
     struct size screen;     /* Before scaling. */
     struct rectangle shown; /* Where the depth plane lies on the screen. A negative side mirrors it. */
     struct plane planes[PLANE_COUNT];
-    struct convention convention;
+    struct depth_convention convention;
     float weapon_depth;     /* Anything nearer was drawn in a squeezed range of its own. 0 if nothing was. */
     uint32_t hud_is_off_screen; /* Then its planes lie where the depth does. */
     int32_t world;          /* The pass that gave the depth, or NO_PASS if it is the screen's at the swap. */
-    uint32_t pass_count, sighting_count;
+    uint32_t pass_count, matrix_sample_count;
     struct pass_report passes[MAX_PASSES];
-    struct sighting sightings[MAX_SIGHTINGS];
+    struct matrix_sample matrix_samples[MAX_MATRIX_SAMPLES];
 };
 
-_Static_assert(sizeof(struct picture) == 7576 && sizeof(struct picture) <= HEADER_BYTES, "layout.py must agree");
+_Static_assert(sizeof(struct readback) == 7576 && sizeof(struct readback) <= HEADER_BYTES, "layout.py must agree");

@@ -1,11 +1,11 @@
-"""What a bot decides: where to run, whom to fight and when to fire."""
+"""The AI of a bot: where to run, whom to fight and when to fire."""
 
 import cmath
 from random import Random
 
 from .bot import CHEST, EYE, RUN, TICK, Bot
-from .level import POSTS
-from .routes import Routes
+from .game_map import WAYPOINTS
+from .navigation import FlowField
 from .terrain import Terrain
 
 BOLT_SPEED = 30.0
@@ -13,31 +13,33 @@ _RANGE = 16.0
 """Farther enemies are run at, not shot at."""
 
 
-class Brain:
-    def __init__(self, bot: Bot, terrain: Terrain, routes: Routes, rng: Random) -> None:
+class BotController:
+    """The AI that steers and aims one bot."""
+
+    def __init__(self, bot: Bot, terrain: Terrain, flow_field: FlowField, rng: Random) -> None:
         self.bot = bot
-        self._terrain, self._routes, self._rng = terrain, routes, rng
+        self._terrain, self._flow_field, self._rng = terrain, flow_field, rng
         self._target: Bot | None = None
-        self._post = bot.place
+        self._waypoint = bot.place
         self._gaze = cmath.rect(1, bot.yaw)
         self._glance = self._dodge = 0.0
-        self._until_thought = self._until_new_post = self._until_shot = 0.0
+        self._until_thought = self._until_new_waypoint = self._until_shot = 0.0
 
     def act(self, bots: list[Bot]) -> bool:
         """Run and aim for one tick. Returns whether it pulls the trigger."""
         self._until_thought -= TICK
-        self._until_new_post -= TICK
+        self._until_new_waypoint -= TICK
         self._until_shot -= TICK
         if self._until_thought <= 0:
             self._think([other for other in bots if other.alive and other.team != self.bot.team])
-        way = self._routes.direction(self.bot.place, self._post)
-        elbow_room = sum(self._shove(other) for other in bots if other is not self.bot and other.alive)
+        way = self._flow_field.direction(self.bot.place, self._waypoint)
+        separation = sum(self._separation(other) for other in bots if other is not self.bot and other.alive)
         if self._target is None:
             self._gaze += (way - self._gaze) * 0.2
             self.bot.turn(self._gaze * cmath.rect(1, self._glance), 0, urgency=7)
-            self.bot.move(RUN * way + elbow_room, self._terrain)
+            self.bot.move(RUN * way + separation, self._terrain)
             return False
-        return self._fight(self._target, RUN * 0.6 * way + elbow_room)
+        return self._fight(self._target, RUN * 0.6 * way + separation)
 
     def _fight(self, target: Bot, drift: complex) -> bool:
         bot = self.bot
@@ -61,11 +63,11 @@ class Brain:
             self._dodge = rng.choice((-1, 1))
         if self._target and rng.random() < 0.06:
             bot.jump(self._terrain)
-        if self._until_new_post <= 0 or abs(self._post - bot.place) < 2:
-            self._until_new_post = rng.uniform(4, 7)
-            quarry = enemies[0].place if enemies else 0
-            posts = (post for post in POSTS if abs(post - bot.place) > 4)
-            self._post = min(posts, key=lambda post: abs(post - quarry) + rng.uniform(0, 16))
+        if self._until_new_waypoint <= 0 or abs(self._waypoint - bot.place) < 2:
+            self._until_new_waypoint = rng.uniform(4, 7)
+            nearest_enemy = enemies[0].place if enemies else 0
+            waypoints = (waypoint for waypoint in WAYPOINTS if abs(waypoint - bot.place) > 4)
+            self._waypoint = min(waypoints, key=lambda waypoint: abs(waypoint - nearest_enemy) + rng.uniform(0, 16))
 
     def _can_hit(self, enemy: Bot) -> bool:
         bot = self.bot
@@ -73,7 +75,7 @@ class Brain:
             return False
         return self._terrain.clear_share(bot.place, bot.feet + EYE, enemy.place, enemy.feet + CHEST) == 1
 
-    def _shove(self, other: Bot) -> complex:
+    def _separation(self, other: Bot) -> complex:
         """Friends keep out of each other's view, and enemies keep their distance."""
         away = self.bot.place - other.place
         room = 2.6 if other.team == self.bot.team else 4.5

@@ -1,4 +1,4 @@
-"""The plain lighting of the small scenes: a lamp, some fill and a highlight."""
+"""The Blinn-Phong lighting of the small scenes: a lamp, some fill and a highlight."""
 
 import numpy as np
 
@@ -9,14 +9,14 @@ VERTEX = """
 uniform mat4 camera, model;
 uniform vec3 eye;
 in vec3 position, normal, texel;
-in vec4 paint;
-out vec3 v_normal, v_to_eye, v_texel, v_colour;
+in vec4 material;
+out vec3 v_normal, v_to_eye, v_texel, v_color;
 void main() {
     vec4 world = model * vec4(position, 1);
     v_normal = mat3(model) * normal;
     v_to_eye = eye - world.xyz;
     v_texel = texel;
-    v_colour = paint.rgb;
+    v_color = material.rgb;
     gl_Position = camera * world;
 }
 """
@@ -24,18 +24,18 @@ _FRAGMENT = """
 const vec3 LAMP = normalize(vec3(-0.55, -0.4, 0.75));
 uniform sampler2DArray materials;
 uniform float opacity;
-in vec3 v_normal, v_to_eye, v_texel, v_colour;
+in vec3 v_normal, v_to_eye, v_texel, v_color;
 out vec4 result;
 void main() {
     vec3 normal = normalize(v_normal);
     float diffuse = 0.42 + 0.08 * normal.z + 0.65 * max(dot(normal, LAMP), 0.0);
     float highlight = pow(max(dot(normal, normalize(LAMP + normalize(v_to_eye))), 0.0), 48.0);
-    result = vec4(texture(materials, v_texel).rgb * v_colour * diffuse + 0.35 * highlight, 1) * opacity;
+    result = vec4(texture(materials, v_texel).rgb * v_color * diffuse + 0.35 * highlight, 1) * opacity;
 }
 """
 
 
-def studio_program(materials: list[Image]) -> Program:
+def phong_program(materials: list[Image]) -> Program:
     """Its uniforms are `camera` (projection times view), `model`, `eye` and `opacity`."""
     program = Program(VERTEX, _FRAGMENT)
     program.use(materials=Texture(0, np.array(materials)), opacity=1)

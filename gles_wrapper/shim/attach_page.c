@@ -1,5 +1,5 @@
 #define _GNU_SOURCE
-#include "mailbox.h"
+#include "attach_page.h"
 
 #include <fcntl.h>
 #include <stdint.h>
@@ -9,16 +9,16 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-struct mailbox {
+struct attach_page {
     char magic[8];
     uint32_t version, pid;
-    struct address address;
+    struct ring_address address;
 };
 
-_Static_assert(sizeof(struct mailbox) == 128, "attach.py must agree");
+_Static_assert(sizeof(struct attach_page) == 128, "attach.py must agree");
 
 /* The descriptor stays open for others to find. We use only the mapping, so the game may close it. */
-static const struct mailbox *publish(const struct mailbox *first)
+static const struct attach_page *publish(const struct attach_page *first)
 {
     int file = memfd_create("govem-game", MFD_CLOEXEC | MFD_ALLOW_SEALING);
     void *memory = MAP_FAILED;
@@ -32,17 +32,17 @@ static const struct mailbox *publish(const struct mailbox *first)
     return first;
 }
 
-struct address mailbox_read(void)
+struct ring_address attach_page_read(void)
 {
-    static struct mailbox first = {.magic = "GOVEMBOX", .version = 1};
-    static const struct mailbox *shared;
+    static struct attach_page first = {.magic = "GOVEMBOX", .version = 1};
+    static const struct attach_page *shared;
     if (first.pid != (uint32_t)getpid()) {
         const char *inherited = getenv("GOVEM_RING");
         first.pid = getpid();
         strncpy(first.address.text, inherited ? inherited : "", sizeof first.address.text - 1);
         shared = publish(&first);
     }
-    struct address address = shared->address;
+    struct ring_address address = shared->address;
     address.text[sizeof address.text - 1] = '\0';
     return address;
 }
