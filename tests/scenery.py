@@ -25,15 +25,15 @@ def render(camera, size, card_at=0.0):
     rays = (
         np.stack([x / camera.projection[0, 0], y / camera.projection[1, 1], -np.ones_like(x)], -1) @ to_world[:3, :3].T
     )
-    pixels, nearness = np.full((height, width, 3), (90, 140, 220), float), np.zeros((height, width))
+    pixels, inverse_depth = np.full((height, width, 3), (90, 140, 220), float), np.zeros((height, width))
     for depth in (4, 0):
         distance = (depth - to_world[1, 3]) / rays[..., 1]
         across, _, up = np.moveaxis(to_world[:3, 3] + distance[..., None] * rays, -1, 0)
         hit = up < 3 if depth else (abs(across - card_at) < 1) & (abs(up) < 1)
         wave = np.sin(5 * across) * np.cos(4 * up)
         color = (100 + 60 * wave, 130 + 70 * wave, 90 + 0 * up) if depth else (250 + 0 * up, 60 + 30 * up, 60 + 0 * up)
-        pixels[hit], nearness[hit] = np.stack(color, -1)[hit], 1 / distance[hit]
-    return View(pixels.round().astype(np.uint8), nearness.astype(np.float32), camera)
+        pixels[hit], inverse_depth[hit] = np.stack(color, -1)[hit], 1 / distance[hit]
+    return View(pixels.round().astype(np.uint8), inverse_depth.astype(np.float32), camera)
 
 
 def render_all(request):

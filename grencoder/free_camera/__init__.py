@@ -1,1 +1,1 @@
-"""Free viewpoint: reference views, where to place them, how to pack them, and new views out of them."""
+"""The free camera (free-viewpoint video): where reference views stand, how they are packed, and DIBR from them."""

@@ -15,19 +15,21 @@ from grencoder.free_camera.view import UNKNOWN, Pixels, View, is_valid_camera, t
 _HEADER = struct.Struct("<HHI32f")
 _SIDES = range(4, 2049)
 _WEBP = {"quality": "60", "compression_level": "2"}
-_TILE = 16
-_CHANGED_LEVELS, _CHANGED_SAMPLES = 16, 6
+_BLOCK_SIDE = 16
+_CHANGE_THRESHOLD, _CHANGED_SAMPLES = 16, 6
 
 
 def pack(view: View) -> bytes:
     codec = av.CodecContext.create("libwebp", "w")
     assert isinstance(codec, av.VideoCodecContext)
     codec.width, codec.height = view.size
-    codec.pix_fmt, codec.time_base, codec.options = "yuv420p", Fraction(1), dict(_WEBP)
+    codec.pix_fmt = "yuv420p"
+    codec.time_base = Fraction(1)
+    codec.options = dict(_WEBP)
     video = av.VideoFrame.from_ndarray(view.pixels, format="rgb24").reformat(format="yuv420p", threads=1)
     color = b"".join(map(bytes, [*codec.encode(video), *codec.encode(None)]))
     header = _HEADER.pack(*view.size, len(color), *view.camera.projection.flat, *view.camera.view.flat)
-    return header + color + facets.pack(view.nearness, view.typical_nearness)
+    return header + color + facets.pack(view.inverse_depth, view.typical_inverse_depth)
 
 
 def unpack(data: bytes, base: View | None = None) -> View:
@@ -47,18 +49,19 @@ def unpack(data: bytes, base: View | None = None) -> View:
     except (ValueError, struct.error, av.FFmpegError) as error:
         raise GovemError(f"a reference view is damaged ({error}): use the same govem at both ends") from None
     if base is not None:
-        kept = view.nearness < 0
-        view.pixels[kept], view.nearness[kept] = base.pixels[kept], base.nearness[kept]
+        kept = view.inverse_depth < 0
+        view.pixels[kept] = base.pixels[kept]
+        view.inverse_depth[kept] = base.inverse_depth[kept]
     return view
 
 
 def changed(before: Pixels, after: Pixels) -> NDArray[np.bool_]:
     """The pixels of those macroblocks in which two pictures from one camera differ visibly."""
     height, width, _ = after.shape
-    differs = (np.maximum(before, after) - np.minimum(before, after) > _CHANGED_LEVELS).reshape(height, -1)
-    rows = np.add.reduceat(differs, range(0, height, _TILE), axis=0, dtype=np.uint16)
-    tiles = np.add.reduceat(rows, range(0, 3 * width, 3 * _TILE), axis=1) >= _CHANGED_SAMPLES
-    return tiles.repeat(_TILE, 0).repeat(_TILE, 1)[:height, :width]
+    differs = (np.maximum(before, after) - np.minimum(before, after) > _CHANGE_THRESHOLD).reshape(height, -1)
+    rows = np.add.reduceat(differs, range(0, height, _BLOCK_SIDE), axis=0, dtype=np.uint16)
+    blocks = np.add.reduceat(rows, range(0, 3 * width, 3 * _BLOCK_SIDE), axis=1) >= _CHANGED_SAMPLES
+    return blocks.repeat(_BLOCK_SIDE, 0).repeat(_BLOCK_SIDE, 1)[:height, :width]
 
 
 def patch(view: View, area: NDArray[np.bool_]) -> View:
@@ -67,4 +70,4 @@ def patch(view: View, area: NDArray[np.bool_]) -> View:
     for axis in (0, 1):
         rim |= np.roll(rim, 2, axis) | np.roll(rim, -2, axis)
     pixels = np.where(rim[..., None], view.pixels, view.pixels[::8, ::8].mean(axis=(0, 1)).astype(np.uint8))
-    return View(pixels, np.where(area, view.nearness, np.float32(UNKNOWN)), view.camera)
+    return View(pixels, np.where(area, view.inverse_depth, np.float32(UNKNOWN)), view.camera)

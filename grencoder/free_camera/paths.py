@@ -1,4 +1,4 @@
-"""Where a game lets observers go, and the cameras there."""
+"""Camera paths: where a game lets observers go, and the cameras there."""
 
 import re
 from collections.abc import Sequence
@@ -16,21 +16,23 @@ STEPS_PER_SECOND = 5
 """A position on a path is counted in steps of steady travel. References stand on whole steps."""
 SCALES = (0.990, 0.985, 0.980)
 """The quality that views between two references keep, from the densest set of references to the sparsest."""
-LEVELS = (1.6, 1.25, 1.125, 0.8, 0.625)
-"""A reference's size over the view's. For 640x480 these are the paper's, from 1024x768 down to 400x300."""
-FIRST_LEVEL = 2
+RESOLUTIONS = (1.6, 1.25, 1.125, 0.8, 0.625)
+"""A reference's size over the view's, by resolution. For 640x480 they are the paper's, 1024x768 to 400x300."""
+INITIAL_RESOLUTION = 2
 """For when nothing is known of the scene or the link: the largest size whose pixels are no finer than the view's."""
 _MARGIN = 1.2
 """A reference is this much wider than a view, which leaves room to turn the head."""
 
-_MAX_PATHS, _MAX_POINTS, _LONGEST_SECONDS = 8, 256, 600
-_FARTHEST = 1e9
+_MAX_PATHS, _MAX_POINTS, _MAX_SECONDS = 8, 256, 600
+_MAX_COORDINATE = 1e9
 _SIDES = range(64, 1281)
 
 
 @dataclass(frozen=True)
 class CameraPath:
-    """The camera passes `eyes`, looking at `targets`, at even times over `seconds`. A closed path is a loop.
+    """A path along which observers may move.
+
+    The camera passes `eyes`, looking at `targets`, at even times over `seconds`. A closed path is a loop.
 
     Off the path, observers swing round the target; on foot they turn their heads instead.
     """
@@ -55,13 +57,13 @@ class CameraPath:
             or not 2 <= len(eyes) <= _MAX_POINTS
         ):
             raise GovemError(f"the path {self.name}: give 2 to {_MAX_POINTS} eyes and as many targets, each as x, y, z")
-        if not (np.abs([*eyes, *targets, up]) < _FARTHEST).all():
-            raise GovemError(f"the path {self.name}: give finite points, within {_FARTHEST:g} of the origin")
+        if not (np.abs([*eyes, *targets, up]) < _MAX_COORDINATE).all():
+            raise GovemError(f"the path {self.name}: give finite points, within {_MAX_COORDINATE:g} of the origin")
         eyes, targets, up = (points.astype(np.float32).astype(np.float64) for points in (eyes, targets, up))
         if _looks_along(up, eyes - targets, self.closed):
             raise GovemError(f"the path {self.name} looks straight up or down on its way: give it a slant")
-        if not 1 <= self.seconds <= _LONGEST_SECONDS:
-            raise GovemError(f"the path {self.name} takes {self.seconds} s: give 1 to {_LONGEST_SECONDS}")
+        if not 1 <= self.seconds <= _MAX_SECONDS:
+            raise GovemError(f"the path {self.name} takes {self.seconds} s: give 1 to {_MAX_SECONDS}")
         for name, points in (("eyes", eyes), ("targets", targets), ("up", up)):
             object.__setattr__(self, name, points.tolist())
 
@@ -90,7 +92,7 @@ class CameraPath:
 
 @dataclass(frozen=True)
 class Course:
-    """All that a game offers: its paths, and the lens and size of the view along them."""
+    """The set of camera paths that a game offers, with the projection and size of the view along them."""
 
     projection: Sequence[Sequence[float]]
     paths: Sequence[CameraPath]
@@ -114,8 +116,8 @@ class Course:
     def camera(self, path: int, position: float) -> Camera:
         return Camera(np.array(self.projection), look_at(*self.paths[path].aim(position), self.paths[path].up))
 
-    def reference(self, path: int, step: int, level: int) -> tuple[Camera, Size]:
-        width, height = (2 * round(side * LEVELS[level] / 2) for side in self.size)
+    def reference(self, path: int, step: int, resolution: int) -> tuple[Camera, Size]:
+        width, height = (2 * round(side * RESOLUTIONS[resolution] / 2) for side in self.size)
         return widened(self.camera(path, step), _MARGIN), (width, height)
 
     def as_json(self) -> dict[str, Any]:
@@ -133,6 +135,7 @@ def _looks_along(up: np.ndarray, sights: np.ndarray, closed: bool) -> bool:
     """Whether the camera has no sideways direction at some point, or flips it on the way to the next."""
     sides = np.cross(up, [*sights, sights[0]] if closed else sights)
     lengths = np.linalg.norm(sides, axis=1, keepdims=True)
-    return not (lengths > 0).all() or bool(
-        (np.linalg.norm((sides / lengths)[1:] + (sides / lengths)[:-1], axis=1) < 1e-6).any()
-    )
+    if not (lengths > 0).all():
+        return True
+    directions = sides / lengths
+    return bool((np.linalg.norm(directions[1:] + directions[:-1], axis=1) < 1e-6).any())

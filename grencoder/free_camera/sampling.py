@@ -1,10 +1,10 @@
-"""A reference's colour between its pixels, and at its outlines before a new background. A colour is a 1x3 block."""
+"""Bicubic sampling of a reference's colour, and boundary matting at its outlines. A colour is a 1x3 block."""
 
 import math
 
 import numpy as np
 
-from grencoder.free_camera.dibr import SAME_SURFACE, Hit, Warp
+from grencoder.free_camera.dibr import SAME_SURFACE, Hit, WarpedView
 from grencoder.jit import Block, f32, inline, kernel, load, reshape, total, transpose, where
 
 # Each row has the four taps' coefficients for a power of the fraction, from the zeroth.
@@ -21,21 +21,22 @@ _MIN_WEIGHT = 0.001
 
 
 @inline
-def sample(warp: Warp, hit: Hit) -> Block:
+def sample(warp: WarpedView, hit: Hit) -> Block:
     """Bicubic, since bilinear blur is noticeable on fine lines. A reference finer than the view is softened."""
-    softness = min(max(1 / warp.zoom - 1, 0.0), 1.0)
-    left, across = _taps(hit.column, warp.nearness.shape[1], softness)
-    top, down = _taps(hit.row, warp.nearness.shape[0], softness)
+    softness = min(max(1 / warp.magnification - 1, 0.0), 1.0)
+    left, across = _taps(hit.column, warp.inverse_depth.shape[1], softness)
+    top, down = _taps(hit.row, warp.inverse_depth.shape[0], softness)
     return across @ reshape(down @ f32(load(warp.pixels, top, 3 * left, 4, 12)), 4, 3)
 
 
 @kernel
-def sample_before(warp: Warp, hit: Hit, background: Block) -> Block:
+def sample_before(warp: WarpedView, hit: Hit, background: Block) -> Block:
     """An outline holds some of what lay behind it in the reference. Exchange that for what lies behind it now."""
     limit = (1 - SAME_SURFACE) * hit.shown
-    _, _, weights = _weights_behind(warp.nearness, hit.column - _DEPTH_X, hit.row - _DEPTH_Y, limit, 0.0)
-    clear, color = total(weights), sample(warp, hit)
-    top, left, weights = _weights_behind(warp.rimmed, hit.column, hit.row, limit, _MIN_WEIGHT)
+    _, _, weights = _weights_behind(warp.inverse_depth, hit.column - _DEPTH_X, hit.row - _DEPTH_Y, limit, 0.0)
+    clear = total(weights)
+    color = sample(warp, hit)
+    top, left, weights = _weights_behind(warp.dilated, hit.column, hit.row, limit, _MIN_WEIGHT)
     if total(weights) > 0:
         old = reshape(weights, 1, 16) @ reshape(f32(load(warp.pixels, top, 3 * left, 4, 12)), 16, 3)
         color = color + (background - old * (1 / total(weights))) * (_EXCHANGED * clear)
@@ -48,12 +49,14 @@ def mix(one: Block, other: Block, share: float) -> Block:
 
 
 @inline
-def _weights_behind(nearness: np.ndarray, x: float, y: float, limit: float, least: float) -> tuple[int, int, Block]:
+def _weights_behind(
+    inverse_depth: np.ndarray, x: float, y: float, limit: float, min_value: float
+) -> tuple[int, int, Block]:
     """The corner of the 4x4 pixels round a point, and a smooth filter's weights for those less near than `limit`."""
-    left, across = _taps(x, nearness.shape[1], 1.0)
-    top, down = _taps(y, nearness.shape[0], 1.0)
-    around = load(nearness, top, left, 4, 4)
-    return top, left, where(around < limit, where(around >= 0, transpose(down) @ across + least, 0), 0)
+    left, across = _taps(x, inverse_depth.shape[1], 1.0)
+    top, down = _taps(y, inverse_depth.shape[0], 1.0)
+    around = load(inverse_depth, top, left, 4, 4)
+    return top, left, where(around < limit, where(around >= 0, transpose(down) @ across + min_value, 0), 0)
 
 
 @inline

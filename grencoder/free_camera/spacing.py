@@ -15,34 +15,41 @@ from grencoder.media.scaling import Size
 Render = Callable[[Sequence[tuple[Camera, Size]]], list[View]]
 """Draws the world from each camera, all at one moment of the game."""
 
-_WIDEST = 10 * STEPS_PER_SECOND
+_MAX_SPACING_STEPS = 10 * STEPS_PER_SECOND
 _BEYOND = 2
 
 
-class Verdict(NamedTuple):
+class ViewQuality(NamedTuple):
+    """The quality of a synthesised view against the true one: its JND measure and its mean squared error (MSE)."""
+
     quality: float
     mse: float
 
 
-Trial = Callable[[int, int, float], Verdict]
-"""Judges the view at a position, made from the references at a step before it and a step after it."""
+Evaluate = Callable[[int, int, float], ViewQuality]
+"""Measures the view at a position, made from the references at a step before it and a step after it."""
 
 
-def judge(view: View, truth: View) -> Verdict:
+def measure_quality(view: View, truth: View) -> ViewQuality:
     luma, true_luma = view.luma, truth.luma
     mse = float(np.square(luma.astype(np.float32) - true_luma).mean())
-    return Verdict(jnd_quality(true_luma, luma, truth.nearness), mse)
+    return ViewQuality(jnd_quality(true_luma, luma, truth.inverse_depth), mse)
 
 
-def try_view(render: Render, course: Course, path: int, start: int, end: int, position: float) -> Verdict:
+def evaluate_view(render: Render, course: Course, path: int, start: int, end: int, position: float) -> ViewQuality:
     camera = course.camera(path, position)
     first, second, truth = render([*(course.reference(path, step, 0) for step in (start, end)), (camera, course.size)])
     share = (position - start) / (end - start)
-    return judge(synthesize(first, second, share, camera, course.size), truth)
+    return measure_quality(synthesize(first, second, share, camera, course.size), truth)
 
 
-def next_station(
-    trial: Trial, accepts: Callable[[Verdict], bool], start: int, last: int, guess: int, most_probes: int = _WIDEST
+def next_reference_step(
+    evaluate: Evaluate,
+    accepts: Callable[[ViewQuality], bool],
+    start: int,
+    last: int,
+    guess: int,
+    max_probes: int = _MAX_SPACING_STEPS,
 ) -> int:
     """The farthest step, up to `last`, before which all views are accepted; or the very next, if there is none.
 
@@ -55,25 +62,33 @@ def next_station(
     def holds(end: int, count: int) -> bool:
         nonlocal suspect
         positions = probes(start, end, count)
-        for position in sorted(positions, key=lambda one: abs(one - (suspect or positions[0]))):
-            if not accepts(trial(start, end, position)):
+        for position in sorted(positions, key=lambda probe: abs(probe - (suspect or positions[0]))):
+            if not accepts(evaluate(start, end, position)):
                 suspect = position
                 return False
         return True
 
-    farthest = min(last, start + _WIDEST)
-    good, bad, stride = start + 1, farthest + 1, 1
+    farthest = min(last, start + _MAX_SPACING_STEPS)
+    good = start + 1
+    bad = farthest + 1
+    stride = 1
     end = start + guess
     while bad - good > 1:
-        end = end if good < end < bad else (good + bad) // 2
-        good, bad, end = (end, bad, end + stride) if holds(end, 1) else (good, end, end - stride)
+        if not good < end < bad:
+            end = (good + bad) // 2
+        if holds(end, 1):
+            good = end
+            end += stride
+        else:
+            bad = end
+            end -= stride
         stride *= 2
     ends = range(min(good + _BEYOND, farthest), start + 1, -1)
-    return next((end for end in ends if holds(end, most_probes)), start + 1)
+    return next((end for end in ends if holds(end, max_probes)), start + 1)
 
 
-def probes(start: int, end: int, most: int = _WIDEST) -> list[float]:
+def probes(start: int, end: int, max_count: int = _MAX_SPACING_STEPS) -> list[float]:
     """Positions midway between whole steps, spread evenly, the middle one first."""
-    count = min(most, end - start)
+    count = min(max_count, end - start)
     positions = [start + (2 * index + 1) * (end - start) // (2 * count) + 0.5 for index in range(count)]
     return sorted(positions, key=lambda position: abs(2 * position - start - end))

@@ -17,24 +17,25 @@ Pixels = NDArray[np.uint8]
 Floats = NDArray[np.float32]
 
 UNKNOWN = -1.0
-"""The nearness of a pixel that shows nothing of the world."""
+"""The inverse depth of a pixel that shows nothing of the world."""
 
 _LUMA = np.array([65.481, 128.553, 24.966], np.float32) / 255
 _SMOOTH_CHROMA = 0x2 | 0x2000 | 0x40000  # Bilinear, FULL_CHR_H_INT and ACCURATE_RND: as a browser decodes WebP.
-_LARGEST_NUMBER, _MAX_STRETCH = 1e12, 1e4
+_MAX_MATRIX_ENTRY, _MAX_STRETCH = 1e12, 1e4
 EDGE_BEND = 0.03
-"""Nearness is linear across a plane, so a second difference of this share of it marks a step in depth."""
+"""Inverse depth is linear across a plane, so a second difference of this share of it marks a step in depth."""
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """RGB rows, top row first. Nearness is one over the distance along the line of sight, and 0 for the sky.
+    """A picture with its inverse depth and camera (video plus depth).
 
-    Nearness is linear across a plane, as window depth is, but knows no near or far plane. The camera's view is rigid.
+    Pixels are RGB rows, top row first. Inverse depth is one over the distance along the line of sight, and 0 for the
+    sky. It is linear across a plane, as window depth is, but knows no near or far plane. The camera's view is rigid.
     """
 
     pixels: Pixels
-    nearness: Floats
+    inverse_depth: Floats
     camera: Camera
 
     @classmethod
@@ -42,12 +43,12 @@ class View:
         """What the HUD covers is unknown."""
         if frame.depth is None or frame.camera is None:
             raise GovemError("the frame lacks depth or a camera: `govem inspect` shows what the game offers")
-        camera, offset, slope = _taken_apart(frame.camera)
-        nearness = np.maximum((frame.depth * np.float32(2 / FAR) - np.float32(1 + offset)) / np.float32(slope), 0)
-        nearness[frame.depth == FAR] = 0
+        camera, offset, slope = _decompose(frame.camera)
+        inverse_depth = np.maximum((frame.depth * np.float32(2 / FAR) - np.float32(1 + offset)) / np.float32(slope), 0)
+        inverse_depth[frame.depth == FAR] = 0
         if frame.hud is not None:
-            nearness[frame.hud] = UNKNOWN
-        return cls(to_pixels(to_video_frame(frame)), nearness, camera)
+            inverse_depth[frame.hud] = UNKNOWN
+        return cls(to_pixels(to_video_frame(frame)), inverse_depth, camera)
 
     @property
     def size(self) -> Size:
@@ -59,9 +60,9 @@ class View:
         return (self.pixels @ _LUMA + np.float32(16.5)).astype(np.uint8)
 
     @property
-    def typical_nearness(self) -> float:
+    def typical_inverse_depth(self) -> float:
         """The median over the world, or 1 where none shows."""
-        sample = self.nearness[::8, ::8]
+        sample = self.inverse_depth[::8, ::8]
         return float(np.median(sample[sample > 0])) if (sample > 0).any() else 1.0
 
 
@@ -71,7 +72,7 @@ def to_pixels(video: av.VideoFrame) -> Pixels:
 
 
 def to_window(camera: Camera, size: Size) -> Matrix:
-    """Takes a point of the world to homogeneous (x, y, nearness, w), with pixel centres at whole numbers."""
+    """Takes a point of the world to homogeneous (x, y, inverse depth, w), with pixel centres at whole numbers."""
     matrix = window_matrix(*size) @ camera.projection @ camera.view
     matrix[2] = 0, 0, 0, 1
     return matrix
@@ -79,7 +80,7 @@ def to_window(camera: Camera, size: Size) -> Matrix:
 
 def is_valid_camera(camera: Camera) -> bool:
     """Whether it has a perspective that can be undone, in numbers that single precision holds."""
-    if not (np.abs([camera.projection, camera.view]) < _LARGEST_NUMBER).all():
+    if not (np.abs([camera.projection, camera.view]) < _MAX_MATRIX_ENTRY).all():
         return False
     stretches = np.linalg.svd((camera.projection @ camera.view)[[0, 1, 3], :3], compute_uv=False)
     return bool(stretches[0] < _MAX_STRETCH and stretches[-1] > 1 / _MAX_STRETCH)
@@ -109,10 +110,10 @@ def widened(camera: Camera, factor: float) -> Camera:
     return Camera(np.diag([1 / factor, 1 / factor, 1, 1]) @ camera.projection, camera.view)
 
 
-def _taken_apart(camera: Camera) -> tuple[Camera, float, float]:
-    """Split anew into a lens and a rigid view, since a game may give only their product, or scale its world.
+def _decompose(camera: Camera) -> tuple[Camera, float, float]:
+    """Split anew into a projection and a rigid view, since a game may give only their product, or scale its world.
 
-    Also return the offset and slope by which depth, from -1 to 1, follows from nearness.
+    Also return the offset and slope by which depth, from -1 to 1, follows from inverse depth.
     """
     with np.errstate(all="ignore"):
         clip = camera.projection @ camera.view

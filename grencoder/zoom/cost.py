@@ -32,11 +32,11 @@ _PACKET_HEADERS, _PACKET_PAYLOAD = 40, 1188  # IPv4, UDP and RTP
 _PLACES = 3
 _STRIDE = (0.7548776662, 0.5698402910)
 """The R2 sequence, which spreads any number of points evenly over a square."""
-_HOPELESS, _FAIR_TRIAL = 1.12, 6
+_MAX_COST_RATIO, _MIN_PLACES = 1.12, 6
 """A size is given up if it costs this multiple of the best, after so many places."""
-_ROOMY = (1024, 1024)
+_UNUSED_TILE_SIZE = (1024, 1024)
 
-Moment = tuple[Frame, Frame]
+FramePair = tuple[Frame, Frame]
 """A frame of the finest level, and its overview as decoded."""
 
 
@@ -51,7 +51,9 @@ def fetched_length(view: int, tile: int, picture: int) -> float:
 
 
 @dataclass
-class _Tally:
+class _BitCount:
+    """A running count of bits and pixels, whose ratio is eta."""
+
     bits: int = 0
     pixels: int = 0
 
@@ -61,48 +63,56 @@ class _Tally:
 
 
 class CostModel:
-    """For one level of `layout`, whose own tile sizes play no part. The viewport is as large as the overview."""
+    """The model of bits per frame by tile size, for one zoom level of `layout`.
 
-    def __init__(self, layout: Layout, level: int, settings: EncoderSettings) -> None:
-        self._layout, self._level, self._settings = layout, level, settings
-        self._tallies = {size: (_Tally(), _Tally()) for size in candidates(layout, level)}
+    The layout's own tile sizes play no part. The viewport is as large as the overview.
+    """
+
+    def __init__(self, layout: Layout, zoom_level: int, settings: EncoderSettings) -> None:
+        self._layout = layout
+        self._zoom_level = zoom_level
+        self._settings = settings
+        self._counts = {size: (_BitCount(), _BitCount()) for size in candidates(layout, zoom_level)}
         self._encoders = {
-            size: TileEncoder(Layout(layout.overview, (*[_ROOMY] * (level - 1), size), layout.mode), settings)
-            for size in self._tallies
+            size: TileEncoder(
+                Layout(layout.overview, (*[_UNUSED_TILE_SIZE] * (zoom_level - 1), size), layout.mode), settings
+            )
+            for size in self._counts
         }
         self._places = 0
 
-    def sample(self, burst: Sequence[Moment]) -> None:
+    def sample(self, burst: Sequence[FramePair]) -> None:
         """Encode what a few viewports see of these frames, at each tile size. Each call looks at new places."""
-        moments = [(fit_frame(frame, self._layout.size_of(self._level)), overview) for frame, overview in burst]
+        pairs = [(fit_frame(frame, self._layout.size_of(self._zoom_level)), overview) for frame, overview in burst]
         viewports = [self._next_viewport() for _ in range(_PLACES)]
-        for size, tallies in self._tallies.items():
+        for size, counts in self._counts.items():
             encoder = self._encoders[size]
             seen = Counter(chain.from_iterable(viewport.tiles(encoder.layout) for viewport in viewports))
             for number, times in seen.items():  # Tile by tile, one codec serves them all.
                 area = encoder.layout.tiles[number].area
-                for index, (frame, overview) in enumerate(moments):
+                for index, (frame, overview) in enumerate(pairs):
                     (tile,) = encoder.encode(frame, overview, {number}, keyframes=() if index else {number})
-                    tallies[tile.keyframe].bits += times * wire_bits(tile.data)
-                    tallies[tile.keyframe].pixels += times * area.width * area.height
+                    counts[tile.keyframe].bits += times * wire_bits(tile.data)
+                    counts[tile.keyframe].pixels += times * area.width * area.height
 
     def narrow(self) -> None:
         """Give up the sizes that are far behind, so that further samples take less time."""
-        if self._places < _FAIR_TRIAL:
+        if self._places < _MIN_PLACES:
             return
-        bound = _HOPELESS * self._predict(self.best())
-        self._tallies = {size: tallies for size, tallies in self._tallies.items() if self._predict(size) <= bound}
+        bound = _MAX_COST_RATIO * self._predict(self.best())
+        self._counts = {size: counts for size, counts in self._counts.items() if self._predict(size) <= bound}
 
     def predictions(self) -> dict[Size, float]:
         """Bits per frame, by tile size."""
-        return {size: self._predict(size) for size in self._tallies}
+        return {size: self._predict(size) for size in self._counts}
 
     def best(self) -> Size:
-        return min(self._tallies, key=self._predict)
+        return min(self._counts, key=self._predict)
 
     def _predict(self, size: Size) -> float:
-        (predicted, keyframes), view = self._tallies[size], self._layout.overview
-        width, height = map(fetched_length, view, size, self._layout.size_of(self._level))
+        predicted, keyframes = self._counts[size]
+        view = self._layout.overview
+        width, height = map(fetched_length, view, size, self._layout.size_of(self._zoom_level))
         # A pan of v pixels a frame replaces the share v / width of the tiles, and each new one starts with a keyframe.
         turnover = PAN_SPEED / float(self._settings.fps) * (view[0] / width + view[1] / height)
         # Those that stay in view get another at each interval.
@@ -111,12 +121,12 @@ class CostModel:
 
     def _next_viewport(self) -> Viewport:
         self._places += 1
-        zoom = 1 << self._level
+        zoom = 1 << self._zoom_level
         x, y = ((0.5 + (zoom - 1) * ((0.5 + self._places * stride) % 1)) / zoom for stride in _STRIDE)
         return Viewport(x, y, zoom)
 
 
-def candidates(layout: Layout, level: int) -> list[Size]:
+def candidates(layout: Layout, zoom_level: int) -> list[Size]:
     """The finest level may have half of all tiles, the next a quarter, and so on."""
-    most = MAX_TILES >> layout.levels - level
-    return [size for size in CANDIDATES if count_tiles(layout.size_of(level), size) <= most]
+    max_tiles = MAX_TILES >> layout.levels - zoom_level
+    return [size for size in CANDIDATES if count_tiles(layout.size_of(zoom_level), size) <= max_tiles]

@@ -1,4 +1,4 @@
-"""The most important region of a game, for observers who let the view follow it."""
+"""The region of interest (ROI) of a game, for observers who let the view follow it."""
 
 import numpy as np
 
@@ -7,21 +7,24 @@ from grencoder.roi.nearness import DepthWeighting
 from grencoder.zoom.layout import Layout
 from grencoder.zoom.viewport import Point
 
-_MEMORY = 0.85
+_DECAY = 0.85
 """Of the map, from one frame to the next."""
-_LEAD = 1.15
+_HYSTERESIS = 1.15
 """Another region must be this much better before the focus leaves, or the view would never rest."""
 _CENTER_FAVOR = 1.5
 """Games put what the player looks at in the middle."""
 
 
-class Focus:
-    """A block counts by the weight that `--roi depth` gives it, times its detail. The HUD does not count."""
+class FocusFinder:
+    """The tracker of the region of interest.
+
+    A block counts by the weight that `--roi depth` gives it, times its detail. The HUD does not count.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self._step = 1 << layout.levels - 1
         rows, columns = -(-layout.overview[1] // 16), -(-layout.overview[0] // 16)
-        self._nearness = DepthWeighting(rows, columns)
+        self._weighting = DepthWeighting(rows, columns)
         self._blocks = layout.overview[1] / 16, layout.overview[0] / 16
         self._window = max(1, rows // self._step), max(1, columns // self._step)
         self._map = np.zeros((rows, columns), np.float32)
@@ -31,9 +34,9 @@ class Focus:
 
     def find(self, frame: Frame) -> Point:
         """Take a frame of the finest level, and return the centre of the best viewport at that level."""
-        self._map = _MEMORY * self._map + self._weigh(frame) * self._favor
+        self._map = _DECAY * self._map + self._weigh(frame) * self._favor
         totals = np.lib.stride_tricks.sliding_window_view(self._map, self._window).sum(axis=(2, 3))
-        if totals.max() > _LEAD * totals[self._corner]:
+        if totals.max() > _HYSTERESIS * totals[self._corner]:
             self._corner = tuple(map(int, np.unravel_index(totals.argmax(), totals.shape)))
         y, x = ((self._corner[axis] + self._window[axis] / 2) / self._blocks[axis] for axis in (0, 1))
         return min(x, 1.0), min(y, 1.0)
@@ -43,7 +46,7 @@ class Focus:
         depth = None if frame.depth is None else frame.depth[sparse]
         hud = None if frame.hud is None else frame.hud[sparse]
         small = Frame(frame.y[sparse], frame.u[sparse], frame.v[sparse], depth=depth, hud=hud)
-        weights = np.exp2(self._nearness.offsets(small, None, 1.0) / -3) * self._by_block(small.y).std(axis=(1, 3))
+        weights = np.exp2(self._weighting.offsets(small, None, 1.0) / -3) * self._by_block(small.y).std(axis=(1, 3))
         if hud is not None:
             weights[self._by_block(hud).any(axis=(1, 3))] = 0
         if depth is not None:  # Only overlays are drawn on the near plane itself.
@@ -52,6 +55,7 @@ class Focus:
 
     def _by_block(self, plane: np.ndarray) -> np.ndarray:
         """Every other sample, indexed [row, y, column, x]."""
-        (rows, columns), part = self._map.shape, plane[::2, ::2]
+        rows, columns = self._map.shape
+        part = plane[::2, ::2]
         padded = np.pad(part, ((0, 8 * rows - part.shape[0]), (0, 8 * columns - part.shape[1])), "edge")
         return padded.reshape(rows, 8, columns, 8)

@@ -11,7 +11,7 @@ from grencoder.settings import SIZE_LIMITS
 MODES = ("efficient", "instant")
 DEFAULT_QP = 28
 """The paper's, for about 40 dB."""
-MAX_LEVELS = 4
+MAX_ZOOM_LEVELS = 4
 MAX_TILES = 1024
 MAX_TILE_SIDE = 1024
 
@@ -19,7 +19,7 @@ _MACROBLOCK = 16
 
 
 class Rect(NamedTuple):
-    """In the pixels of one level. All four are even, so that it holds whole chroma samples."""
+    """A rectangle in the pixels of one zoom level. All four numbers are even, so that it holds whole chroma samples."""
 
     left: int
     top: int
@@ -45,12 +45,14 @@ class Rect(NamedTuple):
 
 
 class Tile(NamedTuple):
-    level: int
+    """A tile's place in the pyramid."""
+
+    zoom_level: int
     area: Rect
 
 
 class CodedTile(NamedTuple):
-    """One H.264 access unit in Annex B form."""
+    """One picture of a tile: an H.264 access unit in Annex B form."""
 
     number: int
     data: bytes
@@ -60,19 +62,24 @@ class CodedTile(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """Level 0 is the overview, and each further one is twice as wide and high. Tiles are numbered by level and row."""
+    """The resolution pyramid and its tile grids.
+
+    Zoom level 0 is the overview, and each further one is twice as wide and high. Tiles are numbered by zoom level and
+    row. The tiles' SSRCs are a hash of its `repr`, so its name and its fields' names are part of the wire format.
+    """
 
     overview: Size
     tile_sizes: tuple[Size, ...]
-    """Of level 1 and up."""
+    """Of zoom level 1 and up."""
     mode: str = MODES[0]
 
     def __post_init__(self) -> None:
         if self.mode not in MODES:
             raise GovemError(f"--tile-mode {self.mode}: choose one of {', '.join(MODES)}")
-        if not 2 <= self.levels <= MAX_LEVELS:
-            raise GovemError(f"--zoom-levels {self.levels}: give 2 to {MAX_LEVELS}")
-        (width, height), (step, widest, tallest) = self.size_of(self.levels - 1), SIZE_LIMITS["h264"]
+        if not 2 <= self.levels <= MAX_ZOOM_LEVELS:
+            raise GovemError(f"--zoom-levels {self.levels}: give 2 to {MAX_ZOOM_LEVELS}")
+        width, height = self.size_of(self.levels - 1)
+        step, widest, tallest = SIZE_LIMITS["h264"]
         if width > widest or height > tallest or any(side % step or side < _MACROBLOCK for side in self.overview):
             raise GovemError(
                 f"--size {width}x{height}: {self.levels} zoom levels take multiples of {1 << self.levels} "
@@ -94,26 +101,26 @@ class Layout:
     def tile_count(self) -> int:
         return self._first_of(self.levels)
 
-    def size_of(self, level: int) -> Size:
-        return self.overview[0] << level, self.overview[1] << level
+    def size_of(self, zoom_level: int) -> Size:
+        return self.overview[0] << zoom_level, self.overview[1] << zoom_level
 
     @cached_property
     def tiles(self) -> list[Tile]:
         return [
-            Tile(level, area)
-            for level, size in enumerate(self.tile_sizes, 1)
-            for area in cut(self.size_of(level), size)
+            Tile(zoom_level, area)
+            for zoom_level, size in enumerate(self.tile_sizes, 1)
+            for area in cut(self.size_of(zoom_level), size)
         ]
 
-    def covering(self, level: int, area: Rect) -> set[int]:
+    def covering(self, zoom_level: int, area: Rect) -> set[int]:
         """The numbers of the tiles that `area` touches. The overview has none."""
-        if level == 0:
+        if zoom_level == 0:
             return set()
-        first = self._first_of(level)
-        return {first + place for place in touched(self.size_of(level), self.tile_sizes[level - 1], area)}
+        first = self._first_of(zoom_level)
+        return {first + place for place in touched(self.size_of(zoom_level), self.tile_sizes[zoom_level - 1], area)}
 
-    def _first_of(self, level: int) -> int:
-        return sum(count_tiles(self.size_of(n), size) for n, size in enumerate(self.tile_sizes[: level - 1], 1))
+    def _first_of(self, zoom_level: int) -> int:
+        return sum(count_tiles(self.size_of(n), size) for n, size in enumerate(self.tile_sizes[: zoom_level - 1], 1))
 
 
 def first_guess(picture: Size) -> Size:

@@ -8,11 +8,11 @@ from grencoder.zoom.layout import Layout, Rect
 Point = tuple[float, float]
 """Across and down, as shares of the whole picture."""
 
-LOOKAHEAD = 0.25
+LOOKAHEAD_SECONDS = 0.25
 """Seconds of a pan that are fetched ahead: about a mobile link's round trip."""
 
 _STRETCH = 0.2
-"""A level is magnified by up to this many doublings before the next is worth its bits."""
+"""A zoom level is magnified by up to this many doublings before the next is worth its bits."""
 _MAX_LEAD = 0.5
 """Of the viewport's own width and height."""
 _VELOCITY_SECONDS = 0.1
@@ -20,7 +20,10 @@ _FOLLOW_SECONDS = 0.4
 
 
 class Viewport(NamedTuple):
-    """Its centre, and how many times it fits into the picture's width. It has the picture's shape."""
+    """The part of the picture that an observer sees: its centre, and how many times it fits into the picture's width.
+
+    It has the picture's shape.
+    """
 
     x: float = 0.5
     y: float = 0.5
@@ -32,14 +35,15 @@ class Viewport(NamedTuple):
         half = 0.5 / zoom
         return type(self)(_clamp(self.x, half, 1 - half), _clamp(self.y, half, 1 - half), zoom)
 
-    def level(self, layout: Layout) -> int:
+    def zoom_level(self, layout: Layout) -> int:
         """The one at which it has about as many pixels as the overview."""
         return min(max(math.ceil(math.log2(self.zoom) - _STRETCH), 0), layout.levels - 1)
 
     def area(self, layout: Layout) -> Rect:
-        """In the pixels of its level. It must be clamped."""
-        width, height = layout.size_of(self.level(layout))
-        (left, across), (top, down) = _span(self.x, self.zoom, width), _span(self.y, self.zoom, height)
+        """In the pixels of its zoom level. It must be clamped."""
+        width, height = layout.size_of(self.zoom_level(layout))
+        left, across = _span(self.x, self.zoom, width)
+        top, down = _span(self.y, self.zoom, height)
         return Rect(left, top, across, down)
 
     def tiles(self, layout: Layout, lead: Point = (0.0, 0.0)) -> set[int]:
@@ -47,11 +51,14 @@ class Viewport(NamedTuple):
         here = self.clamped(layout)
         across, down = (_clamp(part, -_MAX_LEAD / here.zoom, _MAX_LEAD / here.zoom) for part in lead)
         ahead = Viewport(here.x + across, here.y + down, here.zoom).clamped(layout)
-        return layout.covering(here.level(layout), here.area(layout).joined(ahead.area(layout)))
+        return layout.covering(here.zoom_level(layout), here.area(layout).joined(ahead.area(layout)))
 
 
 class Navigator:
-    """Turns gestures into a viewport, and watches how fast that moves. Call `advance` for each picture shown."""
+    """The controller that turns gestures into a viewport, and predicts its motion.
+
+    Call `advance` for each picture shown.
+    """
 
     def __init__(self, layout: Layout, viewport: Viewport) -> None:
         self.layout = layout
@@ -59,7 +66,7 @@ class Navigator:
         self.is_following = False
         self._velocity = (0.0, 0.0)
 
-    def lead(self, seconds: float = LOOKAHEAD) -> Point:
+    def lead(self, seconds: float = LOOKAHEAD_SECONDS) -> Point:
         return self._velocity[0] * seconds, self._velocity[1] * seconds
 
     def drag(self, across: float, down: float) -> None:
@@ -98,7 +105,8 @@ class Navigator:
             eased = _approach((x, y), focus, seconds / _FOLLOW_SECONDS)
             self.viewport = Viewport(*eased, zoom).clamped(self.layout)
         speed = (self.viewport.x - self._earlier.x) / seconds, (self.viewport.y - self._earlier.y) / seconds
-        self._velocity, self._earlier = _approach(self._velocity, speed, seconds / _VELOCITY_SECONDS), self.viewport
+        self._velocity = _approach(self._velocity, speed, seconds / _VELOCITY_SECONDS)
+        self._earlier = self.viewport
 
 
 def _approach(start: Point, goal: Point, time_constants: float) -> Point:

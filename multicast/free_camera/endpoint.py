@@ -1,27 +1,23 @@
-"""Joins a hub to a channel, its observers' sockets and the clock."""
+"""The free camera's Twisted adapter: it joins a scheduler to a channel, its observers' sockets and the clock."""
 
-import logging
 import time
 from collections.abc import Callable
 from typing import Protocol
 
-from twisted.internet.task import LoopingCall
-
-from grencoder import GovemError
 from multicast.free_camera.messages import TOPIC
-from multicast.free_camera.scheduler import Hub
+from multicast.free_camera.scheduler import ViewScheduler
 from multicast.rtp.sample import Sample
-from multicast.sdp.description import SessionDescription
 from multicast.server.channel import Channel
-
-log = logging.getLogger(__name__)
+from multicast.server.side_channel_endpoint import SideChannelEndpoint
 
 _TICK_SECONDS = 0.05
-_LONGEST_WAIT = 2.0
-"""On a channel that is delayed by more, nothing is rendered to order."""
+_MAX_DELAY_SECONDS = 2.0
+"""On a channel that is delayed by more, nothing is rendered on request."""
 
 
-class Socket(Protocol):
+class ViewSocket(Protocol):
+    """An observer's WebSocket, as the free camera uses it."""
+
     @property
     def stalled_for(self) -> float: ...
 
@@ -30,68 +26,58 @@ class Socket(Protocol):
     def disconnect(self) -> None: ...
 
 
-class Visit:
-    def __init__(self, hub: Hub, socket: Socket, visits: set["Visit"]) -> None:
+class ViewSession:
+    """One observer's session with the free camera, which lasts as long as its socket."""
+
+    def __init__(self, scheduler: ViewScheduler, socket: ViewSocket, sessions: set["ViewSession"]) -> None:
         self.socket = socket
-        self._hub, self._visits = hub, visits
-        visits.add(self)
-        hub.join(socket.send)
+        self._scheduler = scheduler
+        self._sessions = sessions
+        sessions.add(self)
+        scheduler.join(socket.send)
 
     def receive(self, data: bytes) -> None:
-        """Whoever does not read is not listened to, and so is soon sent nothing."""
-        try:
-            if not self.socket.stalled_for:
-                self._hub.from_observer(self.socket.send, data, time.monotonic())
-        except GovemError as error:
-            raise ValueError(error) from None
+        """Raises SideChannelError. Whoever does not read is not listened to, and so is soon sent nothing."""
+        if not self.socket.stalled_for:
+            self._scheduler.from_observer(self.socket.send, data, time.monotonic())
 
     def close(self) -> None:
-        self._visits.discard(self)
-        self._hub.leave(self.socket.send)
+        self._sessions.discard(self)
+        self._scheduler.leave(self.socket.send)
 
 
-class Station:
-    """A tap of the channel. References reach it as asides, and so only after the broadcast delay."""
+class ViewEndpoint(SideChannelEndpoint):
+    """The side-channel endpoint of a channel's free camera."""
 
     def __init__(self, channel: Channel, is_enabled: Callable[[], bool]) -> None:
-        self._channel, self._is_enabled = channel, is_enabled
-        self._hub: Hub | None = None
-        self._visits: set[Visit] = set()
-        self._ticker = LoopingCall(self._tick)
-        channel.sinks.append(self)
-        channel.side_data_handlers[TOPIC] = self._take
+        super().__init__(channel, TOPIC, _TICK_SECONDS)
+        self._is_enabled = is_enabled
+        self._scheduler: ViewScheduler | None = None
+        self._sessions: set[ViewSession] = set()
 
-    def admit(self, socket: Socket) -> Visit:
-        self._hub = self._hub or Hub()
-        return Visit(self._hub, socket, self._visits)
-
-    def start(self, session: SessionDescription) -> None:
-        if TOPIC in session.side_data_topics:
-            self._ticker.start(_TICK_SECONDS, now=False)
+    def admit(self, socket: ViewSocket) -> ViewSession:
+        self._scheduler = self._scheduler or ViewScheduler()
+        return ViewSession(self._scheduler, socket, self._sessions)
 
     def write(self, sample: Sample) -> None:
         pass
 
     def stop(self) -> None:
-        if self._ticker.running:
-            self._ticker.stop()
-        self._shut()
+        super().stop()
+        self._end_sessions()
 
-    def _shut(self) -> None:
-        self._hub = None
-        for visit in list(self._visits):
-            visit.socket.disconnect()
+    def _end_sessions(self) -> None:
+        self._scheduler = None
+        for session in list(self._sessions):
+            session.socket.disconnect()
 
-    def _take(self, data: bytes, captured_at: float) -> None:
-        try:
-            if self._hub:
-                self._hub.from_publisher(data)
-        except GovemError as error:
-            log.debug('channel "%s": %s', self._channel.name, error)
+    def _from_publisher(self, data: bytes, captured_at: float) -> None:
+        if self._scheduler:
+            self._scheduler.from_publisher(data)
 
     def _tick(self) -> None:
         if not self._is_enabled():
-            return self._shut()
-        self._hub = self._hub or Hub()
-        if order := self._hub.poll(time.monotonic(), delayed=self._channel.delay > _LONGEST_WAIT):
-            self._channel.publisher_slot.send_side_data(TOPIC, order)
+            return self._end_sessions()
+        self._scheduler = self._scheduler or ViewScheduler()
+        if request := self._scheduler.poll(time.monotonic(), delayed=self._channel.delay > _MAX_DELAY_SECONDS):
+            self._to_publisher(request)

@@ -7,21 +7,27 @@ _POSITION_VARIANCE = 0.1
 _FIRST_VELOCITY_VARIANCE = 100.0
 
 
-class Kalman:
+class KalmanFilter:
+    """A constant-velocity Kalman filter for a position on a path."""
+
     def __init__(self, position: float, now: float) -> None:
-        self.position, self.velocity, self._time = position, 0.0, now
+        self.position = position
+        self.velocity = 0.0
+        self._time = now
         self._covariance = _POSITION_VARIANCE, 0.0, _FIRST_VELOCITY_VARIANCE
 
     def predict(self, time: float) -> float:
         return self.position + self.velocity * (time - self._time)
 
     def update(self, position: float, now: float) -> None:
-        elapsed, (of_position, shared, of_velocity) = now - self._time, self._covariance
+        elapsed = now - self._time
+        of_position, shared, of_velocity = self._covariance
         noise = _ACCELERATION_NOISE * elapsed
         of_position += elapsed * (2 * shared + elapsed * (of_velocity + noise / 3))
         shared += elapsed * (of_velocity + noise / 2)
         of_velocity += noise
-        expected, spread = self.predict(now), of_position + _POSITION_VARIANCE
+        expected = self.predict(now)
+        spread = of_position + _POSITION_VARIANCE
         position_gain, velocity_gain = of_position / spread, shared / spread
         self.position = expected + position_gain * (position - expected)
         self.velocity += velocity_gain * (position - expected)

@@ -1,73 +1,66 @@
-"""Ties a hub to a channel. It lives on the reactor's thread, and rests while the publisher offers no tiles."""
+"""Zoom's Twisted adapter: it joins a tile router to a channel, its multicast groups and the clock."""
 
-import logging
 import time
 from contextlib import ExitStack
-
-from twisted.internet.task import LoopingCall
 
 from multicast.net.reactor import epoch
 from multicast.rtp.sample import Sample
 from multicast.sdp.description import SessionDescription
 from multicast.server.access import Authorizer
 from multicast.server.channel import Channel
+from multicast.server.side_channel_endpoint import SideChannelEndpoint
 from multicast.zoom.groups import GroupSender
-from multicast.zoom.messages import TOPIC, Bundle, Demand, Request
-from multicast.zoom.router import Hub, Watcher
+from multicast.zoom.messages import TOPIC, Request, Subscription, TileFrame
+from multicast.zoom.router import Subscriber, TileRouter
 
-log = logging.getLogger(__name__)
-
-_TICK = 0.1
+_TICK_SECONDS = 0.1
 
 
-class Station:
-    """A tap of the channel."""
+class TileEndpoint(SideChannelEndpoint):
+    """The side-channel endpoint of a channel's tiles. It has a router only while the publisher offers them."""
 
     def __init__(self, channel: Channel, authorizer: Authorizer) -> None:
-        self.hub: Hub | None = None
-        self._channel, self._authorizer = channel, authorizer
+        super().__init__(channel, TOPIC, _TICK_SECONDS)
+        self.router: TileRouter | None = None
+        self._authorizer = authorizer
         self._resources = ExitStack()
         self._sender: GroupSender | None = None
-        channel.sinks.append(self)
-        channel.side_data_handlers[TOPIC] = self._take_bundle
-        channel.on_publish.append(self._prepare)
+        channel.on_publish.append(self._subscribe_at_start)
 
     def start(self, session: SessionDescription) -> None:
+        super().start(session)
         if TOPIC in session.side_data_topics:
-            self.hub = Hub(epoch(), self._groups)
-            ticker = LoopingCall(self._ask)
-            ticker.start(_TICK, now=False)
-            self._resources.callback(ticker.stop)
+            self.router = TileRouter(epoch(), self._groups)
 
     def write(self, sample: Sample) -> None:
-        if self.hub and sample.track == 0:
-            self.hub.take_overview(sample, time.monotonic())
-            self._ask()
+        if self.router and sample.track == 0:
+            self.router.take_overview(sample, time.monotonic())
+            self._tick()
 
     def stop(self) -> None:
-        self.hub = self._sender = None
+        super().stop()
+        self.router = self._sender = None
         self._resources.close()
 
-    def take_request(self, watcher: Watcher, data: bytes) -> None:
-        """Raises ValueError."""
-        if self.hub:
-            self.hub.take_request(watcher, Request.parse(data), time.monotonic())
-            self._ask()
+    def take_request(self, subscriber: Subscriber, data: bytes) -> None:
+        """Raises SideChannelError."""
+        if self.router:
+            self.router.take_request(subscriber, Request.parse(data), time.monotonic())
+            self._tick()
 
-    def _take_bundle(self, data: bytes, captured_at: float) -> None:
-        try:
-            if self.hub:
-                self.hub.take_bundle(Bundle.parse(data), captured_at)
-        except ValueError as error:
-            log.debug('channel "%s" drops a bundle of tiles: %s', self._channel.name, error)
+    def _from_publisher(self, data: bytes, captured_at: float) -> None:
+        if self.router:
+            self.router.take_tile_frame(TileFrame.parse(data), captured_at)
 
-    def _prepare(self) -> None:
+    def _subscribe_at_start(self) -> None:
         """What is encoded before the first picture leaves a delay must have its tiles too."""
-        self._channel.publisher_slot.send_side_data(TOPIC, Demand(everything=self._channel.delay > 0).serialize())
+        self._to_publisher(Subscription(everything=self._channel.delay > 0).serialize())
 
-    def _ask(self) -> None:
-        if self.hub and (demand := self.hub.demand(time.monotonic(), delayed=self._channel.delay > 0)):
-            self._channel.publisher_slot.send_side_data(TOPIC, demand.serialize())
+    def _tick(self) -> None:
+        if self.router and (
+            subscription := self.router.subscription(time.monotonic(), delayed=self._channel.delay > 0)
+        ):
+            self._to_publisher(subscription.serialize())
 
     def _groups(self) -> GroupSender | None:
         if self._channel.groups is None or not self._authorizer.may_multicast(self._channel.name):

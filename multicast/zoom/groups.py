@@ -27,6 +27,8 @@ def first_group(claimed: IpAddress) -> IpAddress:
 
 
 class GroupSender:
+    """The sender of tiles' datagrams, each to its tile's multicast group."""
+
     def __init__(self, sockets: SendingSockets) -> None:
         self.address = replace(sockets.address, group=first_group(sockets.address.group))
         self._socket = sockets.rtp
@@ -36,21 +38,27 @@ class GroupSender:
 
 
 @dataclass(eq=False)
-class _Member:
+class _MemberSocket:
+    """A receiving socket, with the tiles whose groups it has joined."""
+
     socket: socket.socket
     resources: ExitStack
     tiles: set[int] = field(default_factory=set)
 
 
 class Memberships:
-    """Linux lets a socket join 20 groups unless told otherwise, so another opens whenever all refuse.
+    """An observer's memberships of tiles' multicast groups.
+
+    Linux lets a socket join 20 groups unless told otherwise, so another opens whenever all refuse.
 
     Use it on the reactor's thread.
     """
 
     def __init__(self, first: StreamAddress, interface: Interface, on_packet: Callable[[bytes], None]) -> None:
-        self._first, self._interface, self._on_packet = first, interface, on_packet
-        self._members: list[_Member] = []
+        self._first = first
+        self._interface = interface
+        self._on_packet = on_packet
+        self._members: list[_MemberSocket] = []
 
     def keep_only(self, tiles: set[int]) -> None:
         """Raises GovemError if even a new socket cannot join."""
@@ -73,10 +81,10 @@ class Memberships:
         with ExitStack() as stack:
             sock = member_socket(stack, self._first)
             join_group(sock, self._address(number), self._interface)
-            udp.listen(stack, sock, self._hear)
-            self._members.append(_Member(sock, stack.pop_all(), {number}))
+            udp.listen(stack, sock, self._on_datagram)
+            self._members.append(_MemberSocket(sock, stack.pop_all(), {number}))
 
-    def _hear(self, datagram: bytes, peer: udp.Peer, now: float) -> None:
+    def _on_datagram(self, datagram: bytes, peer: udp.Peer, now: float) -> None:
         if ip_address(peer[0]) == self._first.source:  # The port is open to unicast as well.
             self._on_packet(datagram)
 

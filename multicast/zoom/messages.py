@@ -1,7 +1,7 @@
-"""What publisher, server and observers tell each other about tiles. Every `parse` raises ValueError.
+"""Zoom's wire format: what publisher, server and observers tell each other. Every `parse` raises SideChannelError.
 
-publisher --Bundle--> server --Announcement, Parcel--> observer
-publisher <--Demand-- server <-------Request---------- observer
+publisher ---TileFrame----> server --Announcement, ClientFrame--> observer
+publisher <--Subscription-- server <-----------Request----------- observer
 """
 
 import json
@@ -18,15 +18,16 @@ from grencoder.zoom import CodedTile, Layout, Point, Viewport
 from grencoder.zoom.layout import MAX_TILES
 from multicast.net.addresses import StreamAddress
 from multicast.rtp.packet import CLOCK_RATE
+from multicast.rtsp.side_channel_error import SideChannelError
 
 TOPIC = "tiles"
 VERSION = 1
 OVERVIEW = 0xFFFF
-"""In a parcel, the number that marks the overview's picture."""
+"""In a client frame, the number that marks the overview's picture."""
 
 _ENTRY = struct.Struct("!H?I")
-_LONGEST_JSON = 16_384
-"""A demand for all tiles and their keyframes takes half of it."""
+_MAX_JSON_BYTES = 16_384
+"""A subscription to all tiles and their keyframes takes half of it."""
 
 
 def timestamp_of(unix_time: float) -> int:
@@ -34,7 +35,7 @@ def timestamp_of(unix_time: float) -> int:
     return round(unix_time * CLOCK_RATE) % 2**32
 
 
-class Bundle(NamedTuple):
+class TileFrame(NamedTuple):
     """The tiles of one frame. It repeats the layout, so that it stands alone after a restart or a delay."""
 
     serial: int
@@ -50,13 +51,13 @@ class Bundle(NamedTuple):
     def parse(cls, data: bytes) -> Self:
         head, _, body = data.partition(b"\n")
         with _fields(head) as fields:
-            bundle = cls(int(fields["serial"]), _layout(fields["layout"]), _point(fields["focus"]), _unpack(body))
-        _numbers([tile.number for tile in bundle.tiles], bundle.layout.tile_count)
-        return bundle
+            tile_frame = cls(int(fields["serial"]), _layout(fields["layout"]), _point(fields["focus"]), _unpack(body))
+        _numbers([tile.number for tile in tile_frame.tiles], tile_frame.layout.tile_count)
+        return tile_frame
 
 
-class Demand(NamedTuple):
-    """What is watched now. It is repeated, and the tiles that it names lapse if it is not."""
+class Subscription(NamedTuple):
+    """The server's subscription to the tiles that are watched now. It lapses unless it is repeated."""
 
     layout: Layout | None = None
     """The one that the numbers refer to. None while nobody watches."""
@@ -74,11 +75,14 @@ class Demand(NamedTuple):
         with _fields(data) as fields:
             layout = _layout(fields["layout"]) if fields["layout"] else None
             count = layout.tile_count if layout else 0
-            tiles, keyframes = _numbers(fields["tiles"], count), _numbers(fields["keyframes"], count)
+            tiles = _numbers(fields["tiles"], count)
+            keyframes = _numbers(fields["keyframes"], count)
             return cls(layout, tiles, keyframes, bool(fields["everything"]))
 
 
 class Request(NamedTuple):
+    """An observer's request for the tiles of a viewport."""
+
     viewport: Viewport
     lead: Point = (0.0, 0.0)
     """How far the viewport will have moved before an answer can come."""
@@ -96,12 +100,12 @@ class Request(NamedTuple):
 
 
 class Announcement(NamedTuple):
-    """Sent first, and again whenever it changes."""
+    """The server's announcement of the layout, the focus and the groups. It is sent first, and again at each change."""
 
     layout: Layout
     focus: Point
     groups: StreamAddress | None = None
-    """That of tile 0, and each tile has the group so many further on. With None, tiles come in parcels."""
+    """That of tile 0, and each tile has the group so many further on. With None, tiles come in client frames."""
 
     def serialize(self) -> bytes:
         groups = self.groups and [str(self.groups.group), self.groups.port, str(self.groups.source)]
@@ -114,8 +118,8 @@ class Announcement(NamedTuple):
             return cls(_layout(fields["layout"]), _point(fields["focus"]), groups)
 
 
-class Parcel(NamedTuple):
-    """One observer's share of a frame."""
+class ClientFrame(NamedTuple):
+    """One observer's share of a frame: its tiles, and perhaps the overview."""
 
     timestamp: int
     tiles: list[CodedTile]
@@ -126,7 +130,7 @@ class Parcel(NamedTuple):
     @classmethod
     def parse(cls, data: bytes) -> Self:
         if len(data) < 4:
-            raise ValueError("the parcel is cut short")
+            raise SideChannelError("the frame is cut short")
         return cls(int.from_bytes(data[:4]), _unpack(data[4:]))
 
 
@@ -142,7 +146,7 @@ def _unpack(data: bytes) -> list[CodedTile]:
         start, end = end + _ENTRY.size, end + _ENTRY.size + length
         tiles.append(CodedTile(number, data[start:end], keyframe))
     if end != len(data):
-        raise ValueError("the tiles are cut short, or too many")
+        raise SideChannelError("the tiles are cut short, or too many")
     return tiles
 
 
@@ -152,16 +156,18 @@ def _to_json(**fields: object) -> bytes:
 
 @contextmanager
 def _fields(data: bytes) -> Iterator[Any]:
-    """Whatever is missing or of the wrong type within becomes a ValueError."""
-    if len(data) > _LONGEST_JSON:
-        raise ValueError(f"the message is over {_LONGEST_JSON} bytes")
+    """Whatever is missing or of the wrong type within becomes a SideChannelError."""
+    if len(data) > _MAX_JSON_BYTES:
+        raise SideChannelError(f"the message is over {_MAX_JSON_BYTES} bytes")
     try:
         fields = json.loads(data)
         if fields["version"] != VERSION:
-            raise ValueError(f"only version {VERSION} of the tile messages is understood")
+            raise SideChannelError(f"only version {VERSION} of the tile messages is understood")
         yield fields
+    except ValueError as error:
+        raise SideChannelError(str(error)) from None
     except (LookupError, TypeError, OverflowError, RecursionError, GovemError) as error:
-        raise ValueError(f"the message is malformed ({type(error).__name__})") from None
+        raise SideChannelError(f"the message is malformed ({type(error).__name__})") from None
 
 
 def _layout(fields: Any) -> Layout:
@@ -172,15 +178,15 @@ def _layout(fields: Any) -> Layout:
 def _groups(group: Any, port: Any, source: Any) -> StreamAddress:
     first, sender = ip_address(group), ip_address(source)
     if not (first.is_multicast and (first + MAX_TILES).is_multicast and first.version == sender.version):
-        raise ValueError("the groups are no multicast addresses that their source can send to")
+        raise SideChannelError("the groups are no multicast addresses that their source can send to")
     if type(port) is not int or not 0 < port < 2**16:
-        raise ValueError("there is no such port")
+        raise SideChannelError("there is no such port")
     return StreamAddress(first, port, source=sender)
 
 
 def _finite(value: Any) -> float:
     if not math.isfinite(value):
-        raise ValueError("a number is not finite")
+        raise SideChannelError("a number is not finite")
     return float(value)
 
 
@@ -191,5 +197,5 @@ def _point(pair: Any) -> Point:
 
 def _numbers(values: Any, count: int) -> frozenset[int]:
     if not all(type(value) is int and 0 <= value < count for value in values):
-        raise ValueError("there is no such tile")
+        raise SideChannelError("there is no such tile")
     return frozenset(values)

@@ -1,4 +1,10 @@
-"""Tiles in RTP, as RFC 6184 has it. Each tile is a source of its own, for a group of its own. Free of I/O.
+"""Tiles in RTP (RFC 6184): a packetiser and a reorder buffer. Each tile has its own SSRC and group. Free of I/O.
+
+This is a second, much smaller RTP path beside `multicast.sender` and `multicast.receiver`. Those keep one lasting
+session for each stream, with RTCP, pacing, FEC, retransmission (RTX), probation and a playout clock. Tiles are up to
+1,024 streams that are joined and left at every pan, where probation would cost a tile its first packets and RTCP would
+need a timer for each. They have no clock of their own, since the overview's picture says when they are due, and no
+repair, since the overview shows in place of a lost one. The two paths share `RtpPacket` and the payload format.
 
 Invariant: a tile's sequence numbers are consecutive only while its pictures are, so that a receiver sees every gap.
 """
@@ -15,9 +21,9 @@ from multicast.rtp.payloads.h264 import H264Format
 
 _PAYLOAD_TYPE = 96
 _FORMAT = H264Format({})
-_MAX_HELD = 2048
+_MAX_HELD_PACKETS = 2048
 """Packets of one tile."""
-_PATIENCE = CLOCK_RATE // 20
+_MAX_LATENESS_TICKS = CLOCK_RATE // 20
 """A picture that is still not whole so long after its time is taken for lost."""
 
 
@@ -30,15 +36,18 @@ def is_after(timestamp: int, other: int) -> bool:
     return unwrap(timestamp - other, 0, 32) > 0
 
 
-class Packetizer:
+class TilePacketizer:
+    """The RTP packetiser of all tiles of a layout, with a sequence number for each."""
+
     def __init__(self, layout: Layout) -> None:
         self._first_ssrc = _first_ssrc(layout)
         self._sequences: Counter[int] = Counter()
         self._serials: dict[int, int] = {}
 
     def packets(self, tile: CodedTile, serial: int, timestamp: int) -> Iterator[bytes]:
-        """`serial` is that of the tile's bundle."""
-        self._sequences[tile.number] += self._serials.get(tile.number) != serial - 1
+        """`serial` is that of the tile's `TileFrame`."""
+        if self._serials.get(tile.number) != serial - 1:
+            self._sequences[tile.number] += 1  # The gap that shows a picture was left out.
         self._serials[tile.number] = serial
         payloads = _FORMAT.packetize(tile.data, MAX_PACKET_SIZE - HEADER_SIZE)
         for place, payload in enumerate(payloads, 1):
@@ -53,19 +62,23 @@ class Packetizer:
             ).serialize()
 
 
-class Assembler:
-    """Takes packets in any order, and gives out only pictures that can be decoded."""
+class TileDepacketizer:
+    """The RTP depacketiser of all tiles of a layout.
+
+    It takes packets in any order, and gives out only pictures that can be decoded.
+    """
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._first_ssrc = layout, _first_ssrc(layout)
-        self._streams: dict[int, _TileStream] = {}
+        self._layout = layout
+        self._first_ssrc = _first_ssrc(layout)
+        self._streams: dict[int, _ReorderBuffer] = {}
 
     def receive(self, datagram: bytes) -> None:
         with suppress(PacketError):
             packet = RtpPacket.parse(datagram)
             if 0 <= (number := packet.ssrc - self._first_ssrc) < len(self._layout.tiles):
                 if number not in self._streams:
-                    self._streams[number] = _TileStream(number, self._layout.mode == "instant", packet.sequence)
+                    self._streams[number] = _ReorderBuffer(number, self._layout.mode == "instant", packet.sequence)
                 self._streams[number].add(packet)
 
     def take(self, until: int) -> list[tuple[int, CodedTile]]:
@@ -77,16 +90,20 @@ class Assembler:
         return {number for number, stream in self._streams.items() if stream.is_broken(until)}
 
 
-class _TileStream:
+class _ReorderBuffer:
+    """The reorder buffer of one tile's RTP stream."""
+
     def __init__(self, number: int, is_instant: bool, sequence: int) -> None:
         self.held: dict[int, RtpPacket] = {}
-        self._number, self._is_instant, self._latest = number, is_instant, sequence
+        self._number = number
+        self._is_instant = is_instant
+        self._latest = sequence
         self._next: int | None = None
 
     def add(self, packet: RtpPacket) -> None:
         self._latest = unwrap(packet.sequence, self._latest, 16)
         self.held[self._latest] = packet
-        if len(self.held) > _MAX_HELD:
+        if len(self.held) > _MAX_HELD_PACKETS:
             del self.held[next(iter(self.held))]
 
     def take(self, until: int) -> Iterator[tuple[int, CodedTile]]:
@@ -101,10 +118,11 @@ class _TileStream:
         self.held = {index: packet for index, packet in self.held.items() if is_after(packet.timestamp, past)}
 
     def is_broken(self, until: int) -> bool:
-        if self._is_instant or not any(is_after(until - _PATIENCE, one.timestamp) for one in self.held.values()):
+        deadline = until - _MAX_LATENESS_TICKS
+        if self._is_instant or not any(is_after(deadline, packet.timestamp) for packet in self.held.values()):
             return False
-        coming = (one for one in self.held.values() if is_after(one.timestamp, until - _PATIENCE))
-        return not any(_FORMAT.opens_keyframe(one.payload) for one in coming)
+        coming = (packet for packet in self.held.values() if is_after(packet.timestamp, deadline))
+        return not any(_FORMAT.opens_keyframe(packet.payload) for packet in coming)
 
     def _assemble(self, indices: list[int]) -> CodedTile | None:
         if indices[-1] - indices[0] >= len(indices) or not self.held[indices[-1]].marker:

@@ -1,1 +1,1 @@
-"""The free camera, wired together: the broadcaster's studio, the server's endpoint and the window of `govem watch`."""
+"""The free camera's two ends: the broadcaster's producer of references, and the client of `govem watch`."""

@@ -7,7 +7,7 @@ from typing import Self
 
 from grencoder.free_camera.paths import STEPS_PER_SECOND
 from multicast.free_camera.messages import is_reference
-from multicast.free_camera.observer import Observer
+from multicast.free_camera.observer import FreeCameraObserver
 from multicast.net.reactor import call_in_reactor, reactor
 from portal.player.socket import ServerSocket
 
@@ -15,7 +15,9 @@ _POSE_SECONDS = 0.1
 
 
 @dataclass
-class FreeStats:
+class FreeCameraStats:
+    """The counters of a free-camera client. `--stats` writes them under these names."""
+
     frames: int = 0
     references: int = 0
     bytes: int = 0
@@ -26,15 +28,18 @@ class FreeStats:
         return 8 * self.bytes / self.seconds / 1000 if self.seconds else 0.0
 
 
-class FreeClient:
-    """Call `update` often, always from one thread, which is the one that unpacks and warps."""
+class FreeCameraClient:
+    """A native client of the free camera: an observer on a WebSocket.
 
-    def __init__(self, url: str, observer: Observer | None = None) -> None:
-        self.observer = observer or Observer()
-        self.stats = FreeStats()
+    Call `update` often, always from one thread, which is the one that unpacks and warps.
+    """
+
+    def __init__(self, url: str, observer: FreeCameraObserver | None = None) -> None:
+        self.observer = observer or FreeCameraObserver()
+        self.stats = FreeCameraStats()
         self.is_touring = False
         self._inbox: SimpleQueue[tuple[bytes, float]] = SimpleQueue()
-        self._started_at = self._updated_at = self._told_at = time.monotonic()
+        self._started_at = self._updated_at = self._reported_at = time.monotonic()
         self._heading = 1
         self._socket: ServerSocket = call_in_reactor(ServerSocket, url, lambda: self._note(b""), self._note)
 
@@ -63,9 +68,10 @@ class FreeClient:
         now = time.monotonic()
         if self.is_touring:
             self._tour(now - self._updated_at)
-        self._updated_at, self.stats.seconds = now, now - self._started_at
-        if now - self._told_at >= _POSE_SECONDS and (pose := self.observer.pose()):
-            self._told_at = now
+        self._updated_at = now
+        self.stats.seconds = now - self._started_at
+        if now - self._reported_at >= _POSE_SECONDS and (pose := self.observer.pose()):
+            self._reported_at = now
             reactor.callFromThread(self._socket.send, pose)
 
     def _note(self, message: bytes, is_text: bool = False) -> None:
@@ -73,6 +79,6 @@ class FreeClient:
 
     def _tour(self, seconds: float) -> None:
         """It turns back at the end of a path."""
-        if (route := self.observer.route) and not route.closed:
-            self._heading = {0.0: 1, route.steps: -1}.get(self.observer.position, self._heading)
+        if (camera_path := self.observer.camera_path) and not camera_path.closed:
+            self._heading = {0.0: 1, camera_path.steps: -1}.get(self.observer.position, self._heading)
         self.observer.move(self._heading * seconds * STEPS_PER_SECOND)

@@ -3,19 +3,21 @@
 from functools import partial
 
 from grencoder.free_camera.paths import SCALES, Course
-from grencoder.free_camera.spacing import Render, next_station, try_view
+from grencoder.free_camera.spacing import Render, evaluate_view, next_reference_step
 
 _EVEN_STEPS = (5, 10, 20)
 """By scale. Each set holds the next, so that observers on different scales share references."""
 _PROBES = 3
 
 
-class Survey:
+class ReferencePlacer:
+    """The incremental search for the steps at which references stand, by path and by scale."""
+
     def __init__(self, course: Course) -> None:
         self._course = course
         self._found = [[[0] for _ in SCALES] for _ in course.paths]
 
-    def stations(self) -> list[list[list[int]]]:
+    def reference_steps(self) -> list[list[list[int]]]:
         return [
             [
                 sorted({*found, *(step for step in range(0, path.steps, even) if step > found[-1]), path.steps})
@@ -35,8 +37,13 @@ class Survey:
         if not open_ends:
             return False
         start, negated, path = min(open_ends)
-        found, threshold = self._found[path][-negated], SCALES[-negated]
-        guess = start - found[-2] if start else _EVEN_STEPS[-negated]
-        trial, last = partial(try_view, render, self._course, path), self._course.paths[path].steps
-        found.append(next_station(trial, lambda verdict: verdict.quality >= threshold, start, last, guess, _PROBES))
+        scale = -negated
+        found = self._found[path][scale]
+        threshold = SCALES[scale]
+        guess = start - found[-2] if start else _EVEN_STEPS[scale]
+        evaluate = partial(evaluate_view, render, self._course, path)
+        last = self._course.paths[path].steps
+        found.append(
+            next_reference_step(evaluate, lambda measured: measured.quality >= threshold, start, last, guess, _PROBES)
+        )
         return True

@@ -11,7 +11,7 @@ from grencoder import EncoderSettings, GovemError, StreamWriter, create_encoder,
 from grencoder.free_camera.view import View
 from multicast import open_receiver
 from multicast.free_camera.messages import TOPIC
-from portal.free_camera.client import FreeClient, FreeStats
+from portal.free_camera.client import FreeCameraClient, FreeCameraStats
 from portal.player.socket import socket_url
 
 _FPS = 30
@@ -19,23 +19,25 @@ _FILE_QP = 18
 
 
 class FreeViewer:
-    """`path` names the one to start on. A file gets a tour along it."""
+    """The player of `govem watch --free-camera`. `path` names the one to start on. A file gets a tour along it."""
 
     def __init__(self, source: str, path: str | None, output: Path | None) -> None:
         with open_receiver(source) as receiver:
             session = receiver.description
         if TOPIC not in session.side_data_topics:
             raise GovemError("the channel has no free camera: its broadcaster can give --free-camera")
-        self._url, self._name = socket_url(source, session, "views"), session.name
-        self._path, self._output = path, output
+        self._url = socket_url(source, session, "views")
+        self._name = session.name
+        self._path = path
+        self._output = output
         self._stopped = False
 
     def stop(self) -> None:
         self._stopped = True
 
-    def run(self, duration: float | None, timeout: float, on_progress: Callable[[str], object]) -> FreeStats:
+    def run(self, duration: float | None, timeout: float, on_progress: Callable[[str], object]) -> FreeCameraStats:
         with ExitStack() as stack:
-            client = stack.enter_context(FreeClient(self._url))
+            client = stack.enter_context(FreeCameraClient(self._url))
             show = self._into_file(stack, client, self._output) if self._output else self._into_window(stack, client)
             for view, seconds in self._views(client, timeout):
                 if duration is not None and seconds >= duration:
@@ -45,41 +47,47 @@ class FreeViewer:
                 on_progress(_state(client))
         return client.stats
 
-    def _views(self, client: FreeClient, timeout: float) -> Iterator[tuple[View | None, float]]:
+    def _views(self, client: FreeCameraClient, timeout: float) -> Iterator[tuple[View | None, float]]:
         """At each tick the view, if it has changed, and the time since the first one.
 
         A window stays open without a link. A file ends when the link has been down for `timeout`.
         """
-        observer, first_at, shown, linked_at = client.observer, None, None, time.monotonic()
+        observer = client.observer
+        first_at: float | None = None
+        shown = None
+        linked_at = time.monotonic()
         while not self._stopped:
             now = time.monotonic()
             client.update()
-            if self._path and observer.modes:
+            if self._path and observer.path_names:
                 self._start_on(client, self._path)
             state = observer.path, observer.position, observer.yaw, observer.pitch, client.stats.references
-            view, shown = observer.picture() if state != shown else None, state
+            view = observer.picture() if state != shown else None
+            shown = state
             if view is not None and first_at is None:
-                first_at, client.is_touring = now, client.is_touring or self._output is not None
+                first_at = now
+                client.is_touring = client.is_touring or self._output is not None
             if first_at is None and client.stats.seconds > timeout:
                 cause = client.failure or "the game shows neither depth nor a camera"
                 raise GovemError(f"no view came in {timeout:g} s ({cause}): ask an admin whether the free camera is on")
-            linked_at = now if observer.is_connected else linked_at
+            if observer.is_connected:
+                linked_at = now
             if self._output and first_at is not None and now - linked_at > timeout:
                 return
             yield view, 0.0 if first_at is None else now - first_at
             time.sleep(max(0.0, now + 1 / _FPS - time.monotonic()))
 
-    def _start_on(self, client: FreeClient, name: str) -> None:
-        paths = {offered: path for path, offered in client.observer.modes.items()}
+    def _start_on(self, client: FreeCameraClient, name: str) -> None:
+        paths = {offered: path for path, offered in client.observer.path_names.items()}
         if name not in paths:
             raise GovemError(f"--path {name}: the game offers {', '.join(paths)}")
         client.observer.choose(paths[name])
         self._path = None
 
-    def _into_window(self, stack: ExitStack, client: FreeClient) -> Callable[[View | None, float], None]:
-        from portal.free_camera.window import FreeWindow  # Only this needs SDL.
+    def _into_window(self, stack: ExitStack, client: FreeCameraClient) -> Callable[[View | None, float], None]:
+        from portal.free_camera.window import FreeCameraWindow  # Only this needs SDL.
 
-        window = stack.enter_context(FreeWindow(f"{self._name} - govem", client))
+        window = stack.enter_context(FreeCameraWindow(f"{self._name} - govem", client))
 
         def show(view: View | None, seconds: float) -> None:
             if view is not None:
@@ -90,7 +98,9 @@ class FreeViewer:
 
         return show
 
-    def _into_file(self, stack: ExitStack, client: FreeClient, path: Path) -> Callable[[View | None, float], None]:
+    def _into_file(
+        self, stack: ExitStack, client: FreeCameraClient, path: Path
+    ) -> Callable[[View | None, float], None]:
         writer = stack.enter_context(StreamWriter(path, "h264", _FPS))
         encoder = None
 
@@ -106,9 +116,11 @@ class FreeViewer:
         return write
 
 
-def _state(client: FreeClient) -> str:
+def _state(client: FreeCameraClient) -> str:
     observer = client.observer
-    if observer.path not in observer.modes:
+    if observer.path not in observer.path_names:
         return "Waiting for the game's views"
     link = f"{client.stats.kbps:.0f} kbit/s" if observer.is_connected else "link down, moving from the cache"
-    return "{}, look {}° aside and {}° up or down, {}".format(observer.modes[observer.path], *observer.limits, link)
+    return "{}, look {}° aside and {}° up or down, {}".format(
+        observer.path_names[observer.path], *observer.limits, link
+    )

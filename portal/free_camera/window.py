@@ -2,7 +2,7 @@
 
 import av
 
-from portal.free_camera.client import FreeClient
+from portal.free_camera.client import FreeCameraClient
 from portal.player.window import Window, pygame
 
 _KEY_DRAG, _WHEEL_STEPS = 0.03, 2
@@ -10,16 +10,20 @@ _ARROWS = {pygame.K_LEFT: (1, 0), pygame.K_RIGHT: (-1, 0), pygame.K_UP: (0, 1), 
 _GAUGE_PIXELS_PER_DEGREE = 3
 
 
-class FreeWindow(Window):
-    """Dragging, the arrows and the wheel move. Space starts and stops the tour, and Tab takes the next path."""
+class FreeCameraWindow(Window):
+    """The free camera's window.
 
-    def __init__(self, title: str, client: FreeClient) -> None:
+    Dragging, the arrows and the wheel move. Space starts and stops the tour, and Tab takes the next path.
+    """
+
+    def __init__(self, title: str, client: FreeCameraClient) -> None:
         self._client = client
         super().__init__(title, None)
         pygame.key.set_repeat(200, 40)
 
     def _handle(self, event: pygame.Event) -> None:
-        observer, key = self._client.observer, event.key if event.type == pygame.KEYDOWN else None
+        observer = self._client.observer
+        key = event.key if event.type == pygame.KEYDOWN else None
         if event.type == pygame.MOUSEMOTION and event.buttons[0]:
             observer.drag(*(part / self._window.size[0] for part in event.rel))
         elif event.type == pygame.MOUSEWHEEL:
@@ -28,12 +32,13 @@ class FreeWindow(Window):
             observer.drag(*(_KEY_DRAG * part for part in _ARROWS[key]))
         elif key == pygame.K_SPACE:
             self._client.is_touring = not self._client.is_touring
-        elif key == pygame.K_TAB and observer.path in (paths := list(observer.modes)):
+        elif key == pygame.K_TAB and observer.path in (paths := list(observer.path_names)):
             observer.choose(paths[(paths.index(observer.path) + 1) % len(paths)])
 
     def _paint(self, surface: pygame.Surface, frame: av.VideoFrame) -> None:
         """A box in the corner shows how far one may look, and a dot where one does."""
-        area, observer = self._blit(surface, frame, surface.get_rect()), self._client.observer
+        area = self._blit(surface, frame, surface.get_rect())
+        observer = self._client.observer
         box = pygame.Rect((0, 0), [2 * _GAUGE_PIXELS_PER_DEGREE * limit for limit in observer.limits])
         box.bottomright = area.right - 12, area.bottom - 12
         pygame.draw.rect(surface, "white", box, 1)

@@ -1,4 +1,4 @@
-"""Pan and zoom, wired up: the broadcaster's tiles, the server's endpoint, and the window of `govem watch`."""
+"""Zoom's two ends: the broadcaster's producer of tiles, and the client of `govem watch`."""
 
 from portal.zoom.plan import TilePlan
 

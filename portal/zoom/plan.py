@@ -7,6 +7,8 @@ from grencoder.zoom import Layout
 
 
 class TilePlan(NamedTuple):
+    """The layout and encoder settings of a broadcast's tiles."""
+
     layout: Layout
     settings: EncoderSettings
     choose_sizes: bool

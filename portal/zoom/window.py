@@ -25,6 +25,8 @@ _ZOOM_KEYS = {pygame.K_PLUS: 1, pygame.K_EQUALS: 1, pygame.K_KP_PLUS: 1, pygame.
 
 
 class ZoomWindow(Window):
+    """The window of `govem watch` on a channel with tiles."""
+
     def __init__(self, title: str, size: tuple[int, int] | None, observer: "ZoomObserver") -> None:
         self._observer = observer
         self._view_area = self._overview_area = pygame.Rect(0, 0, 1, 1)
@@ -81,7 +83,8 @@ class ZoomWindow(Window):
             navigator.toggle_following()
 
     def _paint(self, surface: pygame.Surface, frame: av.VideoFrame) -> None:
-        (width, height), view = surface.get_size(), self._observer.view()
+        width, height = surface.get_size()
+        view = self._observer.view()
         edge = round(width * (1 - _OVERVIEW_SHARE))
         self._view_area = self._blit(surface, to_video_frame(view) if view else frame, pygame.Rect(0, 0, edge, height))
         self._overview_area = area = self._blit(

@@ -10,20 +10,20 @@ import numpy as np
 import pytest
 
 from gles_wrapper import FreeCamera, GameCapture, read_frame
-from gles_wrapper.free_camera import ViewsListener
+from gles_wrapper.free_camera import GameListener
 from gles_wrapper.offscreen import render
 from govem_demos import GAMES, open_game
 from govem_demos.engine.bindings import gl
 from govem_demos.examples.tours import free_camera
 from grencoder import GovemError
-from grencoder.free_camera.spacing import next_station, probes, try_view
+from grencoder.free_camera.spacing import evaluate_view, next_reference_step, probes
 from grencoder.free_camera.view import View
 from tests.e2e.namespaces import wait_until
 from tests.scenery import COURSE
 
 
 def drawing(game):
-    return lambda request: [View.from_frame(render(game.draw_world, *one)) for one in request]
+    return lambda request: [View.from_frame(render(game.draw_world, camera, size)) for camera, size in request]
 
 
 @pytest.mark.parametrize("name", GAMES)
@@ -34,8 +34,8 @@ def test_each_demo_draws_views_along_three_paths_and_keeps_its_own_picture(name)
         before, course = read_frame(), replace(free_camera(name, game).course, size=(160, 120))
         assert [path.name for path in course.paths] == ["orbit", "fly-over", "walk"]
         for path in range(3):
-            assert np.mean(drawing(game)([course.reference(path, 20, 4)])[0].nearness > 0) > 0.05
-            assert try_view(drawing(game), course, path, 20, 25, 22.5).quality > 0.9
+            assert np.mean(drawing(game)([course.reference(path, 20, 4)])[0].inverse_depth > 0) > 0.05
+            assert evaluate_view(drawing(game), course, path, 20, 25, 22.5).quality > 0.9
         assert list(gl.glGetIntegerv(gl.GL_VIEWPORT)) == [0, 0, 96, 64]
         assert (read_frame().y == before.y).all()
         assert gl.glGetError() == 0
@@ -44,10 +44,15 @@ def test_each_demo_draws_views_along_three_paths_and_keeps_its_own_picture(name)
 def test_a_lower_quality_gets_wider_spacing_and_is_met():
     with open_game("gloss") as game:
         game.advance(1)
-        trial = partial(try_view, drawing(game), replace(free_camera("gloss", game).course, size=(160, 120)), 0)
-        ends = {least: next_station(trial, lambda v, q=least: v.quality >= q, 0, 50, 9, 3) for least in (0.98, 0.96)}
+        evaluate = partial(evaluate_view, drawing(game), replace(free_camera("gloss", game).course, size=(160, 120)), 0)
+        ends = {
+            min_quality: next_reference_step(evaluate, lambda v, q=min_quality: v.quality >= q, 0, 50, 9, 3)
+            for min_quality in (0.98, 0.96)
+        }
         assert 1 < ends[0.98] < ends[0.96]
-        assert all(trial(0, end, at).quality >= least for least, end in ends.items() for at in probes(0, end, 3))
+        assert all(
+            evaluate(0, end, at).quality >= min_quality for min_quality, end in ends.items() for at in probes(0, end, 3)
+        )
 
 
 def test_endless_requests_take_no_more_than_the_budget(monkeypatch):
@@ -59,7 +64,7 @@ def test_endless_requests_take_no_more_than_the_budget(monkeypatch):
     def keep_asking(offered):
         return [offered.render([(COURSE.camera(0, 0), (32, 24))] * 2) for _ in range(6)][-1]
 
-    with closing(ViewsListener()) as listener, open_game("gears", (32, 32)), ThreadPoolExecutor() as pool:
+    with closing(GameListener()) as listener, open_game("gears", (32, 32)), ThreadPoolExecutor() as pool:
         monkeypatch.setattr("os.environ", listener.environment)
         monkeypatch.setattr("gles_wrapper.free_camera.time", type("Clock", (), {"monotonic": lambda: clock[0]}))
         views, games, starts = FreeCamera(draw, COURSE.projection, COURSE.paths, budget=0.2), [], []
@@ -76,7 +81,7 @@ def test_endless_requests_take_no_more_than_the_budget(monkeypatch):
 
 def test_views_do_not_pass_for_the_players_world():
     command = [sys.executable, "-m", "govem_demos.examples.broadcast", "gears", "--size", "qcif"]
-    with closing(ViewsListener()) as listener, ThreadPoolExecutor() as pool:
+    with closing(GameListener()) as listener, ThreadPoolExecutor() as pool:
         with GameCapture(command, env=listener.environment) as capture:
             games, frames = [], iter(capture)
             wait_until(lambda: games.append(listener.accept()) or games[-1])

@@ -16,7 +16,7 @@ from grencoder.zoom import Layout, Navigator, Rect, Viewport
 from grencoder.zoom.codec import TileCodec, reference_picture
 from grencoder.zoom.cost import CostModel, fetched_length, wire_bits
 from grencoder.zoom.encoder import TileEncoder
-from grencoder.zoom.focus import Focus
+from grencoder.zoom.focus import FocusFinder
 from grencoder.zoom.pictures import crop, upsample
 from portal.zoom.compositor import Compositor
 from tests.footage import decode_file, psnr, scene
@@ -25,7 +25,7 @@ from tests.footage import decode_file, psnr, scene
 LAYOUT = Layout((82, 50), ((64, 48), (64, 64)))
 SETTINGS = EncoderSettings(width=82, height=50, qp=24, keyint=30)
 FRAMES = scene(8, (328, 200))
-MOMENTS = [(frame, fit_frame(frame, (82, 50))) for frame in FRAMES]
+PAIRS = [(frame, fit_frame(frame, (82, 50))) for frame in FRAMES]
 CLOSE = Viewport(0.4, 0.6, 4)
 
 
@@ -57,10 +57,14 @@ def test_an_impossible_layout_names_the_option(arguments, phrase):
 @given(st.floats(), st.floats(), st.floats() | st.floats(1, 8), st.tuples(st.floats(), st.floats()))
 def test_any_viewport_lies_inside_and_is_covered_by_few_tiles(x, y, zoom, lead):
     viewport = Viewport(x, y, zoom).clamped(LAYOUT)
-    level, area, numbers = viewport.level(LAYOUT), viewport.area(LAYOUT), Viewport(x, y, zoom).tiles(LAYOUT, lead)
-    covered = np.full(LAYOUT.size_of(level)[::-1], level == 0)
-    for tile_level, place in (LAYOUT.tiles[number] for number in numbers):
-        assert tile_level == level
+    zoom_level, area, numbers = (
+        viewport.zoom_level(LAYOUT),
+        viewport.area(LAYOUT),
+        Viewport(x, y, zoom).tiles(LAYOUT, lead),
+    )
+    covered = np.full(LAYOUT.size_of(zoom_level)[::-1], zoom_level == 0)
+    for tile_zoom_level, place in (LAYOUT.tiles[number] for number in numbers):
+        assert tile_zoom_level == zoom_level
         covered[place.top : place.bottom, place.left : place.right] = True
     assert covered[area.top : area.bottom, area.left : area.right].sum() == area.width * area.height > 0
     assert len(numbers) <= 16
@@ -95,7 +99,7 @@ def test_following_goes_to_the_near_thing_and_not_to_the_hud_until_a_drag():
     depth[:128, 384:512] = 30_000
     hud[256:, 128:256], depth[256:, 128:256] = True, 10
     frame = Frame(noise, noise[::2, ::2], noise[::2, ::2], depth=depth, hud=hud)
-    focus, navigator = Focus(layout), Navigator(layout, Viewport())
+    focus, navigator = FocusFinder(layout), Navigator(layout, Viewport())
     navigator.toggle_following()
     for _ in range(20):
         navigator.advance(0.1, focus.find(frame))
@@ -105,17 +109,17 @@ def test_following_goes_to_the_near_thing_and_not_to_the_hud_until_a_drag():
 
 
 def test_a_part_is_upsampled_as_the_whole_is():
-    overview, area = MOMENTS[0][1], Rect(64, 192 - 10, 100, 18)
-    whole = upsample(overview, 2, Rect(0, 0, 328, 200))
-    assert is_same(upsample(overview, 2, area), crop(whole, area))
+    overview, area = PAIRS[0][1], Rect(64, 192 - 10, 100, 18)
+    whole = upsample(samples_of(overview), 2, Rect(0, 0, 328, 200))
+    assert is_same(upsample(samples_of(overview), 2, area), crop(whole, area))
     assert psnr([whole], [fit_frame(overview, (328, 200))]) > 42
 
 
 @pytest.mark.parametrize("area", [Rect(64, 64, 64, 64), Rect(304, 176, 24, 24), Rect(312, 184, 16, 16)])
 def test_ffmpeg_decodes_an_instant_tile_as_the_encoder_meant_it(area):
     codec = TileCodec(SETTINGS, area.size, DepthMvPredictor(328, 200).warp)
-    for frame, overview in MOMENTS[:2]:
-        prediction = upsample(overview, 2, area)
+    for frame, overview in PAIRS[:2]:
+        prediction = upsample(samples_of(overview), 2, area)
         data = codec.code_from(prediction, samples_of(frame), area)
         reference, tile = decoded(reference_picture(prediction) + data)
         codec.coder.keep()  # The encoder itself has no use for the deblocked picture.
@@ -135,7 +139,7 @@ def test_an_efficient_tile_is_a_plain_h264_stream():
 def test_a_hurry_is_the_fast_preset_and_passes():
     def coded(preset, *hurries):
         encoder = TileEncoder(LAYOUT, replace(SETTINGS, preset=preset, decision="greedy"))
-        return [encoder.encode(*MOMENTS[index], {20, 21}, hurry=hurry) for index, hurry in enumerate(hurries)]
+        return [encoder.encode(*PAIRS[index], {20, 21}, hurry=hurry) for index, hurry in enumerate(hurries)]
 
     assert coded("live", True, True) == coded("fast", False, False) != coded("live", False, False)
     assert coded("live", True, False)[1] != coded("live", True, True)[1]
@@ -144,7 +148,7 @@ def test_a_hurry_is_the_fast_preset_and_passes():
 def test_only_wanted_tiles_are_coded_and_each_starts_with_a_keyframe():
     encoder = TileEncoder(LAYOUT, replace(SETTINGS, keyint=4))
     script = [({20}, ()), ({20, 21}, ()), ({20, 21}, {21, 22}), ({20}, ()), ({20, 21}, ()), (set(), ())]
-    coded = [encoder.encode(*moment, *wishes) for moment, wishes in zip(MOMENTS, script, strict=False)]
+    coded = [encoder.encode(*pair, *wishes) for pair, wishes in zip(PAIRS, script, strict=False)]
     assert [{tile.number: tile.keyframe for tile in tiles} for tiles in coded] == [
         {20: True},
         {20: False, 21: True},
@@ -158,10 +162,10 @@ def test_only_wanted_tiles_are_coded_and_each_starts_with_a_keyframe():
 def test_threads_change_no_byte():
     wanted = range(LAYOUT.tile_count)
     one, two = (TileEncoder(LAYOUT, replace(SETTINGS, threads=threads)) for threads in (1, 2))
-    assert all(one.encode(*moment, wanted) == two.encode(*moment, wanted) for moment in MOMENTS[:3])
+    assert all(one.encode(*pair, wanted) == two.encode(*pair, wanted) for pair in PAIRS[:3])
 
 
-def test_the_levels_warp_finds_a_tiles_motion():
+def test_the_zoom_levels_warp_finds_a_tiles_motion():
     def size(warp):
         encoder = TileEncoder(Layout((164, 100), ((96, 96),)), replace(SETTINGS, warp=warp, preset="fast"))
         return sum(len(encoder.encode(frame, frame, {5})[0].data) for frame in FRAMES[::2])
@@ -174,27 +178,27 @@ def test_the_levels_warp_finds_a_tiles_motion():
 def test_the_view_is_the_sources_crop(mode, viewport):
     layout, viewport = replace(LAYOUT, mode=mode), viewport.clamped(LAYOUT)
     encoder, compositor = TileEncoder(layout, SETTINGS), Compositor(layout)
-    for frame, overview in MOMENTS[:4]:
+    for frame, overview in PAIRS[:4]:
         compositor.show(overview, encoder.encode(frame, overview, viewport.tiles(layout)))
-        source = crop(fit_frame(frame, layout.size_of(viewport.level(layout))), viewport.area(layout))
+        source = crop(fit_frame(frame, layout.size_of(viewport.zoom_level(layout))), viewport.area(layout))
         assert psnr([compositor.view(viewport)], [source]) > 36
 
 
 def test_a_late_tile_shows_the_overview_and_still_serves_the_next():
     encoder, compositor, area = TileEncoder(LAYOUT, SETTINGS), Compositor(LAYOUT), CLOSE.area(LAYOUT)
-    first, second, third = (encoder.encode(*moment, CLOSE.tiles(LAYOUT)) for moment in MOMENTS[:3])
-    compositor.show(MOMENTS[0][1], first)
-    compositor.show(MOMENTS[1][1], [])
-    assert is_same(compositor.view(CLOSE), upsample(MOMENTS[1][1], 2, area))
-    compositor.show(MOMENTS[2][1], third, late=second)
+    first, second, third = (encoder.encode(*pair, CLOSE.tiles(LAYOUT)) for pair in PAIRS[:3])
+    compositor.show(PAIRS[0][1], first)
+    compositor.show(PAIRS[1][1], [])
+    assert is_same(compositor.view(CLOSE), upsample(samples_of(PAIRS[1][1]), 2, area))
+    compositor.show(PAIRS[2][1], third, late=second)
     assert psnr([compositor.view(CLOSE)], [crop(FRAMES[2], area)]) > 36
 
 
 def test_an_instant_tile_can_be_joined_at_any_frame():
     layout = replace(LAYOUT, mode="instant")
     encoder, newcomer = TileEncoder(layout, SETTINGS), Compositor(layout)
-    *_, latest = (encoder.encode(*moment, CLOSE.tiles(layout)) for moment in MOMENTS[:3])
-    newcomer.show(MOMENTS[2][1], latest)
+    *_, latest = (encoder.encode(*pair, CLOSE.tiles(layout)) for pair in PAIRS[:3])
+    newcomer.show(PAIRS[2][1], latest)
     assert psnr([newcomer.view(CLOSE)], [crop(FRAMES[2], CLOSE.area(layout))]) > 36
 
 

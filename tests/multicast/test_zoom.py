@@ -1,4 +1,4 @@
-"""The tiles' messages, packets and hub, with no I/O."""
+"""The tiles' messages, packets and router, with no I/O."""
 
 import random
 from contextlib import suppress
@@ -15,9 +15,9 @@ from multicast.rtp.sample import Sample
 from multicast.rtsp.messages import Parser
 from multicast.rtsp.side_channel import MAX_SIDE_DATA_BYTES, ChunkReader, SideData, to_chunks
 from multicast.zoom.groups import first_group
-from multicast.zoom.messages import OVERVIEW, Announcement, Bundle, Demand, Parcel, Request
-from multicast.zoom.packets import Assembler, Packetizer
-from multicast.zoom.router import KEYFRAME_GAP, Hub, Watcher
+from multicast.zoom.messages import OVERVIEW, Announcement, ClientFrame, Request, Subscription, TileFrame
+from multicast.zoom.packets import TileDepacketizer, TilePacketizer
+from multicast.zoom.router import MIN_KEYFRAME_SECONDS, Subscriber, TileRouter
 
 LAYOUT = Layout((160, 96), ((128, 64), (128, 64)))
 ADDRESS = StreamAddress(ip_address("239.192.4.0"), 15000, source=ip_address("10.0.0.1"))
@@ -31,12 +31,12 @@ def tile(number, keyframe, size=50):
 
 
 MESSAGES = [
-    Bundle(7, LAYOUT, (0.25, 0.5), [tile(1, True), tile(2, False)]),
-    Demand(LAYOUT, frozenset({1, 2}), frozenset({2})),
-    Demand(everything=True),
+    TileFrame(7, LAYOUT, (0.25, 0.5), [tile(1, True), tile(2, False)]),
+    Subscription(LAYOUT, frozenset({1, 2}), frozenset({2})),
+    Subscription(everything=True),
     Request(LEFT, (0.1, -0.1), frozenset({3})),
     Announcement(LAYOUT, (0.5, 0.5), ADDRESS),
-    Parcel(2**32 - 1, [tile(OVERVIEW, True)]),
+    ClientFrame(2**32 - 1, [tile(OVERVIEW, True)]),
 ]
 
 
@@ -70,7 +70,7 @@ def test_a_malformed_request_is_refused(fields):
         Request.parse(b'{"version":1,"x":0,"y":0,"zoom":2,%b}' % fields.encode())
 
 
-def test_an_aside_crosses_rtsp_in_chunks_within_a_limit():
+def test_side_data_crosses_rtsp_in_chunks_within_a_limit():
     sample, reader = SideData("tiles", random.Random(1).randbytes(200_000)).as_sample(12.5), ChunkReader()
     *before, last = (reader.feed(chunk.data) for chunk in Parser().feed(to_chunks(sample)))
     assert (before, last) == ([None] * 3, sample)
@@ -87,8 +87,8 @@ def test_channels_get_blocks_of_groups_that_do_not_meet(pool):
 
 def stream(pictures):
     """The packets of each of {serial: picture}. The timestamps wrap."""
-    packetizer = Packetizer(LAYOUT)
-    return [list(packetizer.packets(one, serial, stamp(serial))) for serial, one in pictures.items()]
+    packetizer = TilePacketizer(LAYOUT)
+    return [list(packetizer.packets(picture, serial, stamp(serial))) for serial, picture in pictures.items()]
 
 
 def stamp(serial):
@@ -96,20 +96,20 @@ def stamp(serial):
 
 
 def assembled(packets, layout=LAYOUT):
-    assembler = Assembler(layout)
+    depacketizer = TileDepacketizer(layout)
     for packet in packets:
-        assembler.receive(packet)
-    return assembler
+        depacketizer.receive(packet)
+    return depacketizer
 
 
 def test_packets_in_any_order_give_the_pictures_at_their_time():
     pictures = {serial: tile(9, serial == 0, 3000) for serial in range(5)}
     packets = [packet for some in stream(pictures) for packet in some] * 2 + [b"", b"\x80junk"]
     random.Random(1).shuffle(packets)
-    assembler = assembled(packets)
+    depacketizer = assembled(packets)
     assert max(map(len, packets)) <= MAX_PACKET_SIZE
     for serial, picture in pictures.items():
-        assert assembler.take(stamp(serial)) == [(stamp(serial), picture)]
+        assert depacketizer.take(stamp(serial)) == [(stamp(serial), picture)]
     assert assembled(packets, replace(LAYOUT, mode="instant")).take(stamp(9)) == []
 
 
@@ -117,13 +117,13 @@ def test_packets_in_any_order_give_the_pictures_at_their_time():
 def test_after_a_loss_nothing_is_decoded_until_a_keyframe_is_asked_for_and_comes(lost):
     packets = stream({serial: tile(9, serial in (0, 6), 3000) for serial in range(7)})
     del packets[1][lost]
-    assembler = assembled(packet for some in packets[:6] for packet in some)
-    assert [at for at, _ in assembler.take(stamp(5))] == [stamp(0)]
-    assert assembler.broken(stamp(5)) == {9}
+    depacketizer = assembled(packet for some in packets[:6] for packet in some)
+    assert [at for at, _ in depacketizer.take(stamp(5))] == [stamp(0)]
+    assert depacketizer.broken(stamp(5)) == {9}
     for packet in packets[6]:
-        assembler.receive(packet)
-    assert assembler.broken(stamp(5)) == set()
-    assert [at for at, _ in assembler.take(stamp(6))] == [stamp(6)]
+        depacketizer.receive(packet)
+    assert depacketizer.broken(stamp(5)) == set()
+    assert [at for at, _ in depacketizer.take(stamp(6))] == [stamp(6)]
 
 
 def test_a_frame_that_the_group_was_not_sent_is_a_gap():
@@ -131,8 +131,8 @@ def test_a_frame_that_the_group_was_not_sent_is_a_gap():
     assert len(assembled(packets[0] + packets[1]).take(stamp(2))) == 1
 
 
-class Line:
-    """Stands for a WebSocket, and for the groups."""
+class FakeTransport:
+    """A fake transport, which stands for a WebSocket and for the groups."""
 
     address, stalled_for = ADDRESS, 0.0
 
@@ -140,111 +140,111 @@ class Line:
         self.sent = []
 
     def send(self, *message, text=False):
-        parse = Announcement.parse if text else Parcel.parse
+        parse = Announcement.parse if text else ClientFrame.parse
         self.sent.append(parse(*message) if len(message) == 1 else message)
 
 
-class Show:
-    """A hub, and a publisher that does as it is asked."""
+class RouterHarness:
+    """A router, and a publisher that does as it is asked."""
 
     def __init__(self):
-        self.groups = Line()
-        self.hub, self.now, self.serial = Hub(0.0, lambda: self.groups), 0.0, 0
+        self.groups = FakeTransport()
+        self.router, self.now, self.serial = TileRouter(0.0, lambda: self.groups), 0.0, 0
         self.wanted, self.asked, self.keyframes = set(), set(), []
         self.frame()
 
     def join(self, viewport, *, groups=False):
-        watcher = Watcher(Line(), wants_overview=not groups, wants_groups=groups)
-        self.hub.watchers.add(watcher)
-        self.hub.take_request(watcher, Request(viewport), self.now)
-        return watcher
+        subscriber = Subscriber(FakeTransport(), wants_overview=not groups, wants_groups=groups)
+        self.router.subscribers.add(subscriber)
+        self.router.take_request(subscriber, Request(viewport), self.now)
+        return subscriber
 
     def frame(self, count=1, *, lost=False):
         for _ in range(count):
             tiles = [tile(number, number in self.asked) for number in sorted(self.wanted)]
             self.keyframes += self.asked
             if not lost:
-                self.hub.take_bundle(Bundle(self.serial, LAYOUT, (0.5, 0.5), tiles), self.now)
-            self.hub.take_overview(Sample(0, b"%d" % self.serial, self.now, self.serial % 30 == 0), self.now)
+                self.router.take_tile_frame(TileFrame(self.serial, LAYOUT, (0.5, 0.5), tiles), self.now)
+            self.router.take_overview(Sample(0, b"%d" % self.serial, self.now, self.serial % 30 == 0), self.now)
             self.now, self.serial, self.asked = self.now + 1 / 30, self.serial + 1, set()
-            if demand := self.hub.demand(self.now, delayed=False):
-                self.wanted, self.asked = demand.tiles, demand.keyframes
+            if subscription := self.router.subscription(self.now, delayed=False):
+                self.wanted, self.asked = subscription.tiles, subscription.keyframes
 
 
-def latest(watcher):
-    return {one.number: one.keyframe for one in watcher.link.sent[-1].tiles if one.number != OVERVIEW}
+def latest(subscriber):
+    return {coded.number: coded.keyframe for coded in subscriber.socket.sent[-1].tiles if coded.number != OVERVIEW}
 
 
 def test_the_publisher_is_asked_for_what_is_watched_and_no_more():
-    show = Show()
-    assert not show.wanted
-    left, _, right = show.join(LEFT), show.join(LEFT), show.join(Viewport(7, 7, 4))
-    show.frame(3)
-    assert show.wanted == LEFT.tiles(LAYOUT) | RIGHT.tiles(LAYOUT)
+    harness = RouterHarness()
+    assert not harness.wanted
+    left, _, right = harness.join(LEFT), harness.join(LEFT), harness.join(Viewport(7, 7, 4))
+    harness.frame(3)
+    assert harness.wanted == LEFT.tiles(LAYOUT) | RIGHT.tiles(LAYOUT)
     assert (latest(left).keys(), latest(right).keys()) == (LEFT.tiles(LAYOUT), RIGHT.tiles(LAYOUT))
-    show.hub.watchers.remove(right)
-    show.frame()
-    assert show.wanted == LEFT.tiles(LAYOUT)
+    harness.router.subscribers.remove(right)
+    harness.frame()
+    assert harness.wanted == LEFT.tiles(LAYOUT)
 
 
 def test_a_newcomer_gets_the_overview_from_its_keyframe_and_tiles_from_theirs():
-    show = Show()
-    show.join(LEFT)
-    show.frame(34)
-    newcomer = show.join(LEFT)
-    show.frame(2)
-    announcement, *parcels = newcomer.link.sent
+    harness = RouterHarness()
+    harness.join(LEFT)
+    harness.frame(34)
+    newcomer = harness.join(LEFT)
+    harness.frame(2)
+    announcement, *client_frames = newcomer.socket.sent
     assert announcement.layout == LAYOUT
-    assert [int(parcel.tiles[0].data) for parcel in parcels] == list(range(30, 37))
-    assert [len(parcel.tiles) for parcel in parcels[:-1]] == [1] * 6
+    assert [int(client_frame.tiles[0].data) for client_frame in client_frames] == list(range(30, 37))
+    assert [len(client_frame.tiles) for client_frame in client_frames[:-1]] == [1] * 6
     assert latest(newcomer) == dict.fromkeys(LEFT.tiles(LAYOUT), True)
 
 
 def test_a_crowd_that_keeps_asking_gets_few_keyframes():
-    show = Show()
-    crowd, number = [show.join(LEFT) for _ in range(20)], min(LEFT.tiles(LAYOUT))
+    harness = RouterHarness()
+    crowd, number = [harness.join(LEFT) for _ in range(20)], min(LEFT.tiles(LAYOUT))
     for _ in range(60):
-        for watcher in crowd:
-            show.hub.take_request(watcher, Request(LEFT, missing=frozenset({number})), show.now)
-        show.frame()
-    assert 4 <= show.keyframes.count(number) <= 2 / KEYFRAME_GAP + 1
+        for subscriber in crowd:
+            harness.router.take_request(subscriber, Request(LEFT, missing=frozenset({number})), harness.now)
+        harness.frame()
+    assert 4 <= harness.keyframes.count(number) <= 2 / MIN_KEYFRAME_SECONDS + 1
 
 
-def test_a_lost_bundle_is_mended_by_keyframes():
-    show = Show()
-    watcher = show.join(LEFT)
-    show.frame(20)
-    show.frame(lost=True)
-    assert latest(watcher) == {}
-    show.frame()
-    assert latest(watcher) == dict.fromkeys(LEFT.tiles(LAYOUT), True)
+def test_a_lost_tile_frame_is_mended_by_keyframes():
+    harness = RouterHarness()
+    subscriber = harness.join(LEFT)
+    harness.frame(20)
+    harness.frame(lost=True)
+    assert latest(subscriber) == {}
+    harness.frame()
+    assert latest(subscriber) == dict.fromkeys(LEFT.tiles(LAYOUT), True)
 
 
 def test_a_stalled_observer_loses_tiles_first_and_then_everything_and_recovers():
-    show = Show()
-    slow, other = show.join(LEFT), show.join(LEFT)
-    show.frame(5)
-    slow.link.stalled_for = 0.1
-    show.frame()
-    assert [one.number for one in slow.link.sent[-1].tiles] == [OVERVIEW]
-    slow.link.stalled_for, count = 3.0, len(slow.link.sent)
-    show.frame(10)
-    assert (len(slow.link.sent), latest(other).keys()) == (count, LEFT.tiles(LAYOUT))
-    slow.link.stalled_for = 0.0
-    show.frame(45)
-    assert slow.link.sent[count].tiles[0].keyframe
+    harness = RouterHarness()
+    slow, other = harness.join(LEFT), harness.join(LEFT)
+    harness.frame(5)
+    slow.socket.stalled_for = 0.1
+    harness.frame()
+    assert [coded.number for coded in slow.socket.sent[-1].tiles] == [OVERVIEW]
+    slow.socket.stalled_for, count = 3.0, len(slow.socket.sent)
+    harness.frame(10)
+    assert (len(slow.socket.sent), latest(other).keys()) == (count, LEFT.tiles(LAYOUT))
+    slow.socket.stalled_for = 0.0
+    harness.frame(45)
+    assert slow.socket.sent[count].tiles[0].keyframe
     assert latest(slow).keys() == LEFT.tiles(LAYOUT)
 
 
 def test_a_tile_goes_to_its_group_once_for_all_and_by_socket_when_groups_are_barred():
-    show = Show()
-    crowd = [show.join(LEFT, groups=True) for _ in range(5)]
-    show.frame(5)
-    show.groups.sent.clear()
-    show.frame()
-    assert sorted(number for number, _ in show.groups.sent) == sorted(LEFT.tiles(LAYOUT))
-    assert crowd[0].link.sent == [Announcement(LAYOUT, (0.5, 0.5), ADDRESS)]
-    show.groups = None
-    show.frame(10)
-    assert crowd[0].link.sent[1].groups is None
+    harness = RouterHarness()
+    crowd = [harness.join(LEFT, groups=True) for _ in range(5)]
+    harness.frame(5)
+    harness.groups.sent.clear()
+    harness.frame()
+    assert sorted(number for number, _ in harness.groups.sent) == sorted(LEFT.tiles(LAYOUT))
+    assert crowd[0].socket.sent == [Announcement(LAYOUT, (0.5, 0.5), ADDRESS)]
+    harness.groups = None
+    harness.frame(10)
+    assert crowd[0].socket.sent[1].groups is None
     assert latest(crowd[0]).keys() == LEFT.tiles(LAYOUT)

@@ -16,7 +16,7 @@ from grencoder import EncoderSettings, create_encoder, frame_from_rgb
 from multicast import RtspPublisher, ServerSettings
 from portal.broadcast import Broadcast
 from portal.cli.commands.channel import command
-from portal.free_camera.client import FreeClient
+from portal.free_camera.client import FreeCameraClient
 from portal.free_camera.reference_producer import ReferenceProducer
 from portal.server.control import Portal
 from portal.server.service import Service
@@ -84,12 +84,12 @@ def gray_seen(client):
 
 def test_it_takes_both_the_admins_switch_and_a_token_and_ends_with_either(stage):
     page, views = f"{stage.http}/watch/live{stage.query}&camera=free", f"{stage.http}/views/live"
-    assert "freeview" not in get(page)[1]
+    assert "free-camera.js" not in get(page)[1]
     assert get(views + stage.query)[0] == 403
     stage.admin("edit", "live", "--free-camera")
-    assert "freeview" in get(page)[1]
+    assert "free-camera.js" in get(page)[1]
     assert [get(views + query)[0] for query in ("", "?token=wrong", stage.query)] == [403, 403, 400]
-    with FreeClient(stage.socket + stage.query) as client, FreeClient(stage.socket) as stranger:
+    with FreeCameraClient(stage.socket + stage.query) as client, FreeCameraClient(stage.socket) as stranger:
         wait_until(lambda: gray_seen(client) == 40)
         stage.admin("edit", "live", "--no-free-camera")
         wait_until(lambda: client.failure)
@@ -103,7 +103,7 @@ def test_it_takes_both_the_admins_switch_and_a_token_and_ends_with_either(stage)
 
 def test_views_wait_for_the_broadcast_delay_and_an_invalid_pose_ends_the_session(stage):
     stage.admin("edit", "live", "--free-camera")
-    with FreeClient(stage.socket + stage.query) as client:
+    with FreeCameraClient(stage.socket + stage.query) as client:
         wait_until(lambda: gray_seen(client) == 40)
         stage.admin("edit", "live", "--delay", str(DELAY))
         changed_at, stage.wall.gray = time.monotonic(), 200

@@ -26,15 +26,15 @@ from portal.zoom.window import ZoomWindow, pygame
 from tests.footage import scene, write_clip
 
 
-def plan(levels, *, renditions=(), tile_size=None, source=None, **encoding):
-    options = ZoomOptions(zoom_levels=levels, tile_mode=None, tile_size=tile_size, tile_qp=None)
+def plan(zoom_levels, *, renditions=(), tile_size=None, source=None, **encoding):
+    options = ZoomOptions(zoom_levels=zoom_levels, tile_mode=None, tile_size=tile_size, tile_qp=None)
     return options.plan_renditions(
-        EncodingOptions(**encoding), lambda one: plan_renditions(one, renditions, "queue", False), source
+        EncodingOptions(**encoding), lambda chosen: plan_renditions(chosen, renditions, "queue", False), source
     )
 
 
 @pytest.mark.parametrize(
-    ("levels", "options", "finest", "overview"),
+    ("zoom_levels", "options", "finest", "overview"),
     [
         (3, {}, (1280, 720), (320, 180)),
         (3, {"size": (1920, 1088), "source": (640, 480)}, (1920, 1088), (480, 272)),
@@ -43,13 +43,13 @@ def plan(levels, *, renditions=(), tile_size=None, source=None, **encoding):
         (1, {}, (352, 288), (352, 288)),
     ],
 )
-def test_the_size_is_the_finest_levels(levels, options, finest, overview):
-    found = plan(levels, **options)
+def test_the_size_is_the_finest_levels(zoom_levels, options, finest, overview):
+    found = plan(zoom_levels, **options)
     assert (found.size, (found.renditions[0].width, found.renditions[0].height)) == (finest, overview)
 
 
 @pytest.mark.parametrize(
-    ("levels", "options", "phrase"),
+    ("zoom_levels", "options", "phrase"),
     [
         (3, {"codec": "h263p"}, "--codec h263p"),
         (3, {"size": (100, 60)}, "zoom levels take"),
@@ -57,9 +57,9 @@ def test_the_size_is_the_finest_levels(levels, options, finest, overview):
         (None, {"tile_size": (64, 64)}, "--zoom-levels"),
     ],
 )
-def test_options_that_cannot_go_together_are_named(levels, options, phrase):
+def test_options_that_cannot_go_together_are_named(zoom_levels, options, phrase):
     with pytest.raises((GovemError, click.UsageError), match=phrase):
-        plan(levels, **options)
+        plan(zoom_levels, **options)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from grencoder import GovemError
-from grencoder.zoom import MAX_LEVELS, Point, Viewport
+from grencoder.zoom import MAX_ZOOM_LEVELS, Point, Viewport
 from multicast import Receiver, open_receiver
 from multicast.zoom.messages import TOPIC
 from portal.cli.options.types import option_group
@@ -21,6 +21,8 @@ BUFFER, ZOOM_BUFFER = 1.0, 0.25
 
 @dataclass(frozen=True, kw_only=True)
 class ViewportOptions:
+    """The options of `govem watch` that set the first viewport."""
+
     zoom: float | None
     at: Point
     follow: bool
@@ -44,7 +46,8 @@ class ViewportOptions:
                 return receiver, None
         from portal.zoom.observer import ZoomObserver  # It loads Numba and autobahn.
 
-        buffer, reception["rendition"] = ZOOM_BUFFER if buffer is None else buffer, 0
+        buffer = ZOOM_BUFFER if buffer is None else buffer
+        reception["rendition"] = 0
         receiver = stack.enter_context(open_receiver(source, buffer=buffer, **reception))
         observer = ZoomObserver(source, receiver, Viewport(*self.at, self.zoom or 1), follow=self.follow)
         return receiver, stack.enter_context(observer)
@@ -55,7 +58,7 @@ looking_options = option_group(
     ViewportOptions,
     click.option(
         "--zoom",
-        type=click.FloatRange(1, 1 << MAX_LEVELS),
+        type=click.FloatRange(1, 1 << MAX_ZOOM_LEVELS),
         metavar="FACTOR",
         help="Start zoomed in, on a channel with tiles. With -o, write that view.",
     ),

@@ -8,7 +8,7 @@ import click
 
 from grencoder import GovemError
 from grencoder.media.scaling import Size
-from grencoder.zoom import DEFAULT_QP, MAX_LEVELS, MODES, Layout, first_guess
+from grencoder.zoom import DEFAULT_QP, MAX_ZOOM_LEVELS, MODES, Layout, first_guess
 from portal.broadcast.encoder_options import EncodingOptions, nearest_size
 from portal.broadcast.rendition_plan import RenditionPlan
 from portal.cli.options.types import SIZE, option_group
@@ -21,6 +21,8 @@ _GAME_SIZE = (1280, 720)
 
 @dataclass(frozen=True, kw_only=True)
 class ZoomOptions:
+    """The broadcaster's options for pan and zoom."""
+
     zoom_levels: int | None
     tile_mode: str | None
     tile_size: Size | None
@@ -66,7 +68,7 @@ zoom_options = option_group(
     ZoomOptions,
     click.option(
         "--zoom-levels",
-        type=click.IntRange(1, MAX_LEVELS),
+        type=click.IntRange(1, MAX_ZOOM_LEVELS),
         metavar="N",
         help="2 to 4 let observers pan and zoom. --size is then the finest level's, 1280x720 for a game unless given.",
     ),

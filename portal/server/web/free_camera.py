@@ -6,7 +6,7 @@ from urllib.parse import quote
 from klein import Klein
 from werkzeug.exceptions import Forbidden
 
-from multicast.free_camera.endpoint import Station
+from multicast.free_camera.endpoint import ViewEndpoint
 from multicast.free_camera.messages import TOPIC
 from multicast.server.channel import Channel
 from multicast.server.server import Server
@@ -18,10 +18,12 @@ if TYPE_CHECKING:
 
 def add_routes(app: Klein, server: Server) -> None:
     channels = server.channels
-    channels.on_open.append(lambda channel: Station(channel, lambda: channels.authorizer.has_free_camera(channel.name)))
+    channels.on_open.append(
+        lambda channel: ViewEndpoint(channel, lambda: channels.authorizer.has_free_camera(channel.name))
+    )
 
     def open_session(socket: "ObserverSocket", channel: Channel) -> "Session":
-        return next(sink for sink in channel.sinks if isinstance(sink, Station)).admit(socket)
+        return ViewEndpoint.of(channel).admit(socket)
 
     @app.route("/views/<name>", methods=["GET"])
     def views(request: Request, name: str) -> Any:

@@ -7,9 +7,9 @@ from klein import Klein
 
 from multicast.server.channel import Channel
 from multicast.server.server import Server
-from multicast.zoom.endpoint import Station
+from multicast.zoom.endpoint import TileEndpoint
 from multicast.zoom.messages import TOPIC
-from multicast.zoom.router import Watcher
+from multicast.zoom.router import Subscriber
 from portal.server.web.requests import Request, argument
 
 if TYPE_CHECKING:
@@ -17,16 +17,17 @@ if TYPE_CHECKING:
 
 
 def add_routes(app: Klein, server: Server) -> None:
-    server.channels.on_open.append(lambda channel: Station(channel, server.channels.authorizer))
+    server.channels.on_open.append(lambda channel: TileEndpoint(channel, server.channels.authorizer))
 
     @app.route("/zoom/<name>", methods=["GET"])
     def zoom(request: Request, name: str) -> Any:
         from portal.server.web.sockets import upgrade  # Few servers ever need autobahn, which is slow to load.
 
-        overview, groups = argument(request, "overview") != "0", argument(request, "groups") == "1"
+        overview = argument(request, "overview") != "0"
+        groups = argument(request, "groups") == "1"
 
-        def open_session(socket: "ObserverSocket", channel: Channel) -> _Session:
-            return _Session(channel, Watcher(socket, wants_overview=overview, wants_groups=groups))
+        def open_session(socket: "ObserverSocket", channel: Channel) -> _ZoomSession:
+            return _ZoomSession(channel, Subscriber(socket, wants_overview=overview, wants_groups=groups))
 
         return upgrade(server, request, name, TOPIC, open_session, None if overview else "tiles")
 
@@ -43,15 +44,17 @@ def page_links(request: Request, channel: Channel | None, query: str) -> dict[st
     return {"socket": f"/zoom/{quote(channel.name)}{query}", "plain": f"{query}{'&' if query else '?'}zoom=off"}
 
 
-class _Session:
-    def __init__(self, channel: Channel, watcher: Watcher) -> None:
-        self._station = next(sink for sink in channel.sinks if isinstance(sink, Station))
-        self._watcher = watcher
-        self._watchers = self._station.hub.watchers if self._station.hub else set()
-        self._watchers.add(watcher)
+class _ZoomSession:
+    """One observer's session on /zoom/NAME, which keeps it subscribed."""
+
+    def __init__(self, channel: Channel, subscriber: Subscriber) -> None:
+        self._endpoint = TileEndpoint.of(channel)
+        self._subscriber = subscriber
+        self._subscribers = self._endpoint.router.subscribers if self._endpoint.router else set()
+        self._subscribers.add(subscriber)
 
     def receive(self, data: bytes) -> None:
-        self._station.take_request(self._watcher, data)
+        self._endpoint.take_request(self._subscriber, data)
 
     def close(self) -> None:
-        self._watchers.discard(self._watcher)
+        self._subscribers.discard(self._subscriber)

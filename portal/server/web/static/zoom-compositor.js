@@ -1,7 +1,7 @@
 // Decodes the overview and its tiles with WebCodecs, and lays the tiles over the enlarged overview.
 
 const OVERVIEW = 0xffff;
-const PATIENCE_MS = 250; // A tile that takes longer is left out, and the overview shows in its place.
+const MAX_DECODE_MS = 250; // A tile that takes longer is left out, and the overview shows in its place.
 const IDLE_FRAMES = 30;
 const CONFIG = {
   codec: "avc1.42C028",
@@ -18,17 +18,18 @@ export async function chooseConfig() {
   return null;
 }
 
-// A parcel is a timestamp, and then for each picture its number, whether it is a keyframe, its length and itself.
-function picturesOf(parcel) {
-  const [fields, pictures] = [new DataView(parcel), new Map()];
-  for (let at = 4; at < parcel.byteLength; at += 7 + fields.getUint32(at + 3)) {
-    const data = new Uint8Array(parcel, at + 7, fields.getUint32(at + 3));
+// A client frame is a timestamp, and then for each picture its number, whether it is a keyframe, its length and itself.
+function picturesOf(clientFrame) {
+  const [fields, pictures] = [new DataView(clientFrame), new Map()];
+  for (let at = 4; at < clientFrame.byteLength; at += 7 + fields.getUint32(at + 3)) {
+    const data = new Uint8Array(clientFrame, at + 7, fields.getUint32(at + 3));
     pictures.set(fields.getUint16(at), { data, keyframe: fields.getUint8(at + 2) > 0 });
   }
   return pictures;
 }
 
-class Stream {
+// A WebCodecs decoder for one H.264 stream, which opens at a keyframe.
+class StreamDecoder {
   #waiting = new Map();
   #count = 0;
   #decoder = null;
@@ -47,7 +48,7 @@ class Stream {
       const timestamp = this.feed(picture);
       if (!timestamp) return resolve(null);
       this.#waiting.set(timestamp, resolve);
-      setTimeout(() => this.#waiting.delete(timestamp) && resolve(null), PATIENCE_MS);
+      setTimeout(() => this.#waiting.delete(timestamp) && resolve(null), MAX_DECODE_MS);
     });
   }
 
@@ -72,6 +73,7 @@ class Stream {
   }
 }
 
+// The decoder and compositor of tiles: the twin of portal/zoom/compositor.py.
 export class Compositor {
   overview = null;
   broken = new Set(); // Tiles that only a keyframe can help.
@@ -83,9 +85,9 @@ export class Compositor {
     this.config = config;
   }
 
-  // Goes on to a parcel's moment. Without `withTiles` it only keeps up with the overview.
-  async take(parcel, layout, withTiles) {
-    const pictures = picturesOf(parcel);
+  // Goes on to a client frame's moment. Without `withTiles` it only keeps up with the overview.
+  async take(clientFrame, layout, withTiles) {
+    const pictures = picturesOf(clientFrame);
     this.#frames++;
     const coming = pictures.has(OVERVIEW) ? this.#stream(OVERVIEW).decode(pictures.get(OVERVIEW)) : null;
     pictures.delete(OVERVIEW);
@@ -109,14 +111,14 @@ export class Compositor {
     this.#closeStreams((key) => key !== OVERVIEW);
   }
 
-  // Draws in the pixels of the area's level, so that tiles meet without a seam. Tells whether it had them all.
+  // Draws in the pixels of the area's zoom level, so that tiles meet without a seam. Tells whether it had them all.
   draw(canvas, layout, area) {
     if (canvas.width !== area.width || canvas.height !== area.height) [canvas.width, canvas.height] = [area.width, area.height];
     const [context, [width, height]] = [canvas.getContext("2d", { alpha: false }), layout.overview];
     const inView = layout.covering(area);
     const present = inView.filter((number) => this.#tiles.has(number));
     if (!inView.length || present.length < inView.length) {
-      context.drawImage(this.overview, -area.left, -area.top, width << area.level, height << area.level);
+      context.drawImage(this.overview, -area.left, -area.top, width << area.zoomLevel, height << area.zoomLevel);
     }
     for (const number of present) {
       context.drawImage(this.#tiles.get(number), layout.tiles[number].left - area.left, layout.tiles[number].top - area.top);
@@ -150,7 +152,7 @@ export class Compositor {
   }
 
   #stream(key) {
-    if (!this.#streams.has(key)) this.#streams.set(key, new Stream(this.config));
+    if (!this.#streams.has(key)) this.#streams.set(key, new StreamDecoder(this.config));
     return Object.assign(this.#streams.get(key), { usedAt: this.#frames });
   }
 

@@ -59,7 +59,7 @@ export function listen(section, navigator, changed) {
     overview.setPointerCapture(event.pointerId);
     navigator.jumpTo(placeOf(event, overview));
   });
-  on(overview, "pointermove", (event) => overview.hasPointerCapture(event.pointerId) && navigator.centreOn(placeOf(event, overview)));
+  on(overview, "pointermove", (event) => overview.hasPointerCapture(event.pointerId) && navigator.centerOn(placeOf(event, overview)));
 
   on(section.querySelector(".zoom-in"), "click", () => navigator.magnify(ZOOM_STEP));
   on(section.querySelector(".zoom-out"), "click", () => navigator.magnify(1 / ZOOM_STEP));

@@ -25,8 +25,8 @@ export function referencePicture(planes, tile) {
   planes.forEach((plane, component) => {
     const [side, first] = component ? [8, 192 + 64 * component] : [16, 0];
     const [left, top, width, height] = [tile.left, tile.top, tile.width, tile.height].map((one) => (one * side) / 16);
-    const across = filter(left, width, side * columns, tile.level, plane.width);
-    const down = filter(top, height, side * rows, tile.level, plane.height);
+    const across = filter(left, width, side * columns, tile.zoomLevel, plane.width);
+    const down = filter(top, height, side * rows, tile.zoomLevel, plane.height);
     const line = new Int32Array(plane.width);
     for (let y = 0; y < side * rows; y++) {
       interpolateLine(line, plane, down, y, across.taps[0], across.taps.at(-1));
@@ -50,12 +50,12 @@ function interpolateLine(line, { data, offset, stride, step }, down, y, first, l
 }
 
 // Four Catmull-Rom taps for each of `count` samples. Those past `length` repeat the last.
-function filter(start, length, count, level, limit) {
-  const key = [start, length, count, level, limit].join();
+function filter(start, length, count, zoomLevel, limit) {
+  const key = [start, length, count, zoomLevel, limit].join();
   if (!filters.has(key)) {
     const [taps, weights] = [new Int32Array(4 * count), new Int32Array(4 * count)];
     for (let n = 0; n < count; n++) {
-      const position = (start + Math.min(n, length - 1) + 0.5) / 2 ** level - 0.5;
+      const position = (start + Math.min(n, length - 1) + 0.5) / 2 ** zoomLevel - 0.5;
       const t = position - Math.floor(position);
       const cubic = [((2 - t) * t - 1) * t, ((4 - 3 * t) * t + 1) * t, (t - 1) * t * t];
       const [before, after, beyond] = cubic.map((one) => Math.floor((one * UNIT) / 2 + 0.5));
@@ -79,7 +79,7 @@ function pictureParameters() {
   return new Syntax(0x68).ue(0).ue(0).put(0, 2).ue(0).ue(0).ue(0).put(0, 3).ue(0).ue(0).ue(0).put(0, 3).put(1, 1).unit();
 }
 
-// These headers never hold two zero bytes in a row, so they need no escaping.
+// A bit writer for one NAL unit. These headers never hold two zero bytes in a row, so they need no escaping.
 class Syntax {
   constructor(header) {
     this.bits = "";

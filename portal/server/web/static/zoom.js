@@ -7,14 +7,14 @@ import { Layout, Navigator } from "./zoom-viewport.js";
 const LABELS = { starting: "Starting", live: "Live", reconnecting: "Reconnecting" };
 const REQUEST_MS = 50;
 const SILENCE_MS = 2000;
-const MOST_BACKLOG = 20; // Parcels. A device that falls further behind skips tiles until it has caught up.
+const MAX_BACKLOG_FRAMES = 20; // A device that falls further behind skips tiles until it has caught up.
 
 const section = document.querySelector("#zoom");
 const [view, overview] = [section.querySelector(".zoom-view"), section.querySelector(".zoom-overview")];
 const config = await chooseConfig();
 const [navigator, compositor] = [new Navigator(), new Compositor(config)];
 const queue = [];
-let [socket, layoutText, focus, asked] = [null, "", [0.5, 0.5], ""];
+let [socket, layoutText, focus, lastRequest] = [null, "", [0.5, 0.5], ""];
 let [shownAt, isDrawing, isDecoding] = [performance.now(), false, false];
 
 function show(state) {
@@ -25,7 +25,7 @@ function show(state) {
 function draw() {
   isDrawing = false;
   if (!compositor.overview) return;
-  const { layout, area, centre, zoom, isFollowing } = navigator;
+  const { layout, area, center, zoom, isFollowing } = navigator;
   view.dataset.sharp = compositor.draw(view, layout, area);
   view.dataset.area = JSON.stringify(area);
   if (overview.width !== layout.overview[0] || overview.height !== layout.overview[1]) {
@@ -35,7 +35,7 @@ function draw() {
   const [context, { width, height }] = [overview.getContext("2d", { alpha: false }), overview];
   context.drawImage(compositor.overview, 0, 0);
   [context.strokeStyle, context.lineWidth] = [isFollowing ? "#3fdc6b" : "#ffd23f", width / 120];
-  context.strokeRect((centre[0] - 0.5 / zoom) * width, (centre[1] - 0.5 / zoom) * height, width / zoom, height / zoom);
+  context.strokeRect((center[0] - 0.5 / zoom) * width, (center[1] - 0.5 / zoom) * height, width / zoom, height / zoom);
   section.querySelector(".zoom-factor").textContent = `${zoom.toFixed(1)}×`;
   section.querySelector(".zoom-follow").setAttribute("aria-pressed", isFollowing);
 }
@@ -46,11 +46,11 @@ function redraw() {
 }
 
 // A hidden page asks for no tiles.
-function ask() {
+function sendRequest() {
   if (socket?.readyState !== WebSocket.OPEN || !navigator.layout) return;
-  const missing = queue.length > MOST_BACKLOG / 2 ? [] : [...compositor.broken];
+  const missing = queue.length > MAX_BACKLOG_FRAMES / 2 ? [] : [...compositor.broken];
   const request = JSON.stringify({ ...navigator.request, ...(document.hidden && { zoom: 1 }), missing });
-  if (request !== asked || missing.length) socket.send((asked = request));
+  if (request !== lastRequest || missing.length) socket.send((lastRequest = request));
   if (missing.length) compositor.broken.clear();
   if (compositor.overview && performance.now() - shownAt > SILENCE_MS) show("reconnecting");
 }
@@ -64,8 +64,8 @@ function announce(announcement) {
   compositor.forgetTiles();
 }
 
-async function play(parcel) {
-  await compositor.take(parcel, navigator.layout, queue.length < MOST_BACKLOG);
+async function play(clientFrame) {
+  await compositor.take(clientFrame, navigator.layout, queue.length < MAX_BACKLOG_FRAMES);
   navigator.advance((performance.now() - shownAt) / 1000, focus);
   shownAt = performance.now();
   if (compositor.overview) show("live");
@@ -89,7 +89,7 @@ async function drain() {
 function connect() {
   const url = new URL(section.dataset.socket, location.href);
   url.protocol = url.protocol.replace("http", "ws");
-  [socket, asked] = [new WebSocket(url), ""];
+  [socket, lastRequest] = [new WebSocket(url), ""];
   socket.binaryType = "arraybuffer";
   socket.onmessage = ({ data }) => queue.push(data) && drain();
   socket.onclose = () => {
@@ -100,7 +100,7 @@ function connect() {
 
 if (config) {
   listen(section, navigator, redraw);
-  setInterval(ask, REQUEST_MS);
+  setInterval(sendRequest, REQUEST_MS);
   connect();
 } else {
   const plain = new URL(location.href);

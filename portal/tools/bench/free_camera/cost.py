@@ -9,7 +9,7 @@ from govem_demos import open_game
 from govem_demos.examples.tours import free_camera
 from grencoder.free_camera.jnd import jnd_quality
 from grencoder.free_camera.view import View
-from portal.tools.bench.free_camera import spacing as freeview_spacing
+from portal.tools.bench.free_camera import spacing
 from portal.tools.bench.free_camera.scene import ORBIT
 from portal.tools.bench.harness.table import Table
 
@@ -17,7 +17,7 @@ from portal.tools.bench.harness.table import Table
 def run(games: Sequence[str], parts: Sequence[str], observers: int, seconds: float) -> list[Table]:
     tables = [_metric()] if "metric" in parts else []
     if "spacing" in parts:
-        tables += freeview_spacing.run(games)
+        tables += spacing.run(games)
     if "crowd" in parts:
         from portal.tools.bench.free_camera import crowd  # The other parts need no network.
 
@@ -32,7 +32,7 @@ def _metric() -> Table:
         truth, other = (View.from_frame(render(game.draw_world, *course.reference(ORBIT, step, 0))) for step in (0, 1))
     first, second = truth.luma, other.luma
     contenders = {
-        "ms": lambda: jnd_quality(first, second, truth.nearness),
+        "ms": lambda: jnd_quality(first, second, truth.inverse_depth),
         "mse_ms": lambda: ((first.astype("f") - second) ** 2).mean(),
     }
     times: dict[str, list[float]] = {name: [] for name in contenders}

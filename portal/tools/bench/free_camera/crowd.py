@@ -16,9 +16,9 @@ from grencoder.free_camera.paths import STEPS_PER_SECOND
 from grencoder.free_camera.view import View
 from grencoder.media.scaling import Size
 from multicast.emulation.namespace import Namespace
-from multicast.free_camera.messages import Reference
-from multicast.free_camera.observer import Held, Observer
-from portal.free_camera.client import FreeClient
+from multicast.free_camera.messages import CodedReference
+from multicast.free_camera.observer import DecodedReference, FreeCameraObserver
+from portal.free_camera.client import FreeCameraClient
 from portal.tools.bench.harness.process import GOVEM, failure, python_calling, wait_until
 from portal.tools.bench.harness.table import Table
 
@@ -40,7 +40,8 @@ def run(observers: int, seconds: float) -> Table:
     table = Table("crowd", title, columns | {"video_kbps": ".0f"})
     for scene, (command, *arguments) in _SOURCES.items():
         with closing(Namespace()) as namespace, tempfile.TemporaryDirectory() as folder:
-            sdp, piped = Path(folder, "live.sdp"), {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+            sdp = Path(folder, "live.sdp")
+            piped = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
             broadcast = namespace.start(*GOVEM, command, "--free-camera", "--sdp", sdp, *arguments, **piped)
             wait_until(sdp.exists, broadcast, "the broadcast")
             crowd = namespace.start(*python_calling(__name__), observers, seconds, **piped)
@@ -53,24 +54,28 @@ def run(observers: int, seconds: float) -> Table:
     return table
 
 
-class _Sightseer(Observer):
-    """All share one core, so what one has unpacked or measured is not worked out again. None of them draws."""
+class _MemoizingObserver(FreeCameraObserver):
+    """An observer that shares its work with the others.
 
-    def _unpack(self, reference: Reference, base: View | None) -> View:
+    All share one core, so what one has unpacked or measured is not worked out again. None of them draws.
+    """
+
+    def _unpack(self, reference: CodedReference, base: View | None) -> View:
         if base is not None:
             return base
         if reference.serial not in _views:
             _views[reference.serial] = super()._unpack(reference, base)
         return _views[reference.serial]
 
-    def _quality(self, held: Held, neighbor: Held, camera: Camera, size: Size) -> float:
-        if (pair := (held.label.serial, neighbor.label.base)) not in _qualities:
+    def _quality(self, held: DecodedReference, neighbor: DecodedReference, camera: Camera, size: Size) -> float:
+        if (pair := (held.header.serial, neighbor.header.base)) not in _qualities:
             _qualities[pair] = super()._quality(held, neighbor, camera, size)
         return _qualities[pair]
 
 
 def main() -> None:
-    count, seconds = int(sys.argv[1]), float(sys.argv[2])
+    count = int(sys.argv[1])
+    seconds = float(sys.argv[2])
     _tour(count, seconds, random.Random(0))
     print(json.dumps(_tour(count, seconds, random.Random(1))))
 
@@ -78,13 +83,14 @@ def main() -> None:
 def _tour(count: int, seconds: float, rng: random.Random) -> dict[str, float]:
     """Each comes with an empty cache. `covered` is the share of the time with a reference on both sides."""
     with ExitStack() as stack:
-        clients = [stack.enter_context(FreeClient(_URL, _Sightseer())) for _ in range(count)]
+        clients = [stack.enter_context(FreeCameraClient(_URL, _MemoizingObserver())) for _ in range(count)]
         covered = []
         while clients[0].stats.seconds < seconds:
             for client in clients:
                 client.update()
-                if client.observer.route and not client.is_touring:
-                    client.observer.position, client.is_touring = rng.uniform(0, _SPREAD), True
+                if client.observer.camera_path and not client.is_touring:
+                    client.observer.position = rng.uniform(0, _SPREAD)
+                    client.is_touring = True
                 covered.append(client.observer.is_between_references)
             time.sleep(0.05)
     return {

@@ -15,7 +15,7 @@ from govem_demos.examples.tours import free_camera
 from grencoder.free_camera.paths import SCALES, STEPS_PER_SECOND
 from multicast.free_camera.negotiator import Negotiator
 from portal.cli.progress import show_progress
-from portal.tools.bench.free_camera.scene import ORBIT, FixedLevel, Scene, Verdicts
+from portal.tools.bench.free_camera.scene import ORBIT, FixedResolution, Measurements, StillScene
 from portal.tools.bench.free_camera.still_game import MOMENT
 from portal.tools.bench.harness.table import Table
 
@@ -35,68 +35,75 @@ def run(games: Sequence[str]) -> list[Table]:
     negotiated = Table("negotiation", f"Resolution at scale {SCALES[1]} and Q_allow {_ALLOWED}", {"scene": "", **costs})
     workers = min(len(games), len(os.sched_getaffinity(0)))
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:  # GL does not survive a fork.
-        verdicts, limits = zip(*show_progress(pool.map(_search, games), len(games), "Searching"), strict=True)
+        measurements, limits = zip(*show_progress(pool.map(_search, games), len(games), "Searching"), strict=True)
         tour = partial(_tour, [min(of_scale) for of_scale in zip(*limits, strict=True)])
-        results = show_progress(pool.map(tour, games, verdicts), len(games), "Touring")
+        results = show_progress(pool.map(tour, games, measurements), len(games), "Touring")
         for name, (rows, negotiation) in zip(games, results, strict=True):
             spaced.rows += [dict.fromkeys(columns) | {"scene": name} | row for row in rows]
             negotiated.add(scene=name, **negotiation)
     return [spaced, negotiated]
 
 
-def _search(name: str) -> tuple[Verdicts, list[float]]:
+def _search(name: str) -> tuple[Measurements, list[float]]:
     """All that was judged, and for each scale the limit on MSE that guarantees it."""
-    verdicts: Verdicts = {}
-    with _scene(name, verdicts) as scene:
-        for least in SCALES:
-            scene.stations_by_jnd(least)
+    measurements: Measurements = {}
+    with _scene(name, measurements) as scene:
+        for min_quality in SCALES:
+            scene.steps_by_jnd(min_quality)
         # The sparsest goes first, since views that fail in its search count against the denser scales' limits too.
-        return verdicts, [scene.mse_limit(least) for least in SCALES[::-1]][::-1]
+        return measurements, [scene.mse_limit(min_quality) for min_quality in SCALES[::-1]][::-1]
 
 
-def _tour(mse_limits: list[float], name: str, verdicts: Verdicts) -> tuple[list[Row], Row]:
-    with _scene(name, verdicts) as scene:
-        rows = [_spacing(scene, least, limit) for least, limit in zip(SCALES, mse_limits, strict=True)]
-        return [*rows, _fixed_time(scene)], _negotiation(scene, scene.stations_by_jnd(SCALES[1]))
+def _tour(mse_limits: list[float], name: str, measurements: Measurements) -> tuple[list[Row], Row]:
+    with _scene(name, measurements) as scene:
+        rows = [_spacing(scene, min_quality, limit) for min_quality, limit in zip(SCALES, mse_limits, strict=True)]
+        return [*rows, _fixed_time(scene)], _negotiation(scene, scene.steps_by_jnd(SCALES[1]))
 
 
 @contextmanager
-def _scene(name: str, verdicts: Verdicts) -> Iterator[Scene]:
+def _scene(name: str, measurements: Measurements) -> Iterator[StillScene]:
     with open_game(name) as game:
         game.advance(MOMENT)
-        yield Scene(game, free_camera(name, game).course, _PATH_STEPS, verdicts)
+        yield StillScene(game, free_camera(name, game).course, _PATH_STEPS, measurements)
 
 
-def _spacing(scene: Scene, least: float, mse_limit: float) -> Row:
-    stations, fitted_limit = scene.stations_by_jnd(least), scene.mse_limit(least)
-    qualities, degrees = scene.qualities(stations), _degrees(scene, stations)
+def _spacing(scene: StillScene, min_quality: float, mse_limit: float) -> Row:
+    reference_steps = scene.steps_by_jnd(min_quality)
+    fitted_limit = scene.mse_limit(min_quality)
+    qualities = scene.qualities(reference_steps)
+    degrees = _degrees(scene, reference_steps)
     return {
-        "spacing": f"JND {least:.3f}",
+        "spacing": f"JND {min_quality:.3f}",
         "least": min(qualities),
         "mean": statistics.mean(qualities),
-        "compressed": min(scene.compressed_quality(*pair) for pair in pairwise(stations)),
-        "sent": scene.tour(stations, FixedLevel(0), judged=False).references,
+        "compressed": min(scene.compressed_quality(*pair) for pair in pairwise(reference_steps)),
+        "sent": scene.tour(reference_steps, FixedResolution(0), with_quality=False).references,
         "degrees": degrees,
-        "wider_than_MSE": degrees / _degrees(scene, scene.stations_by_mse(mse_limit)) - 1,
-        "than_fitted_MSE": degrees / _degrees(scene, scene.stations_by_mse(fitted_limit)) - 1,
+        "wider_than_MSE": degrees / _degrees(scene, scene.steps_by_mse(mse_limit)) - 1,
+        "than_fitted_MSE": degrees / _degrees(scene, scene.steps_by_mse(fitted_limit)) - 1,
         "mse_limits": [limit if limit < math.inf else None for limit in (mse_limit, fitted_limit)],
-        "stations": stations,
+        "stations": reference_steps,
     }
 
 
-def _fixed_time(scene: Scene) -> Row:
+def _fixed_time(scene: StillScene) -> Row:
     """A reference at every step. One interval a second is judged."""
-    stations = list(range(scene.steps + 1))
-    qualities = [scene.trial(step, step + 1, step + 0.5).quality for step in stations[:-1:STEPS_PER_SECOND]]
-    measured = {"least": min(qualities), "mean": statistics.mean(qualities), "degrees": _degrees(scene, stations)}
+    reference_steps = list(range(scene.steps + 1))
+    qualities = [scene.evaluate(step, step + 1, step + 0.5).quality for step in reference_steps[:-1:STEPS_PER_SECOND]]
+    measured = {
+        "least": min(qualities),
+        "mean": statistics.mean(qualities),
+        "degrees": _degrees(scene, reference_steps),
+    }
     return {"spacing": "every 0.2 s", **measured, "sent": scene.steps}
 
 
-def _negotiation(scene: Scene, stations: list[int]) -> Row:
+def _negotiation(scene: StillScene, reference_steps: list[int]) -> Row:
     """The paper's client starts at the largest size, which ours is made to do for the last column."""
-    full, negotiated = scene.tour(stations, FixedLevel(0)), scene.tour(stations, Negotiator(_ALLOWED, math.inf))
+    full = scene.tour(reference_steps, FixedResolution(0))
+    negotiated = scene.tour(reference_steps, Negotiator(_ALLOWED, math.inf))
     from_the_top = Negotiator(_ALLOWED, math.inf)
-    from_the_top.level = 0
+    from_the_top.resolution = 0
     return {
         "full_kB": full.bytes / 1000,
         "negotiated_kB": negotiated.bytes / 1000,
@@ -104,9 +111,9 @@ def _negotiation(scene: Scene, stations: list[int]) -> Row:
         "full_quality": statistics.mean(full.qualities),
         "quality": statistics.mean(negotiated.qualities),
         "least": min(negotiated.qualities),
-        "saved_from_the_top": 1 - scene.tour(stations, from_the_top, judged=False).bytes / full.bytes,
+        "saved_from_the_top": 1 - scene.tour(reference_steps, from_the_top, with_quality=False).bytes / full.bytes,
     }
 
 
-def _degrees(scene: Scene, stations: list[int]) -> float:
-    return 360 * stations[-1] / (len(stations) - 1) / scene.course.paths[ORBIT].steps
+def _degrees(scene: StillScene, reference_steps: list[int]) -> float:
+    return 360 * reference_steps[-1] / (len(reference_steps) - 1) / scene.course.paths[ORBIT].steps

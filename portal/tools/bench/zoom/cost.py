@@ -10,7 +10,7 @@ import numpy as np
 from grencoder import EncoderSettings, Frame, GovemError, create_encoder, fit_frame
 from grencoder.media.scaling import Size
 from grencoder.zoom import DEFAULT_QP, MODES, Layout, Navigator, Viewport
-from grencoder.zoom.cost import BURST, BURSTS, PAN_SPEED, CostModel, Moment, wire_bits
+from grencoder.zoom.cost import BURST, BURSTS, PAN_SPEED, CostModel, FramePair, wire_bits
 from grencoder.zoom.encoder import TileEncoder
 from grencoder.zoom.pictures import crop
 from multicast import SLICE_SIZE
@@ -19,7 +19,7 @@ from portal.tools.bench.harness.footage import Footage, Take
 from portal.tools.bench.harness.table import Table
 from portal.zoom.compositor import Compositor
 
-SIZE, OVERVIEW, LEVEL = (1920, 1088), (480, 272), 2
+SIZE, OVERVIEW, ZOOM_LEVEL = (1920, 1088), (480, 272), 2
 PATHS = 5
 
 _SIZE_COLUMNS = {"mode": "", "tile": "", "predicted_kbit": ".1f", "measured_kbit": ".1f", "error": "+.1%"}
@@ -27,9 +27,11 @@ _SAVING_COLUMNS = {"mode": "", "tile": "", "overview_kbit": ".1f", "tiles_kbit":
 _ANCHOR_STEP = 2
 
 
-class _Scene(NamedTuple):
+class _Workload(NamedTuple):
+    """The input of every measurement: frames with their overviews, and the viewports' paths."""
+
     settings: EncoderSettings
-    moments: list[Moment]
+    pairs: list[FramePair]
     overview_bits: float
     paths: list[list[Viewport]]
 
@@ -38,17 +40,18 @@ def run(footage: Footage, parts: Sequence[str], modes: Sequence[str]) -> list[Ta
     take = next(footage.takes(SIZE, ("arena",)))
     if len(take.frames) < BURST:
         raise GovemError(f"a sample encoding takes {BURST} frames: give more --frames")
-    scene, what = _prepare(take), f"{take.name}, {len(take.frames)} frames, {PATHS} paths"
+    workload = _prepare(take)
+    what = f"{take.name}, {len(take.frames)} frames, {PATHS} paths"
     sizes = Table("sizes", f"Tiles per frame, with headers: {what}", _SIZE_COLUMNS | {"over_best": ".1%", "chosen": ""})
     title = f"Bits per frame with prefetching, and the whole picture's at the same viewport PSNR: {what}"
     savings = Table("savings", title, _SAVING_COLUMNS | {"whole_kbit": ".1f", "times_fewer": ".2f"})
-    anchor = _Anchor(scene)
+    anchor = _Anchor(workload)
     for mode in modes:
-        model = _sample(scene, mode)
+        model = _sample(workload, mode)
         if "sizes" in parts:
-            _compare_sizes(sizes, scene, mode, model)
+            _compare_sizes(sizes, workload, mode, model)
         if "savings" in parts:
-            _compare_with_whole(savings, scene, _layout(mode, model.best()), anchor)
+            _compare_with_whole(savings, workload, _layout(mode, model.best()), anchor)
     return [table for table in (sizes, savings) if table.rows]
 
 
@@ -60,7 +63,7 @@ def path(number: int, count: int, seconds: float, zoom: float) -> Viewport:
     return Viewport(x, y, zoom)
 
 
-def _prepare(take: Take) -> _Scene:
+def _prepare(take: Take) -> _Workload:
     """The overview is what `govem run` sends by default."""
     width, height = OVERVIEW
     live = EncoderSettings(
@@ -68,9 +71,9 @@ def _prepare(take: Take) -> _Scene:
     )
     bits, overviews = zip(*_code([fit_frame(frame, OVERVIEW) for frame in take.frames], live), strict=True)
     times = [float(index / take.fps) for index in range(len(take.frames))]
-    paths = [[path(number, PATHS, time, 1 << LEVEL) for time in times] for number in range(PATHS)]
+    paths = [[path(number, PATHS, time, 1 << ZOOM_LEVEL) for time in times] for number in range(PATHS)]
     settings = EncoderSettings(width=SIZE[0], height=SIZE[1], fps=take.fps, qp=DEFAULT_QP, roi="off")
-    return _Scene(settings, list(zip(take.frames, overviews, strict=True)), float(np.mean(bits)), paths)
+    return _Workload(settings, list(zip(take.frames, overviews, strict=True)), float(np.mean(bits)), paths)
 
 
 def _code(frames: list[Frame], settings: EncoderSettings) -> Iterator[tuple[int, Frame]]:
@@ -83,20 +86,21 @@ def _code(frames: list[Frame], settings: EncoderSettings) -> Iterator[tuple[int,
 
 
 def _layout(mode: str, size: Size) -> Layout:
-    return Layout(OVERVIEW, (size,) * LEVEL, mode)
+    return Layout(OVERVIEW, (size,) * ZOOM_LEVEL, mode)
 
 
-def _sample(scene: _Scene, mode: str) -> CostModel:
-    model, room = CostModel(_layout(mode, (128, 128)), LEVEL, scene.settings), len(scene.moments) - BURST
+def _sample(workload: _Workload, mode: str) -> CostModel:
+    model = CostModel(_layout(mode, (128, 128)), ZOOM_LEVEL, workload.settings)
+    room = len(workload.pairs) - BURST
     for burst in range(BURSTS):
         start = round(room * (burst + 0.5) / BURSTS)
-        model.sample(scene.moments[start : start + BURST])
+        model.sample(workload.pairs[start : start + BURST])
     return model
 
 
-def _compare_sizes(table: Table, scene: _Scene, mode: str, model: CostModel) -> None:
+def _compare_sizes(table: Table, workload: _Workload, mode: str, model: CostModel) -> None:
     predicted = model.predictions()
-    measured = {size: _measure(scene, _layout(mode, size)) for size in predicted}
+    measured = {size: _measure(workload, _layout(mode, size)) for size in predicted}
     for size, bits in measured.items():
         table.add(
             mode=mode,
@@ -109,47 +113,49 @@ def _compare_sizes(table: Table, scene: _Scene, mode: str, model: CostModel) -> 
         )
 
 
-def _measure(scene: _Scene, layout: Layout) -> float:
+def _measure(workload: _Workload, layout: Layout) -> float:
     """Each path is an observer alone, who fetches just what is in view, as in the paper."""
     bits = 0
-    for viewports in scene.paths:
-        encoder = TileEncoder(layout, scene.settings)
-        for moment, viewport in zip(scene.moments, viewports, strict=True):
-            bits += sum(wire_bits(tile.data) for tile in encoder.encode(*moment, viewport.tiles(layout)))
-    return bits / PATHS / len(scene.moments)
+    for viewports in workload.paths:
+        encoder = TileEncoder(layout, workload.settings)
+        for pair, viewport in zip(workload.pairs, viewports, strict=True):
+            bits += sum(wire_bits(tile.data) for tile in encoder.encode(*pair, viewport.tiles(layout)))
+    return bits / PATHS / len(workload.pairs)
 
 
-def _compare_with_whole(table: Table, scene: _Scene, layout: Layout, anchor: "_Anchor") -> None:
+def _compare_with_whole(table: Table, workload: _Workload, layout: Layout, anchor: "_Anchor") -> None:
     """The view is what FFmpeg decodes."""
     bits, errors = 0, []
-    for viewports in scene.paths:
-        encoder, compositor = TileEncoder(layout, scene.settings), Compositor(layout)
+    for viewports in workload.paths:
+        encoder = TileEncoder(layout, workload.settings)
+        compositor = Compositor(layout)
         navigator = Navigator(layout, viewports[0])
-        for (frame, overview), viewport in zip(scene.moments, viewports, strict=True):
+        for (frame, overview), viewport in zip(workload.pairs, viewports, strict=True):
             navigator.center_on((viewport.x, viewport.y))
-            navigator.advance(float(1 / scene.settings.fps), (0.5, 0.5))
+            navigator.advance(float(1 / workload.settings.fps), (0.5, 0.5))
             tiles = encoder.encode(frame, overview, viewport.tiles(layout, navigator.lead()))
             bits += sum(wire_bits(tile.data) for tile in tiles)
             compositor.show(overview, tiles)
             errors.append(_error(compositor.view(viewport), crop(frame, viewport.area(layout))))
-    tile_bits, psnr = bits / len(errors), _psnr(errors)
+    tile_bits = bits / len(errors)
+    psnr = _psnr(errors)
     whole_bits = anchor.bits_at(psnr)
     table.add(
         mode=layout.mode,
         tile="{}x{}".format(*layout.tile_sizes[-1]),
-        overview_kbit=scene.overview_bits / 1000,
+        overview_kbit=workload.overview_bits / 1000,
         tiles_kbit=tile_bits / 1000,
         viewport_PSNR=psnr,
         whole_kbit=whole_bits / 1000,
-        times_fewer=whole_bits / (scene.overview_bits + tile_bits),
+        times_fewer=whole_bits / (workload.overview_bits + tile_bits),
     )
 
 
 class _Anchor:
-    """The whole picture from the same encoder, at as many quantisers as it takes to bracket a PSNR."""
+    """The anchor to compare with: the whole picture from the same encoder, at as many QPs as bracket a PSNR."""
 
-    def __init__(self, scene: _Scene) -> None:
-        self._scene = scene
+    def __init__(self, workload: _Workload) -> None:
+        self._workload = workload
         self._points: dict[int, tuple[float, float]] = {}
 
     def bits_at(self, psnr: float) -> float:
@@ -163,10 +169,11 @@ class _Anchor:
 
     def _point(self, qp: int) -> tuple[float, float]:
         if qp not in self._points:
-            frames, layout = [frame for frame, _ in self._scene.moments], _layout(MODES[0], (128, 128))
+            frames = [frame for frame, _ in self._workload.pairs]
+            layout = _layout(MODES[0], (128, 128))
             total, errors = 0, []
-            for index, (bits, decoded) in enumerate(_code(frames, replace(self._scene.settings, qp=qp))):
-                areas = [viewports[index].area(layout) for viewports in self._scene.paths]
+            for index, (bits, decoded) in enumerate(_code(frames, replace(self._workload.settings, qp=qp))):
+                areas = [viewports[index].area(layout) for viewports in self._workload.paths]
                 errors += [_error(crop(decoded, area), crop(frames[index], area)) for area in areas]
                 total += bits
             self._points[qp] = _psnr(errors), total / len(frames)

@@ -45,7 +45,8 @@ def run(footage: Footage, parts: Sequence[str], modes: Sequence[str], seconds: f
         clip = _at_live_rate(next(footage.paths(_SIZE, ("arena",))), Path(folder, "clip"))
         for mode in modes:
             with Network() as network:
-                server, sdp = network.add_host(), Path(folder, f"{mode}.sdp")
+                server = network.add_host()
+                sdp = Path(folder, f"{mode}.sdp")
                 broadcast = _broadcast(server, clip, mode, sdp)
                 near, far = network.add_host(), network.add_host(steady(_LINK))
                 tiles = _await_tile_sizes(broadcast, near, sdp)

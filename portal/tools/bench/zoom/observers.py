@@ -11,7 +11,7 @@ import av
 
 from grencoder import GovemError
 from grencoder.zoom import Viewport
-from grencoder.zoom.viewport import LOOKAHEAD
+from grencoder.zoom.viewport import LOOKAHEAD_SECONDS
 from multicast import ReceivedPicture, open_receiver
 from multicast.client.multicast_receiver import MulticastReceiver
 from multicast.sdp.files import read_sdp
@@ -48,14 +48,16 @@ def _pan(source: str, seconds: float) -> dict[str, float]:
         observer.take_frame(video)
         if observer.is_sharp and jumped_at is not None:
             sharp.append(time.monotonic() - jumped_at)
-            jumped_at, rests_until = None, time.monotonic() + _REST
+            jumped_at = None
+            rests_until = time.monotonic() + _REST
         elif observer.is_sharp and not drawn:
             rests_until = min(rests_until, time.monotonic() + _WARM_UP)
 
     def move(stats: object) -> None:
         nonlocal jumped_at, rests_until
         if observer.navigator and time.monotonic() > rests_until:
-            jumped_at, rests_until = time.monotonic(), float("inf")
+            jumped_at = time.monotonic()
+            rests_until = float("inf")
             observer.navigator.jump_to(next(places))
             observer.ask()
             observer.view()
@@ -74,7 +76,10 @@ def _pan(source: str, seconds: float) -> dict[str, float]:
 
 def _crowd(source: str, seconds: float, count: float = 1) -> dict[str, float]:
     """Each has its own socket and memberships. They share the overview, and check their tiles without decoding."""
-    session, times, sharp, size = read_sdp(source), [], 0, 0
+    session = read_sdp(source)
+    times = []
+    sharp = 0
+    size = 0
     with ExitStack() as stack:
         receiver = stack.enter_context(MulticastReceiver(session, delay=ZOOM_BUFFER))
         url = socket_url(source, session, "zoom", overview="0", groups="1")
@@ -84,11 +89,11 @@ def _crowd(source: str, seconds: float, count: float = 1) -> dict[str, float]:
             for number, client in enumerate(clients):
                 # Paths are known in advance, but observers' are not: only the last step is used to look ahead.
                 before, here = (path(number, len(clients), picture.time - ago, _ZOOM) for ago in (_STEP, 0))
-                steps = (LOOKAHEAD + ZOOM_BUFFER) / _STEP
+                steps = (LOOKAHEAD_SECONDS + ZOOM_BUFFER) / _STEP
                 client.look_at(here, (steps * (here.x - before.x), steps * (here.y - before.y)))
-                if (delivery := client.take(picture.captured_at or 0.0)) and times:
-                    sharp += here.tiles(delivery.announcement.layout) <= {tile.number for tile in delivery.on_time}
-                    size += sum(len(tile.data) for tile in delivery.on_time)
+                if (received := client.take(picture.captured_at or 0.0)) and times:
+                    sharp += here.tiles(received.announcement.layout) <= {tile.number for tile in received.on_time}
+                    size += sum(len(tile.data) for tile in received.on_time)
     fps = (len(times) - 1) / (times[-1] - times[0])
     return {"fps": fps, "sharp_frames": sharp / count / len(times), "tile_kbps_each": size / 125 / count / seconds}
 

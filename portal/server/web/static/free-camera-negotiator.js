@@ -1,44 +1,45 @@
 // Which scale and resolution to ask for: multicast/free_camera/negotiator.py, and the measure of grencoder/free_camera/jnd.py.
 
-const LEVELS = [1.6, 1.25, 1.125, 0.8, 0.625];
-const [FIRST_LEVEL, SPARSEST_SCALE] = [2, 2];
+const RESOLUTIONS = [1.6, 1.25, 1.125, 0.8, 0.625];
+const [INITIAL_RESOLUTION, SPARSEST_SCALE] = [2, 2];
 const [ALLOWED_QUALITY, BITRATE, TIGHT, AMPLE, SMOOTHING] = [0.95, 384000, 0.85, 0.35, 0.5];
-const [OVERLAP, ON_DEPTH_EDGE, ON_EDGE, EDGE_LEVELS] = [0.3, 0.1, 0.3, 32];
-const REPAYMENT_SECONDS = 5;
+const [OVERLAP, ON_DEPTH_EDGE, ON_EDGE, EDGE_LUMA_STEP] = [0.3, 0.1, 0.3, 32];
+const DRAIN_SECONDS = 5;
 const STRIDE = 8;
-const SAME_SURFACE = 1; // In levels of a warp's alpha, each about 3% of the nearness.
+const SAME_SURFACE = 1; // In steps of a warp's alpha, each about 3% of the inverse depth.
 
+// A client's rate adaptation: its choice of scale and resolution.
 export class Negotiator {
   scale = 1;
-  level = FIRST_LEVEL;
+  resolution = INITIAL_RESOLUTION;
   #secondsPerBit = 0;
-  #paidAt = -Infinity;
+  #drainedAt = -Infinity;
 
   noteTransfer(size, seconds) {
     this.#secondsPerBit += SMOOTHING * (seconds / (8 * size) - this.#secondsPerBit);
   }
 
-  noteReference(size, level, secondsApart, quality, now) {
+  noteReference(size, resolution, secondsApart, quality, now) {
     const cost = (8 * size) / Math.min(BITRATE, 1 / this.#secondsPerBit);
-    this.#paidAt = Math.min(Math.max(this.#paidAt, now), now + REPAYMENT_SECONDS) + cost;
-    const load = cost / secondsApart + (this.#paidAt - now) / REPAYMENT_SECONDS;
-    this.level = this.#nextLevel(level, quality, load);
+    this.#drainedAt = Math.min(Math.max(this.#drainedAt, now), now + DRAIN_SECONDS) + cost;
+    const load = cost / secondsApart + (this.#drainedAt - now) / DRAIN_SECONDS;
+    this.resolution = this.#nextResolution(resolution, quality, load);
     if (load > TIGHT) this.scale = Math.min(this.scale + 1, SPARSEST_SCALE);
     else if (load < AMPLE) this.scale = Math.max(this.scale - 1, 0);
   }
 
-  #nextLevel(level, quality, load) {
-    let wanted = Math.max(LEVELS.findLastIndex((size) => size * (1 - ALLOWED_QUALITY) >= LEVELS[level] * (1 - quality)), 0);
-    while (wanted < level && (load * LEVELS[wanted]) / LEVELS[level] > TIGHT) wanted++;
+  #nextResolution(resolution, quality, load) {
+    let wanted = Math.max(RESOLUTIONS.findLastIndex((size) => size * (1 - ALLOWED_QUALITY) >= RESOLUTIONS[resolution] * (1 - quality)), 0);
+    while (wanted < resolution && (load * RESOLUTIONS[wanted]) / RESOLUTIONS[resolution] > TIGHT) wanted++;
     const isOverloaded = load > TIGHT && this.scale === SPARSEST_SCALE;
-    return isOverloaded ? Math.max(wanted, Math.min(level + 1, LEVELS.length - 1)) : wanted;
+    return isOverloaded ? Math.max(wanted, Math.min(resolution + 1, RESOLUTIONS.length - 1)) : wanted;
   }
 }
 
 // How well the neighbour predicts the reference's texture, on a sample of the pixels where both show one surface.
-export function noReferenceQuality(renderer, reference, neighbour, camera, size) {
+export function noReferenceQuality(renderer, reference, neighbor, camera, size) {
   const [width, height] = size;
-  const [texture, view] = [reference, neighbour].map((one) => renderer.warp(one, camera, size, reference.typical));
+  const [texture, view] = [reference, neighbor].map((one) => renderer.warp(one, camera, size, reference.typical));
   const near = (i) => texture[4 * i + 3];
   const [truth, result] = [texture, view].map(luma);
   let [shown, unnoticed] = [0, 0];
@@ -47,7 +48,7 @@ export function noReferenceQuality(renderer, reference, neighbour, camera, size)
     for (let i = y * width + 2 + ((3 * y) % STRIDE); i < (y + 1) * width - 2; i += STRIDE) {
       if (!near(i) || Math.abs(near(i) - view[4 * i + 3]) > SAME_SURFACE) continue;
       const isDepthEdge = [1, width].some((step) => Math.abs(near(i - step) + near(i + step) - 2 * near(i)) > SAME_SURFACE);
-      const isEdge = [1, -1, width, -width].some((step) => Math.abs(result[i + step] - result[i]) > EDGE_LEVELS);
+      const isEdge = [1, -1, width, -width].some((step) => Math.abs(result[i + step] - result[i]) > EDGE_LUMA_STEP);
       const weight = isDepthEdge ? ON_DEPTH_EDGE : isEdge ? ON_EDGE : 1;
       const [adaptation, masking] = [luminanceAdaptation(truth, i, width), weight * gradient(truth, i, width)];
       shown++;

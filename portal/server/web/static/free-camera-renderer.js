@@ -1,7 +1,7 @@
 // Draws a view from two references into a canvas, in WebGL 2.
 
-import { invert, multiply, toWindow } from "./freeview-geometry.js";
-import { COMMON, PROGRAMS } from "./freeview-shaders.js";
+import { invert, multiply, toWindow } from "./free-camera-geometry.js";
+import { COMMON, PROGRAMS } from "./free-camera-shaders.js";
 
 const [UPLOADED_VIEWS, EDGE_BEND] = [4, 0.03];
 
@@ -11,23 +11,24 @@ const focalLength = ({ projection: [, [a, b]] }, [, height]) => (height * Math.h
 const members = ([key, value]) =>
   value.constructor === Object ? Object.entries(value).map(([name, part]) => [`${key}.${name}`, part]) : [[key, value]];
 
-// Each pixel's nearness, and the same with a rim round outlines: see grencoder/free_camera/dibr.py.
-function withRims({ nearness, size: [width, height] }) {
-  const [pairs, steps] = [new Float32Array(2 * nearness.length), [-1, 1, -width, width, -width - 1, -width + 1]];
-  for (let i = 0; i < nearness.length; i++) pairs[2 * i] = pairs[2 * i + 1] = nearness[i];
+// Each pixel's inverse depth, and the same dilated at outlines: see grencoder/free_camera/dibr.py.
+function withDilation({ inverseDepth, size: [width, height] }) {
+  const [pairs, steps] = [new Float32Array(2 * inverseDepth.length), [-1, 1, -width, width, -width - 1, -width + 1]];
+  for (let i = 0; i < inverseDepth.length; i++) pairs[2 * i] = pairs[2 * i + 1] = inverseDepth[i];
   for (let y = 1; y < height - 1; y++) {
     for (let i = y * width + 1; i < (y + 1) * width - 1; i++) {
-      for (let k = 0; k < steps.length && nearness[i] >= 0; k++) {
-        const neighbour = nearness[i + steps[k]], opposite = nearness[i - steps[k]];
-        const isStep = neighbour >= opposite && neighbour + opposite - 2 * nearness[i] > EDGE_BEND * neighbour;
-        if (isStep && neighbour > pairs[2 * i + 1]) pairs[2 * i + 1] = neighbour;
+      for (let k = 0; k < steps.length && inverseDepth[i] >= 0; k++) {
+        const neighbor = inverseDepth[i + steps[k]], opposite = inverseDepth[i - steps[k]];
+        const isStep = neighbor >= opposite && neighbor + opposite - 2 * inverseDepth[i] > EDGE_BEND * neighbor;
+        if (isStep && neighbor > pairs[2 * i + 1]) pairs[2 * i + 1] = neighbor;
       }
     }
   }
   return pairs;
 }
 
-export class Renderer {
+// The depth-image-based renderer (DIBR): the twin of `synthesize`.
+export class DibrRenderer {
   constructor(canvas) {
     this.gl = canvas.getContext("webgl2", { alpha: false, antialias: false, depth: false, preserveDrawingBuffer: true });
     if (!this.gl) throw new Error("This browser has no WebGL 2, which the free camera needs.");
@@ -38,12 +39,12 @@ export class Renderer {
 
   draw(first, second, share, camera, size) {
     const { gl } = this;
-    const { colour, depth } = this.#blend(first, second, share, camera, size, second.typical);
+    const { color, depth } = this.#blend(first, second, share, camera, size, second.typical);
     if (gl.canvas.width !== size[0] || gl.canvas.height !== size[1]) [gl.canvas.width, gl.canvas.height] = size;
-    this.#run("fill", null, { size, typical: second.typical, pixels: colour, depths: depth });
+    this.#run("fill", null, { size, typical: second.typical, pixels: color, depths: depth });
   }
 
-  // One reference's warp as RGBA rows. Alpha is a coarse nearness, and 0 in holes. The canvas stays as it is.
+  // One reference's warp as RGBA rows. Alpha is a coarse inverse depth, and 0 in holes. The canvas stays as it is.
   warp(view, camera, size, typical) {
     const [{ gl }, pixels] = [this, new Uint8Array(4 * size[0] * size[1])];
     this.#blend(view, view, 1, camera, size, typical);
@@ -61,22 +62,22 @@ export class Renderer {
 
   #blend(first, second, share, camera, size, typical) {
     this.#resize(size);
-    const [common, [blended, ...squares]] = [{ size, typical }, this.targets];
-    const one = this.#scatter(first, camera, squares[0], common);
-    const other = second === first ? one : this.#scatter(second, camera, squares[1], common);
-    const named = (name, { lens, pixels, source, squares }) =>
-      ({ [name]: lens, [`${name}Pixels`]: pixels, [`${name}Source`]: source, [`${name}Squares`]: squares });
+    const [common, [blended, ...splats]] = [{ size, typical }, this.targets];
+    const one = this.#splat(first, camera, splats[0], common);
+    const other = second === first ? one : this.#splat(second, camera, splats[1], common);
+    const named = (name, { reprojection, pixels, source, splats }) =>
+      ({ [name]: reprojection, [`${name}Pixels`]: pixels, [`${name}Source`]: source, [`${name}Splats`]: splats });
     const evened = second === first ? 1 : Math.sqrt(share) / (Math.sqrt(share) + Math.sqrt(1 - share));
     this.#run("blend", blended, { ...common, ...named("first", one), ...named("second", other), share: evened });
     return blended;
   }
 
-  #scatter(view, camera, target, common) {
+  #splat(view, camera, target, common) {
     const { pixels, source } = this.#upload(view);
     const forward = multiply(toWindow(camera, common.size), invert(toWindow(view.camera, view.size)));
-    const lens = { forward, backward: invert(forward), zoom: focalLength(camera, common.size) / focalLength(view.camera, view.size) };
-    this.#run("scatter", target, { ...common, lens, source }, view.nearness.length);
-    return { lens, pixels, source, squares: target.depth };
+    const reprojection = { forward, backward: invert(forward), magnification: focalLength(camera, common.size) / focalLength(view.camera, view.size) };
+    this.#run("splat", target, { ...common, reprojection, source }, view.inverseDepth.length);
+    return { reprojection, pixels, source, splats: target.depth };
   }
 
   #run(name, target, uniforms, points) {
@@ -103,7 +104,7 @@ export class Renderer {
     const { gl, uploads } = this;
     const textures = uploads.get(view) ?? {
       pixels: this.#texture(gl.RGBA8, view.size, gl.RGBA, gl.UNSIGNED_BYTE, new Uint8Array(view.pixels.buffer)),
-      source: this.#texture(gl.RG32F, view.size, gl.RG, gl.FLOAT, withRims(view)),
+      source: this.#texture(gl.RG32F, view.size, gl.RG, gl.FLOAT, withDilation(view)),
     };
     uploads.delete(view);
     uploads.set(view, textures);
@@ -118,19 +119,19 @@ export class Renderer {
   #resize(size) {
     const { gl } = this;
     if (String(size) === String(this.size)) return;
-    for (const { framebuffer, colour, depth } of this.targets) {
+    for (const { framebuffer, color, depth } of this.targets) {
       gl.deleteFramebuffer(framebuffer);
-      [colour, depth].forEach((texture) => gl.deleteTexture(texture));
+      [color, depth].forEach((texture) => gl.deleteTexture(texture));
     }
     this.size = size;
-    // The blend, and each reference's squares, which have depth alone.
-    this.targets = [true, false, false].map((hasColour) => {
+    // The blend, and each reference's splats, which have depth alone.
+    this.targets = [true, false, false].map((hasColor) => {
       const [framebuffer, depth] = [gl.createFramebuffer(), this.#texture(gl.DEPTH_COMPONENT32F, size)];
-      const colour = hasColour ? this.#texture(gl.RGBA8, size) : null;
+      const color = hasColor ? this.#texture(gl.RGBA8, size) : null;
       gl.bindFramebuffer(gl.FRAMEBUFFER, framebuffer);
-      gl.framebufferTexture2D(gl.FRAMEBUFFER, gl.COLOR_ATTACHMENT0, gl.TEXTURE_2D, colour, 0);
+      gl.framebufferTexture2D(gl.FRAMEBUFFER, gl.COLOR_ATTACHMENT0, gl.TEXTURE_2D, color, 0);
       gl.framebufferTexture2D(gl.FRAMEBUFFER, gl.DEPTH_ATTACHMENT, gl.TEXTURE_2D, depth, 0);
-      return { framebuffer, colour, depth };
+      return { framebuffer, color, depth };
     });
   }
 

@@ -1,4 +1,4 @@
-// Unpacks a reference: see grencoder/free_camera/packing.py and facets.py. A view is { size, camera, pixels, nearness }.
+// Unpacks a reference: see grencoder/free_camera/packing.py and facets.py. A view is { size, camera, pixels, inverseDepth }.
 
 const HEADER_BYTES = 136;
 const [ABOVE, LEFT, ABOVE_RIGHT, NEW, NAMED] = [0, 1, 2, 3, 4];
@@ -10,19 +10,19 @@ export async function unpack(data, base) {
   const size = [header.getUint16(0, true), header.getUint16(2, true)];
   const end = HEADER_BYTES + header.getUint32(4, true);
   const rows = Array.from({ length: 8 }, (_, i) => [...new Float32Array(data, 8 + 16 * i, 4)]);
-  const [pixels, facets] = await Promise.all([decodeColour(data.slice(HEADER_BYTES, end), size), inflate(data.slice(end))]);
-  const nearness = drawFacets(facets, size);
-  for (let i = 0; base && i < nearness.length; i++) {
-    if (nearness[i] < 0) {
+  const [pixels, facets] = await Promise.all([decodeColor(data.slice(HEADER_BYTES, end), size), inflate(data.slice(end))]);
+  const inverseDepth = decodeFacets(facets, size);
+  for (let i = 0; base && i < inverseDepth.length; i++) {
+    if (inverseDepth[i] < 0) {
       pixels[i] = base.pixels[i];
-      nearness[i] = base.nearness[i];
+      inverseDepth[i] = base.inverseDepth[i];
     }
   }
   const typical = base?.typical ?? new DataView(facets).getFloat32(0, true);
-  return { size, camera: { projection: rows.slice(0, 4), view: rows.slice(4) }, pixels, nearness, typical };
+  return { size, camera: { projection: rows.slice(0, 4), view: rows.slice(4) }, pixels, inverseDepth, typical };
 }
 
-async function decodeColour(data, [width, height]) {
+async function decodeColor(data, [width, height]) {
   const image = await createImageBitmap(new Blob([data], { type: "image/webp" }), { colorSpaceConversion: "none" });
   const canvas = Object.assign(document.createElement("canvas"), { width, height });
   const context = canvas.getContext("2d", { willReadFrequently: true });
@@ -54,9 +54,9 @@ function readFacets(buffer, pixelCount) {
   return { symbols, names: joined(16, named), values, across, down };
 }
 
-function drawFacets(buffer, [width, height]) {
+function decodeFacets(buffer, [width, height]) {
   const { symbols, names, values, across, down } = readFacets(buffer, width * height);
-  const [nearness, labels, origins] = [new Float32Array(width * height), new Int32Array(width), values.slice()];
+  const [inverseDepth, labels, origins] = [new Float32Array(width * height), new Int32Array(width), values.slice()];
   for (let y = 0, i = 0, count = 0, named = 0; y < height; y++) {
     // Until it is overwritten, a label is that of the row above.
     for (let x = 0; x < width; x++, i++) {
@@ -68,8 +68,8 @@ function drawFacets(buffer, [width, height]) {
         labels[x] = count++;
       }
       const label = labels[x];
-      nearness[i] = values[label] < 0 ? -1 : Math.max(origins[label] + across[label] * x + down[label] * y, 0);
+      inverseDepth[i] = values[label] < 0 ? -1 : Math.max(origins[label] + across[label] * x + down[label] * y, 0);
     }
   }
-  return nearness;
+  return inverseDepth;
 }

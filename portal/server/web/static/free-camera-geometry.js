@@ -21,7 +21,7 @@ export function invert(matrix) {
   return rows.map((row) => row.slice(4));
 }
 
-// Takes a point of the world to homogeneous (x, y, nearness, w), with pixel centres at whole numbers.
+// Takes a point of the world to homogeneous (x, y, inverse depth, w), with pixel centres at whole numbers.
 export function toWindow(camera, [width, height]) {
   const [x, y, , w] = multiply(camera.projection, camera.view);
   return [mix(x, width / 2, w, (width - 1) / 2), mix(y, -height / 2, w, (height - 1) / 2), [0, 0, 0, 1], w];
@@ -35,7 +35,8 @@ export function swung(camera, yaw, pitch, pivot) {
   return { projection: camera.projection, view: multiply([...rows, [0, 0, 0, 1]], camera.view) };
 }
 
-export class Route {
+// A path along which observers may move, with the projection of its cameras.
+export class CameraPath {
   constructor(path, projection) {
     Object.assign(this, path, { projection, steps: Math.round(path.seconds * STEPS_PER_SECOND) });
   }

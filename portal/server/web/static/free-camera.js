@@ -1,15 +1,15 @@
 // The watch page's free camera: its controls, its socket and its loop.
 
-import { STEPS_PER_SECOND } from "./freeview-geometry.js";
-import { Observer } from "./freeview-observer.js";
-import { Renderer } from "./freeview-renderer.js";
+import { STEPS_PER_SECOND } from "./free-camera-geometry.js";
+import { FreeCameraObserver } from "./free-camera-observer.js";
+import { DibrRenderer } from "./free-camera-renderer.js";
 
 const LABELS = { starting: "Starting", loading: "Loading views", live: "Live", reconnecting: "Reconnecting: saved views" };
 const ARROWS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 const [KEY_DRAG, WHEEL_STEPS, PINCH_STEPS] = [0.03, 2, 60];
 const [POSE_MS, RETRY_MS] = [100, 1000];
 
-const root = document.querySelector("#freeview");
+const root = document.querySelector("#free-camera");
 const [canvas, status, gauge, modes, travel, tour, slider, limits] = [
   "canvas", "[role=status]", ".free-gauge", ".free-modes", ".free-travel", ".free-travel button", "input", ".free-limits",
 ].map((selector) => root.querySelector(selector));
@@ -19,13 +19,13 @@ function fail(error) {
   throw error;
 }
 
-export const observer = await Promise.resolve().then(() => new Observer(new Renderer(canvas))).catch(fail);
+export const observer = await Promise.resolve().then(() => new FreeCameraObserver(new DibrRenderer(canvas))).catch(fail);
 let [arrivals, drawn, hasPicture, offered, heading, lastTime] = [0, "", false, "", 1, 0];
 
 function connect() {
   const socket = new WebSocket(new URL(root.dataset.socket, location.href.replace(/^http/, "ws")));
-  const speak = () => socket.readyState === WebSocket.OPEN && !document.hidden && observer.pose() && socket.send(observer.pose());
-  const timer = setInterval(speak, POSE_MS);
+  const sendPose = () => socket.readyState === WebSocket.OPEN && !document.hidden && observer.pose() && socket.send(observer.pose());
+  const timer = setInterval(sendPose, POSE_MS);
   let queue = Promise.resolve();
   socket.binaryType = "arraybuffer";
   socket.onmessage = ({ data, timeStamp }) => {
@@ -70,29 +70,30 @@ function listen() {
 }
 
 function showControls() {
-  const [aside, upright] = observer.limits;
-  if (offered !== String([...observer.modes])) {
-    offered = String([...observer.modes]);
+  const [maxYaw, maxPitch] = observer.limits;
+  if (offered !== String([...observer.pathNames])) {
+    offered = String([...observer.pathNames]);
     const button = ([path, name]) =>
       Object.assign(document.createElement("button"), { textContent: name, value: path, onclick: () => observer.choose(path) });
-    modes.replaceChildren(...[...observer.modes].map(button));
+    modes.replaceChildren(...[...observer.pathNames].map(button));
   }
   for (const button of modes.children) button.setAttribute("aria-pressed", Number(button.value) === observer.path);
-  [travel.hidden, slider.max, slider.value] = [!observer.route, observer.route?.steps ?? 1, observer.position];
-  limits.textContent = aside ? `You can look ${aside}° to each side and ${upright}° up or down.` : "";
-  gauge.setAttribute("viewBox", `${-aside} ${-upright} ${2 * aside} ${2 * upright}`);
-  gauge.firstChild.setAttribute("transform", `translate(${observer.yaw} ${-observer.pitch}) scale(${aside / 7})`);
+  [travel.hidden, slider.max, slider.value] = [!observer.cameraPath, observer.cameraPath?.steps ?? 1, observer.position];
+  limits.textContent = maxYaw ? `You can look ${maxYaw}° to each side and ${maxPitch}° up or down.` : "";
+  gauge.setAttribute("viewBox", `${-maxYaw} ${-maxPitch} ${2 * maxYaw} ${2 * maxPitch}`);
+  gauge.firstChild.setAttribute("transform", `translate(${observer.yaw} ${-observer.pitch}) scale(${maxYaw / 7})`);
 }
 
 function showState() {
-  const state = observer.isConnected ? (hasPicture ? "live" : "loading") : offered ? "reconnecting" : "starting";
+  let state = offered ? "reconnecting" : "starting";
+  if (observer.isConnected) state = hasPicture ? "live" : "loading";
   if (![state, "failed"].includes(status.dataset.state)) [status.dataset.state, status.textContent] = [state, LABELS[state]];
 }
 
 function frame(time) {
-  const { route } = observer;
-  if (route && hasPicture && tour.getAttribute("aria-pressed") === "true") {
-    if (!route.closed && observer.position % route.steps === 0) heading = observer.position ? -1 : 1;
+  const { cameraPath } = observer;
+  if (cameraPath && hasPicture && tour.getAttribute("aria-pressed") === "true") {
+    if (!cameraPath.closed && observer.position % cameraPath.steps === 0) heading = observer.position ? -1 : 1;
     observer.move(heading * Math.min((time - lastTime) / 1000, 1) * STEPS_PER_SECOND);
   }
   lastTime = time;
