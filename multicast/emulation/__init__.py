@@ -1,1 +1,1 @@
-"""Emulated mobile links between network namespaces."""
+"""Network emulation: mobile links between network namespaces, in user space and without netem."""

@@ -1,4 +1,4 @@
-"""One direction of a link: a queue before a bottleneck, then loss, delay and jitter. Free of I/O."""
+"""One direction of a link: a drop-tail queue before a bottleneck, then loss, delay and jitter. Free of I/O."""
 
 import math
 import random
@@ -9,25 +9,28 @@ from multicast.emulation.profiles import Profile
 
 
 @dataclass
-class Second:
-    """What a line did in one second."""
+class LinkCounters:
+    """The counters of one direction of a link over one second."""
 
     packets: int = 0
     offered_bytes: int = 0
     delivered_bytes: int = 0
     lost: int = 0
-    waited: float = 0.0
+    queued_seconds: float = 0.0
 
     @property
     def queue_delay(self) -> float:
-        return self.waited / self.packets if self.packets else 0.0
+        return self.queued_seconds / self.packets if self.packets else 0.0
 
 
 class Line:
-    """Times are seconds from the start of the profile."""
+    """A model of one direction of a link, which tells when each packet arrives.
+
+    Times are seconds from the start of the profile.
+    """
 
     def __init__(self, profile: Profile, rng: random.Random) -> None:
-        self.history: dict[int, Second] = defaultdict(Second)
+        self.history: dict[int, LinkCounters] = defaultdict(LinkCounters)
         self._profile = profile
         self._rng = rng
         self._free_at = -math.inf
@@ -35,15 +38,17 @@ class Line:
 
     def restart(self) -> None:
         """The profile's clock is set back to zero."""
-        self.history, self._free_at = defaultdict(Second), -math.inf
+        self.history = defaultdict(LinkCounters)
+        self._free_at = -math.inf
 
     def send(self, size: int, now: float) -> float | None:
         """Return when a packet arrives, or None if it is lost."""
-        conditions, second = self._profile.at(max(0.0, now)), self.history[math.floor(now)]
+        conditions = self._profile.at(max(0.0, now))
+        second = self.history[math.floor(now)]
         wait = max(0.0, self._free_at - now)
         second.packets += 1
         second.offered_bytes += size
-        second.waited += wait
+        second.queued_seconds += wait
         if wait <= conditions.queue:
             self._free_at = now + wait + 8 * size / conditions.rate
             if not self._is_lost(conditions.loss, conditions.burst):
@@ -53,7 +58,7 @@ class Line:
         return None
 
     def _is_lost(self, loss: float, burst: float) -> bool:
-        """Gilbert's two states: all is lost in one, and nothing in the other."""
+        """The Gilbert model of burst loss: all is lost in one state, and nothing in the other."""
         if loss in (0, 1):
             return bool(loss)
         chance = 1 - 1 / burst if self._in_burst else loss / (1 - loss) / burst

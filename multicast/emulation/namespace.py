@@ -9,30 +9,33 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import psutil
 from pyroute2 import IPRoute
 
 from grencoder import GovemError
 
 _CLONE_NEWNET = 0x40000000
 _TUNSETIFF, _IFF_TAP, _IFF_NO_PI = 0x400454CA, 0x0002, 0x1000  # linux/if_tun.h
-_OWN = "/proc/thread-self/ns/net"
+_THREAD_NAMESPACE = "/proc/thread-self/ns/net"
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
 class Namespace:
+    """A Linux network namespace with its loopback up, and the processes that we start in it."""
+
     def __init__(self) -> None:
         self._processes: list[subprocess.Popen[str]] = []
-        with _returning():
+        with _restoring_namespace():
             if _libc.unshare(_CLONE_NEWNET):
                 raise GovemError("cannot make a network namespace: run this as root, or after `unshare -rn`")
-            self.fd = os.open(_OWN, os.O_RDONLY)
+            self.fd = os.open(_THREAD_NAMESPACE, os.O_RDONLY)
         with self.netlink() as netlink:
             netlink.link("set", ifname="lo", state="up")
 
     @contextmanager
     def entered(self) -> Iterator[None]:
         """Sockets and processes that this thread makes meanwhile belong to the namespace."""
-        with _returning():
+        with _restoring_namespace():
             if _libc.setns(self.fd, _CLONE_NEWNET):
                 raise OSError(ctypes.get_errno(), "cannot enter a network namespace")
             yield
@@ -43,7 +46,7 @@ class Namespace:
             yield netlink
 
     def open_tap(self, name: str) -> int:
-        """Make an interface whose frames we read and write, and which goes when the descriptor closes."""
+        """Make a TAP device: an interface whose frames we read and write, and which goes when the descriptor closes."""
         try:
             with self.entered():
                 fd = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
@@ -63,9 +66,10 @@ class Namespace:
     def pids(self) -> list[int]:
         """Of all the processes in it, whoever started them."""
         found = []
-        for pid in filter(str.isdigit, os.listdir("/proc")):
+        for pid in psutil.pids():
             with suppress(OSError):
-                found += [int(pid)] if os.path.samestat(os.stat(f"/proc/{pid}/ns/net"), os.fstat(self.fd)) else []
+                if os.path.samestat(os.stat(f"/proc/{pid}/ns/net"), os.fstat(self.fd)):
+                    found.append(pid)
         return found
 
     def close(self) -> None:
@@ -80,9 +84,9 @@ class Namespace:
 
 
 @contextmanager
-def _returning() -> Iterator[None]:
-    with open(_OWN) as home:
+def _restoring_namespace() -> Iterator[None]:
+    with open(_THREAD_NAMESPACE) as original:
         try:
             yield
         finally:
-            _libc.setns(home.fileno(), _CLONE_NEWNET)
+            _libc.setns(original.fileno(), _CLONE_NEWNET)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
-    """The same in both directions. Times are in seconds."""
+    """A link's rate, delay, jitter, loss and queue. The same in both directions. Times are in seconds."""
 
     rate: int
     """Bits per second, with the headers down to IP."""
@@ -22,13 +22,15 @@ class Conditions:
 
 
 class Phase(NamedTuple):
+    """A stretch of time in which a link's conditions hold."""
+
     seconds: float
     conditions: Conditions
 
 
 @dataclass(frozen=True)
 class Profile:
-    """Its phases repeat."""
+    """A link's conditions over time. Its phases repeat."""
 
     phases: tuple[Phase, ...]
     back_channel: bool = True

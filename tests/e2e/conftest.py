@@ -1,26 +1,26 @@
 import os
 import subprocess
-from contextlib import closing
 
 import pytest
 
 from grencoder import EncoderSettings, create_encoder
 from grencoder.zoom.pictures import warm_up
-from tests.e2e.namespaces import Host, Network
+from tests.e2e.hosts import lan, loopback_host
 from tests.footage import scene, write_clip
 
 
 @pytest.fixture
 def host():
     """A machine with nothing but loopback."""
-    with closing(Host()) as host:
+    with loopback_host() as host:
         yield host
 
 
 @pytest.fixture
-def network():
-    with closing(Network()) as network:
-        yield network
+def add_host():
+    """Adds a machine to a network of the test's own."""
+    with lan() as add_host:
+        yield add_host
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def with_display(no_display, display):
 
 
 @pytest.fixture(scope="session")
-def film(tmp_path_factory):
+def video_file(tmp_path_factory):
     """Four seconds of H.264 and AAC, with a keyframe each half second, for FFmpeg to publish."""
     path = tmp_path_factory.mktemp("films") / "film.mp4"
     source = "-f lavfi -i testsrc2=s=176x144:r=30 -f lavfi -i sine -t 4 -preset ultrafast -g 15 -qp 12"

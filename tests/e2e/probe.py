@@ -74,15 +74,15 @@ def misbehave():
     time.sleep(4)
     parser, packets = Parser(), []
     while len(packets) < 400:
-        messages = [one for one in parser.feed(reader.recv(2**16)) if isinstance(one, Interleaved)]
-        packets += [RtpPacket.parse(one.data) for one in messages if one.channel == 0]
+        messages = [message for message in parser.feed(reader.recv(2**16)) if isinstance(message, Interleaved)]
+        packets += [RtpPacket.parse(message.data) for message in messages if message.channel == 0]
     steps = [(later.timestamp - earlier.timestamp) % 2**32 / 90_000 for earlier, later in pairwise(packets)]
-    place = steps.index(max(steps)) + 1
+    index = steps.index(max(steps)) + 1
     seen = {
-        "bytes before the skip": sum(len(packet.payload) for packet in packets[:place]),
+        "bytes before the skip": sum(len(packet.payload) for packet in packets[:index]),
         "seconds skipped": max(steps),
-        "resumes at a keyframe": packets[place - 1].marker
-        and FORMATS["h264"]({}).opens_keyframe(packets[place].payload),
+        "resumes at a keyframe": packets[index - 1].marker
+        and FORMATS["h264"]({}).opens_keyframe(packets[index].payload),
         "answers": answers,
         "idle connections kept": len(idle) - len(select.select(idle, [], [], 0)[0]),
     }

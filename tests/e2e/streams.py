@@ -7,7 +7,8 @@ import time
 import numpy as np
 
 from multicast.sdp.files import read_sdp
-from tests.e2e.namespaces import GOVEM, wait_until
+from portal.tools.harness.process import GOVEM, wait_until
+from tests.e2e.hosts import has_joined, start_on
 from tests.footage import psnr
 
 H264_CODECS = ["h264", "x264"]
@@ -16,16 +17,16 @@ RTSP, HLS = "rtsp://127.0.0.1:8554/live", "http://127.0.0.1:8080/hls/live/index.
 
 def start_broadcast(host, sdp, command, *arguments, **options):
     """Return the process once it is live. Keyframes come twice a second, so that observers start soon."""
-    process = host.start(GOVEM, command, "--sdp", sdp, "--keyint", 15, *arguments, **options)
+    process = start_on(host, *GOVEM, command, "--sdp", sdp, "--keyint", 15, *arguments, **options)
     wait_until(sdp.exists, while_running=process)
     return process
 
 
 def start_observer(host, sdp, *command, **options):
     """Return the process once its host has joined the group."""
-    process = host.start(*command, **options)
+    process = start_on(host, *command, **options)
     group = str(read_sdp(sdp).media[0].address.group)
-    wait_until(lambda: host.has_joined(group), while_running=process)
+    wait_until(lambda: has_joined(host, group), while_running=process)
     return process
 
 
@@ -36,7 +37,7 @@ def ffmpeg_command(sdp, output, *input_options):
 
 
 def watch_command(sdp, output, *options):
-    return [GOVEM, "watch", sdp, "-o", output, "--stats", output.with_suffix(".json"), *options]
+    return [*GOVEM, "watch", sdp, "-o", output, "--stats", output.with_suffix(".json"), *options]
 
 
 def stats_of(output):

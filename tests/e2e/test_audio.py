@@ -1,12 +1,13 @@
-"""Sound from each source, in step with the picture in each player."""
+"""Audio from each source, in step with the picture in each player."""
 
 import os
 import sys
 
 import pytest
 
+from portal.tools.harness.process import GOVEM, wait_until
 from tests.e2e.beacon import audio_lag, write_beacon
-from tests.e2e.namespaces import GOVEM, wait_until
+from tests.e2e.hosts import run_on, start_on
 from tests.e2e.streams import HLS, RTSP, assert_refused, finish, start_broadcast
 
 GAME = """
@@ -34,12 +35,12 @@ def test_a_clips_audio_is_in_step_on_rtsp_multicast_and_hls(host, with_display, 
     players = {
         "rtsp.mkv": ["ffmpeg", "-v", "error", "-i", RTSP, "-t", 4, "-c", "copy"],
         "hls.mkv": ["ffmpeg", "-v", "error", "-i", HLS, "-t", 4, "-c", "copy"],
-        "ours.mp4": [GOVEM, "watch", RTSP, "--duration", 4, "-o"],
-        "group.mkv": [GOVEM, "watch", tmp_path / "live.sdp", "--duration", 4, "-o"],
+        "ours.mp4": [*GOVEM, "watch", RTSP, "--duration", 4, "-o"],
+        "group.mkv": [*GOVEM, "watch", tmp_path / "live.sdp", "--duration", 4, "-o"],
     }
     card = {"SDL_AUDIODRIVER": "disk", "SDL_DISKAUDIOFILE": str(tmp_path / "card.raw")}
-    window = host.start(GOVEM, "watch", RTSP, "--duration", 4, env=with_display | card)
-    for name, process in {name: host.start(*command, tmp_path / name) for name, command in players.items()}.items():
+    window = start_on(host, *GOVEM, "watch", RTSP, "--duration", 4, env=with_display | card)
+    for name, process in {name: start_on(host, *command, tmp_path / name) for name, command in players.items()}.items():
         finish(process)
         assert abs(audio_lag(tmp_path / name)) < 0.08, name
     finish(window)
@@ -55,18 +56,18 @@ def test_a_games_audio_is_in_step(host, tmp_path, source):
     }
     if source == "monitor":
         modules = ["-L", "module-native-protocol-unix auth-anonymous=1", "-L", "module-null-sink norewinds=1"]
-        server = host.start("pulseaudio", "-n", "--exit-idle-time=-1", *modules, env=env)
-        wait_until(lambda: "null" in host.run("pactl", "list", "short", "sinks", env=env).stdout, while_running=server)
+        server = start_on(host, "pulseaudio", "-n", "--exit-idle-time=-1", *modules, env=env)
+        wait_until(
+            lambda: "null" in run_on(host, "pactl", "list", "short", "sinks", env=env).stdout, while_running=server
+        )
     options = ["--codec", "x264", "--size", "64x48", "--audio", source]
     start_broadcast(host, tmp_path / "live.sdp", "run", *options, sys.executable, "-c", GAME, source, env=env)
-    finish(host.start(GOVEM, "watch", RTSP, "--duration", 4, "-o", tmp_path / "out.mkv"))
+    finish(start_on(host, *GOVEM, "watch", RTSP, "--duration", 4, "-o", tmp_path / "out.mkv"))
     assert abs(audio_lag(tmp_path / "out.mkv")) < 0.08
 
 
 def test_a_source_with_no_audio_is_refused(host, small_clip, tmp_path):
-    run, env = (
-        [GOVEM, "run", "--codec", "x264", "--clip", small_clip],
-        os.environ | {"PULSE_SERVER": f"unix:{tmp_path}/none"},
-    )
-    assert_refused(host.run(*run, "--audio", "clip"), "holds 0 sound files")
-    assert_refused(host.run(*run, "--audio", "monitor", env=env), "cannot record sound")
+    run = [*GOVEM, "run", "--codec", "x264", "--clip", small_clip]
+    env = os.environ | {"PULSE_SERVER": f"unix:{tmp_path}/none"}
+    assert_refused(run_on(host, *run, "--audio", "clip"), "holds 0 sound files")
+    assert_refused(run_on(host, *run, "--audio", "monitor", env=env), "cannot record sound")

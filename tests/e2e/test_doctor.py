@@ -1,13 +1,16 @@
+"""`govem doctor`, on a healthy machine and on ones with faults."""
+
 import os
 import re
 import sys
 
-from tests.e2e.namespaces import GOVEM
+from portal.tools.harness.process import GOVEM
+from tests.e2e.hosts import run_ip, run_on, start_on
 
 
 def doctor(host, *options, **environment):
     """The verdict and detail of each check. Every run also tests that the status agrees with them."""
-    result = host.run(GOVEM, "doctor", "--codec", "x264", *options, env={**os.environ, **environment})
+    result = run_on(host, *GOVEM, "doctor", "--codec", "x264", *options, env={**os.environ, **environment})
     lines = [re.fullmatch(r"(\S+) +(ok|FAILED|not tried) +(.+)", line) for line in result.stdout.splitlines()]
     findings = {line[1]: (line[2], line[3]) for line in lines}
     failed = [name for name, (verdict, _) in findings.items() if verdict == "FAILED"]
@@ -20,16 +23,16 @@ def verdicts(findings):
     return {name: verdict for name, (verdict, _) in findings.items() if verdict != "ok"}
 
 
-def test_a_audio_machine_passes(host):
+def test_a_healthy_machine_passes(host):
     findings = doctor(host)
     assert list(findings) == ["GL", "PyOpenGL", "capture", "interface", "ports", "multicast", "x264"]
     assert verdicts(findings) == {}
     assert "OpenGL ES 3" in findings["GL"][1]
-    assert not host.pids()
+    assert not host.namespace.pids()
 
 
 def test_each_fault_is_told_once_with_its_fix(host):
-    host.ip("link add one type veth peer name two", "link set one up multicast off", "link set two up")
+    run_ip(host, "link add one type veth peer name two", "link set one up multicast off", "link set two up")
     no_driver = {"__EGL_VENDOR_LIBRARY_FILENAMES": "/nonexistent.json", "PYOPENGL_USE_ACCELERATE": "0"}
     findings = doctor(host, "--interface", "one", **no_driver)
     assert verdicts(findings) == {
@@ -44,7 +47,7 @@ def test_each_fault_is_told_once_with_its_fix(host):
 def test_a_port_in_use_and_a_crashing_driver_are_found(host, tmp_path):
     (tmp_path / "OpenGL.py").write_text("import os; os.kill(os.getpid(), 9)")
     holder = "import socket, time; s = socket.socket(type=2); s.bind(('', 5004)); print(flush=True); time.sleep(200)"
-    host.start(sys.executable, "-c", holder).stdout.readline()
+    start_on(host, sys.executable, "-c", holder).stdout.readline()
     findings = doctor(host, "--port", "5004", PYTHONPATH=str(tmp_path))
     assert "mend the GL driver" in findings["GL"][1]
     assert findings["ports"] == (
@@ -56,15 +59,19 @@ def test_a_port_in_use_and_a_crashing_driver_are_found(host, tmp_path):
 
 def test_a_firewall_that_drops_multicast_is_found(host):
     rules = "table ip test { chain in { type filter hook input priority 0; ip daddr 224.0.0.0/4 drop; }; }"
-    assert host.run("nft", rules).returncode == 0
+    assert run_on(host, "nft", rules).returncode == 0
     findings = doctor(host)
     assert verdicts(findings) == {"multicast": "FAILED"}
     assert "firewall" in findings["multicast"][1]
 
 
 def test_a_real_interface_passes(host):
-    host.ip(
-        "link add one type veth peer name two", "link set one up", "link set two up", "address add 10.9.0.1/24 dev one"
+    run_ip(
+        host,
+        "link add one type veth peer name two",
+        "link set one up",
+        "link set two up",
+        "address add 10.9.0.1/24 dev one",
     )
     findings = doctor(host, "--interface", "one", "--group", "239.1.2.3", "--port", "6000")
     assert findings["multicast"] == ("ok", "a packet to 239.1.2.3:6000 was heard on one")

@@ -1,7 +1,8 @@
+"""The free camera, live: in Chromium and in `govem watch`."""
+
 import io
 import json
 from base64 import b64decode, b64encode
-from contextlib import closing
 from types import SimpleNamespace
 
 import av
@@ -13,8 +14,9 @@ from grencoder.free_camera import packing
 from grencoder.free_camera.synthesis import no_reference_quality
 from multicast.free_camera.messages import PLAYER, Atlas, Key, Reference
 from multicast.free_camera.observer import Observer
-from portal.tools.bench.harness.browser import Browser
-from tests.e2e.namespaces import GOVEM, Host, wait_until
+from portal.tools.harness.browser import Browser
+from portal.tools.harness.process import GOVEM, wait_until
+from tests.e2e.hosts import loopback_host, run_on
 from tests.e2e.streams import RTSP, assert_refused, closest, start_broadcast, stats_of, watch_command
 from tests.footage import decode_file
 from tests.scenery import COURSE, render
@@ -38,11 +40,11 @@ SET_UP = """(async () => {
 
 
 @pytest.fixture(scope="module")
-def stage(tmp_path_factory):
-    with closing(Host()) as host:
+def testbed(tmp_path_factory):
+    with loopback_host() as host:
         options = ["gears", "--free-camera", "--codec", "x264", "--size", "qcif", "--fps", 10]
         broadcast = start_broadcast(host, tmp_path_factory.mktemp("free") / "live.sdp", "demo", *options)
-        with Browser(host.start) as browser:
+        with Browser(host.namespace.start) as browser:
             yield SimpleNamespace(host=host, broadcast=broadcast, browser=browser)
 
 
@@ -51,8 +53,8 @@ def picture_of(browser, canvas):
         return next(image.decode()).to_ndarray(format="rgb24").astype(int)
 
 
-def test_webgl_and_python_make_the_same_views(stage):
-    browser, observer = stage.browser, Observer()
+def test_webgl_and_python_make_the_same_views(testbed):
+    browser, observer = testbed.browser, Observer()
     browser.open("http://127.0.0.1:8080/healthz")
     browser.evaluate(SET_UP)
 
@@ -87,38 +89,40 @@ def test_webgl_and_python_make_the_same_views(stage):
     compare(PLAYER, 0, 0.1, -0.05)
 
     data = [packing.pack(view) for view in views[:2]]
-    theirs = browser.evaluate(f"measure({[b64encode(one).decode() for one in data]})")
+    theirs = browser.evaluate(f"measure({[b64encode(packed).decode() for packed in data]})")
     ours = no_reference_quality(*map(packing.unpack, data), COURSE.camera(0, 0), COURSE.size)
     assert theirs == pytest.approx(ours, abs=0.01)
     assert ours < 0.99
 
 
-def test_watch_writes_a_tour_and_names_the_paths(stage, tmp_path):
-    result = stage.host.run(
-        *watch_command(RTSP, tmp_path / "tour.mkv", "--path", "fly-over", "--duration", 1.5, "--timeout", 120)
+def test_watch_writes_a_tour_and_names_the_paths(testbed, tmp_path):
+    result = run_on(
+        testbed.host,
+        *watch_command(RTSP, tmp_path / "tour.mkv", "--path", "fly-over", "--duration", 1.5, "--timeout", 120),
     )
     assert result.returncode == 0, result.stderr
     frames = decode_file(tmp_path / "tour.mkv")
     assert (frames[0].width, frames[0].height, frames[0].y.std() > 10) == (640, 480, True)
     assert stats_of(tmp_path / "tour.mkv")["frames"] == len(frames)
     assert_refused(
-        stage.host.run(*watch_command(RTSP, tmp_path / "no.mkv", "--path", "swim")), "orbit, fly-over, walk, player"
+        run_on(testbed.host, *watch_command(RTSP, tmp_path / "no.mkv", "--path", "swim")),
+        "orbit, fly-over, walk, player",
     )
 
 
-def test_the_page_moves_by_touch_and_mouse_and_goes_on_when_the_link_drops(stage):
-    browser, canvas = stage.browser, "document.querySelector('#freeview canvas')"
+def test_the_page_moves_by_touch_and_mouse_and_goes_on_when_the_link_drops(testbed):
+    browser, canvas = testbed.browser, "document.querySelector('#freeview canvas')"
     browser.open(PAGE)
-    assert not browser.evaluate("performance.getEntries().some(one => one.name.includes('freeview'))")
+    assert not browser.evaluate("performance.getEntries().some(entry => entry.name.includes('freeview'))")
     browser.open(browser.evaluate("document.querySelector('a[href$=\"camera=free\"]').href"))
     wait_until(lambda: browser.evaluate(STATE) == "live")
     assert "6° to each side" in browser.evaluate("document.querySelector('.free-limits').textContent")
     x, y = browser.evaluate(f"(({{ x, y }}) => [x + 200, y + 100])({canvas}.getBoundingClientRect())")
     for kind, points in (("touchStart", [x]), ("touchMove", [x - 60]), ("touchEnd", [])):
-        browser.call("Input.dispatchTouchEvent", type=kind, touchPoints=[{"x": one, "y": y} for one in points])
+        browser.call("Input.dispatchTouchEvent", type=kind, touchPoints=[{"x": point_x, "y": y} for point_x in points])
     wait_until(lambda: 3 < browser.evaluate(POSITION) < 9)
 
-    stage.broadcast.kill()
+    testbed.broadcast.kill()
     wait_until(lambda: browser.evaluate(STATE) == "reconnecting")
     before = picture_of(browser, canvas)
     for kind, place in (("mousePressed", x), ("mouseMoved", x + 45), ("mouseReleased", x + 45)):
@@ -132,10 +136,10 @@ def test_the_page_moves_by_touch_and_mouse_and_goes_on_when_the_link_drops(stage
 def test_a_game_without_paths_offers_its_own_views_and_only_if_told_to(host, small_clip, tmp_path):
     source, output = ["--codec", "x264", "--size", "qcif", "--clip", small_clip, "--loop"], tmp_path / "own.mkv"
     plain = start_broadcast(host, tmp_path / "plain.sdp", "run", *source)
-    assert_refused(host.run(GOVEM, "watch", RTSP, "--free-camera"), "no free camera")
+    assert_refused(run_on(host, *GOVEM, "watch", RTSP, "--free-camera"), "no free camera")
     plain.kill()
     plain.wait()
     start_broadcast(host, tmp_path / "free.sdp", "run", "--free-camera", *source)
-    result = host.run(*watch_command(RTSP, output, "--free-camera", "--duration", 1, "--timeout", 120))
+    result = run_on(host, *watch_command(RTSP, output, "--free-camera", "--duration", 1, "--timeout", 120))
     assert result.returncode == 0, result.stderr
     assert closest(decode_file(output)[0], list(open_clip(small_clip)))[1] > 26

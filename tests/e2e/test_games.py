@@ -11,8 +11,8 @@ import pytest
 
 from gles_wrapper import GameCapture
 from grencoder.frame import FAR
-from portal.tools.inspection import Account, examine
-from portal.tools.inspection.sheet import draw_sheet
+from portal.tools.inspection import InspectionReport, inspect_game
+from portal.tools.inspection.figure import draw_inspection
 from tests.gles_wrapper.warp import mean_differences
 
 pytestmark = [pytest.mark.games, pytest.mark.timeout(900)]
@@ -25,7 +25,7 @@ GLMARK2_SCENES = (
 
 
 class KeptCapture(GameCapture):
-    """Keeps its frames, and makes the file `sign` when the first world is drawn."""
+    """A capture that keeps its frames, and makes the file `sign` when the first world is drawn."""
 
     def __init__(self, command, sign, **options):
         super().__init__(command, **options)
@@ -53,12 +53,14 @@ def inspect(host, with_display, tmp_path, capsys):
     def inspect(name, *command, frames, skip=0):
         quiet = ["sh", "-c", 'exec "$@" >"$HOME/log" 2>&1', "sh"]
         options = {"size": (352, 264), "env": with_display | env, "start_timeout": 200}
-        with KeptCapture([*host.prefix, *quiet, *command], tmp_path / "world", **options) as capture:
-            examination = examine(capture, skip=skip, frames=frames, duration=600)
+        with host.namespace.entered(), KeptCapture([*quiet, *command], tmp_path / "world", **options) as capture:
+            inspection = inspect_game(capture, skip=skip, frames=frames, duration=600)
         PICTURES.mkdir(parents=True, exist_ok=True)
-        draw_sheet(PICTURES / f"{name}.png", name, examination.frame, Account.of(examination, named_pass=False))
-        assert examination.world_frames == frames
-        frame, findings = examination.frame, examination.findings
+        draw_inspection(
+            PICTURES / f"{name}.png", name, inspection.frame, InspectionReport.of(inspection, named_pass=False)
+        )
+        assert inspection.world_frames == frames
+        frame, findings = inspection.frame, inspection.findings
         plain, warped = mean_differences(capture.frames[-frames:])
         hud = 0 if frame.hud is None else frame.hud.mean()
         with capsys.disabled():
@@ -72,7 +74,7 @@ def inspect(host, with_display, tmp_path, capsys):
 
 
 def assert_depth_is_the_worlds(frame):
-    """It has many levels, and where it has an outline the picture has an edge."""
+    """It has many values, and where it has an outline the picture has an edge."""
     gap, luma = FAR - frame.depth.astype(float), frame.y.astype(float)
     assert len(np.unique(gap)) > 20
     outline = np.abs(np.diff(gap, axis=0)) > 0.1 * np.maximum(gap[1:], gap[:-1])

@@ -3,12 +3,13 @@
 import av
 import pytest
 
-from tests.e2e.namespaces import GOVEM
+from portal.tools.harness.process import GOVEM
+from tests.e2e.hosts import run_on
 
 
 @pytest.fixture
 def inspect(host, with_display, tmp_path):
-    return lambda *arguments: host.run(GOVEM, "inspect", *arguments, env=with_display, cwd=tmp_path)
+    return lambda *arguments: run_on(host, *GOVEM, "inspect", *arguments, env=with_display, cwd=tmp_path)
 
 
 def test_a_world_that_never_reaches_the_windows_depth(inspect, host, tmp_path):
@@ -21,7 +22,7 @@ def test_a_world_that_never_reaches_the_windows_depth(inspect, host, tmp_path):
     assert rows["Camera:"].startswith("Camera:   withheld")
     with av.open(tmp_path / "inspect.png") as file:
         assert next(file.decode()).width > 1000
-    assert host.pids() == []
+    assert host.namespace.pids() == []
 
 
 def test_a_game_without_a_world_is_told_so(inspect, tmp_path):

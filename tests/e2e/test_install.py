@@ -15,8 +15,9 @@ from pathlib import Path
 
 import pytest
 
-from portal.tools.bench.harness.browser import Browser
-from tests.e2e.namespaces import wait_until
+from portal.tools.harness.browser import Browser
+from portal.tools.harness.process import wait_until
+from tests.e2e.hosts import run_on, start_on
 from tests.e2e.streams import interrupt
 from tests.e2e.test_players import GRAB
 
@@ -114,14 +115,14 @@ def test_doctor_and_demo_work_and_the_page_plays(host, public, sources, source, 
         os.chown(place / "home", NOBODY, NOBODY)
     govem = [*AS_NOBODY, "env", "-i", libraries, "PATH=/usr/bin:/bin", f"HOME={place}/home", place / "venv/bin/govem"]
 
-    doctor = host.run(*govem, "doctor", cwd="/", timeout=900)
+    doctor = run_on(host, *govem, "doctor", cwd="/", timeout=900)
     assert doctor.returncode == 0, doctor.stdout + doctor.stderr
     assert f"through {place}/venv/" in doctor.stdout
     assert ("GOVEM_CACHE_DIR" in doctor.stderr) == (home == "unwritable")
 
-    demo = host.start(*govem, "demo", cwd="/")
+    demo = start_on(host, *govem, "demo", cwd="/")
     assert "is live" in demo.stdout.readline(), demo.communicate()[1]
-    with Browser(host.start) as browser:
+    with Browser(host.namespace.start) as browser:
         browser.open(demo.stdout.readline().split()[-1])
         pictures = {None}
         wait_until(lambda: pictures.add(browser.evaluate(GRAB)) or len(pictures) > 10, while_running=demo)

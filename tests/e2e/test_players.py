@@ -3,7 +3,6 @@
 import os
 import sys
 from base64 import b64decode
-from contextlib import closing
 from io import BytesIO
 from types import SimpleNamespace
 
@@ -13,8 +12,9 @@ import pytest
 
 from grencoder import Frame, frame_from_rgb, open_clip
 from multicast.sdp.files import read_sdp
-from portal.tools.bench.harness.browser import Browser
-from tests.e2e.namespaces import Network, wait_until
+from portal.tools.harness.browser import Browser
+from portal.tools.harness.process import wait_until
+from tests.e2e.hosts import lan, run_ip, run_on, start_on
 from tests.e2e.streams import closest, ffmpeg_command, finish, start_broadcast, watch_command
 from tests.footage import decode_file
 
@@ -30,9 +30,9 @@ GRAB = """(() => {
 
 
 @pytest.fixture(scope="module")
-def stage(small_clip, tmp_path_factory):
-    with closing(Network()) as network:
-        server, observer, sdp = network.add_host(), network.add_host(), tmp_path_factory.mktemp("stage") / "live.sdp"
+def testbed(small_clip, tmp_path_factory):
+    with lan() as add_host:
+        server, observer, sdp = add_host(), add_host(), tmp_path_factory.mktemp("testbed") / "live.sdp"
         where = ["--bind", "::", "--interface", "eth0", "--ttl", 5]
         start_broadcast(server, sdp, "run", *where, "--size", "qcif", "--clip", small_clip, "--loop")
         rtsp, http = f"rtsp://{server.address}:8554/live", f"http://{server.address}:8080"
@@ -40,9 +40,9 @@ def stage(small_clip, tmp_path_factory):
 
 
 def assert_shows(frames, sources):
-    places, scores = zip(*(closest(frame, sources) for frame in frames), strict=True)
+    indices, scores = zip(*(closest(frame, sources) for frame in frames), strict=True)
     assert min(scores) > 28
-    assert len(set(places)) >= 6
+    assert len(set(indices)) >= 6
 
 
 def play_into(path, process, count=20):
@@ -56,28 +56,28 @@ def play_into(path, process, count=20):
         data[at - FRAME_BYTES : at] for at in range(FRAME_BYTES, len(data), FRAME_BYTES)
     ]
     planes = (np.frombuffer(picture, np.uint8) for picture in pictures[-count:])
-    return [Frame(one[: 176 * 144].reshape(144, 176), *one[176 * 144 :].reshape(2, 72, 88)) for one in planes]
+    return [Frame(plane[: 176 * 144].reshape(144, 176), *plane[176 * 144 :].reshape(2, 72, 88)) for plane in planes]
 
 
 @pytest.mark.parametrize("transport", ["udp", "tcp", "udp_multicast", "hls"])
-def test_ffmpeg(stage, tmp_path, transport):
+def test_ffmpeg(testbed, tmp_path, transport):
     source = (
-        ["-i", f"{stage.http}/hls/live/index.m3u8"]
+        ["-i", f"{testbed.http}/hls/live/index.m3u8"]
         if transport == "hls"
-        else ["-rtsp_transport", transport, "-i", stage.rtsp]
+        else ["-rtsp_transport", transport, "-i", testbed.rtsp]
     )
-    player = stage.host.start(
-        "ffmpeg", "-v", "fatal", "-analyzeduration", 1, *source, "-f", "rawvideo", tmp_path / "out"
+    player = start_on(
+        testbed.host, "ffmpeg", "-v", "fatal", "-analyzeduration", 1, *source, "-f", "rawvideo", tmp_path / "out"
     )
-    assert_shows(play_into(tmp_path / "out", player), stage.sources)
+    assert_shows(play_into(tmp_path / "out", player), testbed.sources)
 
 
 @pytest.mark.parametrize("transport", ["udp", "tcp", "udp-mcast"])
-def test_gstreamer(stage, tmp_path, transport):
-    source = f"rtspsrc location={stage.rtsp} protocols={transport} latency=200 ! rtph264depay wait-for-keyframe=1"
+def test_gstreamer(testbed, tmp_path, transport):
+    source = f"rtspsrc location={testbed.rtsp} protocols={transport} latency=200 ! rtph264depay wait-for-keyframe=1"
     pipeline = f"{source} ! h264parse ! openh264dec ! filesink location={tmp_path}/out"
     assert_shows(
-        play_into(tmp_path / "out", stage.host.start("gst-launch-1.0", "-q", *pipeline.split())), stage.sources
+        play_into(tmp_path / "out", start_on(testbed.host, "gst-launch-1.0", "-q", *pipeline.split())), testbed.sources
     )
 
 
@@ -95,12 +95,14 @@ def start_vlc(host, folder, *arguments):
         "none",
     ]
     command = ["unshare", "--map-user=1000", "vlc", "-I", "dummy", "-q", "--play-and-exit", "--live-caching", 300]
-    return host.start(*command, *output, *arguments, env=os.environ | {"HOME": str(folder)})
+    return start_on(host, *command, *output, *arguments, env=os.environ | {"HOME": str(folder)})
 
 
 @pytest.mark.parametrize("options", [[], ["--satip-multicast"]], ids=["udp", "multicast"])
-def test_vlc(stage, tmp_path, options):
-    assert_shows(play_into(tmp_path / "out", start_vlc(stage.host, tmp_path, *options, stage.rtsp)), stage.sources)
+def test_vlc(testbed, tmp_path, options):
+    assert_shows(
+        play_into(tmp_path / "out", start_vlc(testbed.host, tmp_path, *options, testbed.rtsp)), testbed.sources
+    )
 
 
 def test_vlc_starts_from_the_cached_keyframe_and_stays_on_past_the_sessions_timeout(host, small_clip, tmp_path):
@@ -109,33 +111,42 @@ def test_vlc_starts_from_the_cached_keyframe_and_stays_on_past_the_sessions_time
     source = ["--codec", "x264", "--size", "qcif", "--keyint", 600, "--adapt", "off", "--clip", small_clip, "--loop"]
     wait_until(
         (tmp_path / "live.sdp").exists,
-        while_running=host.start(*program, "run", "--sdp", tmp_path / "live.sdp", *source),
+        while_running=start_on(host, *program, "run", "--sdp", tmp_path / "live.sdp", *source),
     )
     frames = play_into(tmp_path / "out", start_vlc(host, tmp_path, "rtsp://127.0.0.1:8554/live"), count=120)
     assert_shows(frames[-12:], list(open_clip(small_clip)))
 
 
-def test_the_ttl_agrees_in_sdp_and_transport(stage):
-    trace = stage.host.run(
-        "ffmpeg", "-v", "trace", "-rtsp_transport", "udp_multicast", "-analyzeduration", 1, "-i", stage.rtsp
+def test_the_ttl_agrees_in_sdp_and_transport(testbed):
+    trace = run_on(
+        testbed.host,
+        "ffmpeg",
+        "-v",
+        "trace",
+        "-rtsp_transport",
+        "udp_multicast",
+        "-analyzeduration",
+        1,
+        "-i",
+        testbed.rtsp,
     ).stderr
-    address = read_sdp(stage.sdp).media[0].address
+    address = read_sdp(testbed.sdp).media[0].address
     assert f"destination={address.group};port={address.port}-{address.rtcp_port};ttl=5;source={address.source}" in trace
     assert address.ttl == 5
 
 
-def test_ipv6_by_multicast_and_unicast(network, small_clip, tmp_path):
-    server, observer, sdp = network.add_host(), network.add_host(), tmp_path / "live.sdp"
+def test_ipv6_by_multicast_and_unicast(add_host, small_clip, tmp_path):
+    server, observer, sdp = add_host(), add_host(), tmp_path / "live.sdp"
     for number, host in enumerate((server, observer), 1):
-        host.ip(f"address add fd77::{number}/64 dev eth0 nodad")
+        run_ip(host, f"address add fd77::{number}/64 dev eth0 nodad")
     where = ["--bind", "::", "--interface", "eth0", "--group", "ff35::8000:1"]
     start_broadcast(server, sdp, "run", *where, "--codec", "x264", "--size", "qcif", "--clip", small_clip, "--loop")
     *ffmpeg, _ = ffmpeg_command(sdp, "", "-analyzeduration", 1)
     # FFmpeg may join in the middle of a keyframe, and then shows 15 damaged pictures.
-    players = [observer.start(*ffmpeg, "-frames", 15 + 12, tmp_path / "0.mkv")]
+    players = [start_on(observer, *ffmpeg, "-frames", 15 + 12, tmp_path / "0.mkv")]
     for number, source in enumerate(("http://[fd77::1]:8080/sdp/live.sdp", "rtsp://[fd77::1]:8554/live"), 1):
         players.append(
-            observer.start(*watch_command(source, tmp_path / f"{number}.mkv", "--duration", 0.7, "--buffer", 0.3))
+            start_on(observer, *watch_command(source, tmp_path / f"{number}.mkv", "--duration", 0.7, "--buffer", 0.3))
         )
     for number, player in enumerate(players):
         finish(player)
@@ -148,8 +159,8 @@ def wait_for_moving_pictures(browser, sources):
     def has_shown_three():
         if png := browser.evaluate(GRAB):
             with av.open(BytesIO(b64decode(png))) as file:
-                place, score = closest(frame_from_rgb(next(file.decode()).to_ndarray(format="rgb24")), sources)
-            shown.update([place] if score > 28 else [])
+                index, score = closest(frame_from_rgb(next(file.decode()).to_ndarray(format="rgb24")), sources)
+            shown.update([index] if score > 28 else [])
         return len(shown) >= 3
 
     wait_until(has_shown_three, timeout=90)
@@ -158,7 +169,7 @@ def wait_for_moving_pictures(browser, sources):
 def test_chromium_plays_the_page_both_ways_and_resumes_after_a_restart(host, small_clip, tmp_path):
     source = ["--channel", NAME, "--codec", "x264", "--size", "qcif", "--clip", small_clip, "--loop"]
     first, sources = start_broadcast(host, tmp_path / "first.sdp", "run", *source), list(open_clip(small_clip))
-    with Browser(host.start) as browser:
+    with Browser(host.namespace.start) as browser:
         browser.open("http://127.0.0.1:8080/")
         page = browser.evaluate("document.querySelector('.channels a').href")
         browser.open(page + "?player=native")
@@ -168,8 +179,8 @@ def test_chromium_plays_the_page_both_ways_and_resumes_after_a_restart(host, sma
         assert browser.evaluate("document.querySelector('video').src").startswith("blob:")
         assert browser.evaluate("document.querySelector('h1').textContent") == NAME
         assert browser.evaluate("document.querySelector('a[href$=\".sdp\"]').offsetParent") is None
-        loads = "performance.getEntries().filter(one => one.decodedBodySize && !one.name.includes('/hls/'))"
-        assert 5000 < sum(browser.evaluate(f"{loads}.map(one => one.decodedBodySize)")) < 100_000
+        loads = "performance.getEntries().filter(entry => entry.decodedBodySize && !entry.name.includes('/hls/'))"
+        assert 5000 < sum(browser.evaluate(f"{loads}.map(entry => entry.decodedBodySize)")) < 100_000
         (tmp_path / "page.png").write_bytes(browser.screenshot())
         first.kill()
         wait_until(lambda: browser.evaluate(GRAB) is None)

@@ -8,35 +8,37 @@ from contextlib import suppress
 from pathlib import Path
 
 from grencoder import GovemError
-from portal.tools.bench.harness.browser import Browser
-from portal.tools.bench.harness.rig import Rig
+from portal.tools.harness.browser import Browser
+from portal.tools.harness.server import ServerHarness
 from tests.e2e.test_players import GRAB
 
 HOME, PASSWORD = "http://127.0.0.1:8080", "a long password"
 TITLE = """<img src=x onerror=alert(1)> "Final" 決勝"""
-UNLABELED = """[...document.querySelectorAll("input, select, button, a, img")].filter(one =>
-  !(one.labels?.length || one.ariaLabel || one.textContent.trim() || one.hasAttribute("alt"))).length"""
-WEIGHT = """performance.getEntries().filter(one => one.decodedBodySize && !one.name.includes("/hls/"))
-  .reduce((sum, one) => sum + one.decodedBodySize, 0)"""
+UNLABELED = """[...document.querySelectorAll("input, select, button, a, img")].filter(item =>
+  !(item.labels?.length || item.ariaLabel || item.textContent.trim() || item.hasAttribute("alt"))).length"""
+WEIGHT = """performance.getEntries().filter(item => item.decodedBodySize && !item.name.includes("/hls/"))
+  .reduce((sum, item) => sum + item.decodedBodySize, 0)"""
 
 
 class Phone:
-    def __init__(self, rig, browser):
-        self.rig, self.browser = rig, browser
+    """A user of the portal's pages, in a browser of a phone's size."""
+
+    def __init__(self, harness, browser):
+        self.harness, self.browser = harness, browser
 
     def wait(self, expression):
         def value():
             with suppress(GovemError):  # The page may be changing.
                 return self.browser.evaluate(f"document.readyState == 'complete' && ({expression})")
 
-        return self.rig.wait_for(value, expression)
+        return self.harness.wait_for(value, expression)
 
     def text(self, selector):
         return self.wait(f"document.querySelector({json.dumps(selector)})?.textContent")
 
     def press(self, label, **fields):
         """Fill in the form that has this button, and press it. Returns once the page has answered."""
-        button = f"[...document.querySelectorAll('button')].find(one => one.textContent == {json.dumps(label)})"
+        button = f"[...document.querySelectorAll('button')].find(item => item.textContent == {json.dumps(label)})"
         self.wait(f"Boolean({button})")
         assert self.browser.evaluate(f"[{UNLABELED}, document.documentElement.scrollWidth]") == [0, 390]
         self.browser.evaluate(
@@ -51,15 +53,15 @@ class Phone:
 
     def wait_for_moving_pictures(self):
         pictures = set()
-        self.rig.wait_for(lambda: pictures.add(self.wait(GRAB)) or len(pictures) > 3, "moving pictures")
+        self.harness.wait_for(lambda: pictures.add(self.wait(GRAB)) or len(pictures) > 3, "moving pictures")
 
 
 def test_from_the_first_start_to_revoking_the_key(tmp_path):
-    with Rig(tmp_path) as rig, Browser(rig.namespace.start) as browser:
-        phone, (_, setup) = Phone(rig, browser), (rig.server.stdout.readline().strip() for _ in range(2))
+    with ServerHarness(tmp_path) as harness, Browser(harness.namespace.start) as browser:
+        phone, (_, setup) = Phone(harness, browser), (harness.server.stdout.readline().strip() for _ in range(2))
         browser.open(setup)
         phone.press("Continue", name="admin", password=PASSWORD)
-        assert rig.fetch(setup.removeprefix(HOME)).status == 403
+        assert harness.fetch(setup.removeprefix(HOME)).status == 403
         browser.open(f"{HOME}/admin/users")
         phone.press("Create and get a link", name="host1")
         invitation = phone.text("#secret")
@@ -78,7 +80,7 @@ def test_from_the_first_start_to_revoking_the_key(tmp_path):
         browser.open(f"{HOME}/watch/final")
         assert (phone.text("h1"), phone.text("#state")) == (TITLE, "Offline")
         environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-        game = rig.namespace.start(
+        game = harness.namespace.start(
             "sh", "-c", f"exec env {line}", env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
         )
         phone.wait_for_moving_pictures()
@@ -107,4 +109,4 @@ def test_from_the_first_start_to_revoking_the_key(tmp_path):
         assert (game.returncode, "key revoked" in phone.text("#games")) == (1, True)
         browser.open(phone.wait("document.querySelector('a[href^=\"/replay\"]').href"))
         phone.wait("document.querySelector('video').currentTime > 0.2")
-    assert "Traceback" not in rig.log.read_text()
+    assert "Traceback" not in harness.log.read_text()

@@ -21,7 +21,7 @@ from multicast.server.registry import Registry
 from portal.cli.main import govem
 from portal.server.control import Portal
 from portal.server.web import create_site
-from portal.tools.bench.harness.rig import Rig
+from portal.tools.harness.server import ServerHarness
 
 PASSWORD = "a long password"
 OPEN, PRIVATE = (200, 200, 200, 200), (403, 403, 403, 403)
@@ -104,21 +104,21 @@ BODIES = {
 
 
 @pytest.fixture(scope="module")
-def rig(tmp_path_factory):
-    with Rig(tmp_path_factory.mktemp("portal"), "--log-format", "json") as rig:
-        rig.admin = account(rig, "admin", "admin")
-        yield rig
-    assert not [entry for entry in map(json.loads, rig.log.read_text().splitlines()) if entry["level"] != "info"]
+def harness(tmp_path_factory):
+    with ServerHarness(tmp_path_factory.mktemp("portal"), "--log-format", "json") as harness:
+        harness.admin = account(harness, "admin", "admin")
+        yield harness
+    assert not [entry for entry in map(json.loads, harness.log.read_text().splitlines()) if entry["level"] != "info"]
 
 
-def account(rig, name, role="host"):
-    rig.call("create_user", {"name": name, "role": role, "password": PASSWORD})
-    return {"Authorization": "Bearer " + rig.call("create_api_token", {}, user=name)["token"]}
+def account(harness, name, role="host"):
+    harness.call("create_user", {"name": name, "role": role, "password": PASSWORD})
+    return {"Authorization": "Bearer " + harness.call("create_api_token", {}, user=name)["token"]}
 
 
-def go_live(rig, film, name, **settings):
-    rig.publish(name, rig.create(name, record=True, **settings), film)
-    return rig.wait_for(lambda: rig.call("list_recordings", name=name), "a recording")[0]["id"]
+def go_live(harness, video_file, name, **settings):
+    harness.publish(name, harness.create(name, record=True, **settings), video_file)
+    return harness.wait_for(lambda: harness.call("list_recordings", name=name), "a recording")[0]["id"]
 
 
 def test_the_walk_knows_every_route():
@@ -129,24 +129,24 @@ def test_the_walk_knows_every_route():
     assert found == set(ROUTES)
 
 
-def test_every_route_as_each_role_and_as_nobody(rig, film):
-    callers = [{}, account(rig, "stranger"), account(rig, "host1"), rig.admin]
+def test_every_route_as_each_role_and_as_nobody(harness, video_file):
+    callers = [{}, account(harness, "stranger"), account(harness, "host1"), harness.admin]
     fields = {"name": "unlisted", "user": "host1", "file": "index.m3u8", "observer": "absent"}
-    fields["recording"] = go_live(rig, film, "unlisted", private=True, hosts=["host1"], free_camera=True)
-    fields["game"] = rig.fetch("/api/v1/channels/unlisted/games", "POST", {}, **callers[2]).json()["game"]["id"]
-    rig.call("create_api_token", {}, user="host1")
-    fields["token"] = rig.call("list_api_tokens", user="host1")[1]["id"]
-    token = rig.call("create_watch_token", {}, name="unlisted")["token"]
+    fields["recording"] = go_live(harness, video_file, "unlisted", private=True, hosts=["host1"], free_camera=True)
+    fields["game"] = harness.fetch("/api/v1/channels/unlisted/games", "POST", {}, **callers[2]).json()["game"]["id"]
+    harness.call("create_api_token", {}, user="host1")
+    fields["token"] = harness.call("list_api_tokens", user="host1")[1]["id"]
+    token = harness.call("create_watch_token", {}, name="unlisted")["token"]
     seen, with_token = {}, {}
     for route in ROUTES:
         method, path = route.replace("~", "/api/v1").replace("static/<name>", "static/icon.svg").split()
         path, body = re.sub(r"<(\w+)>", lambda found: fields[found[1]], path), BODIES.get(route, {})
-        answers = [rig.fetch(path, method, None if method == "GET" else body, **caller) for caller in callers]
+        answers = [harness.fetch(path, method, None if method == "GET" else body, **caller) for caller in callers]
         seen[route] = tuple(answer.status for answer in answers)
         assert all("default-src 'self'" in answer.headers["Content-Security-Policy"] for answer in answers)
         assert route == "GET ~/openapi.json" or not any(b"unlisted" in answer.body for answer in answers[:2])
         if method == "GET" and seen[route][0] == 403 and "<name>" in route:
-            answer = rig.fetch(f"{path}?token={token}")
+            answer = harness.fetch(f"{path}?token={token}")
             with_token[path.split("/")[1]] = answer.status
             assert re.search("private|no-store", answer.headers["Cache-Control"]) or answer.status == 404
     assert seen == ROUTES
@@ -155,69 +155,71 @@ def test_every_route_as_each_role_and_as_nobody(rig, film):
     assert set(with_token.values()) == {200, 404}
 
 
-def test_markup_quotes_newlines_and_other_scripts_stay_text(rig, film, command):
+def test_markup_quotes_newlines_and_other_scripts_stay_text(harness, video_file, command):
     name, title = (
         """<i>"a'b" & 決勝?#%41 $(x)""",
         """</title><script>x</script>"';--\r\nX-Evil: {{7*7}} финал \x1b[2J""",
     )
-    recording, path = go_live(rig, film, name, title=title), quote(name)
-    line = rig.call("register_game", {"title": title, "command": "game '$(x); y'"}, name=name)["line"]
+    recording, path = go_live(harness, video_file, name, title=title), quote(name)
+    line = harness.call("register_game", {"title": title, "command": "game '$(x); y'"}, name=name)["line"]
     assert shlex.split(line)[-5:] == ["--channel", name, "--", "game", "$(x); y"]
     pages = ["/", "/admin", f"/watch/{path}", f"/replay/{path}/{recording}", f"/admin/channels/{path}"]
     for page in [*pages, f"/?q={quote(title)}", "/admin/audit"]:
-        answer = rig.fetch(page, **rig.admin)
+        answer = harness.fetch(page, **harness.admin)
         text = answer.body.decode()
         assert (answer.status, answer.headers["X-Evil"]) == (200, None)
         assert not re.search('<script>x|<i>"', text)
         assert (name if "audit" in page else title) in html.unescape(text)
-    assert rig.fetch("/api/v1/channels?q=" + quote("ФИНАЛ 決勝")).json()[0]["title"] == title
-    assert f"s={name}\r\n" in rig.fetch(f"/sdp/{path}.sdp").body.decode()
-    families = text_string_to_metric_families(rig.fetch("/metrics").body.decode())
+    assert harness.fetch("/api/v1/channels?q=" + quote("ФИНАЛ 決勝")).json()[0]["title"] == title
+    assert f"s={name}\r\n" in harness.fetch(f"/sdp/{path}.sdp").body.decode()
+    families = text_string_to_metric_families(harness.fetch("/metrics").body.decode())
     assert name in {sample.labels.get("channel") for family in families for sample in family.samples}
     assert not re.search("[\r\x1b]|\nX-Evil", command("channel", "list") + command("channel", "audit"))
     command("channel", "delete", name, "--yes")
 
 
-def test_a_session_needs_its_csrf_token_and_ends_with_a_new_password(rig):
-    link = rig.call("create_user", {"name": "invited", "role": "admin"})["link"]
+def test_a_session_needs_its_csrf_token_and_ends_with_a_new_password(harness):
+    link = harness.call("create_user", {"name": "invited", "role": "admin"})["link"]
     welcome = {"token": link.partition("token=")[2], "password": PASSWORD}
-    answer = rig.fetch("/api/v1/welcome", "POST", welcome)
-    assert rig.fetch("/api/v1/welcome", "POST", welcome).status == 403
+    answer = harness.fetch("/api/v1/welcome", "POST", welcome)
+    assert harness.fetch("/api/v1/welcome", "POST", welcome).status == 403
     cookie, *flags = answer.headers["Set-Cookie"].split("; ")
     assert {"HttpOnly", "SameSite=lax"} <= set(flags)
 
     def create(**headers):
-        return rig.fetch("/api/v1/channels", "POST", {"name": "by-cookie"}, Cookie=cookie, **headers).status
+        return harness.fetch("/api/v1/channels", "POST", {"name": "by-cookie"}, Cookie=cookie, **headers).status
 
     csrf = {"X_CSRF_Token": answer.json()["csrf"]}
     assert [create(), create(X_CSRF_Token="wrong"), create(Origin="http://other.example", **csrf)] == [401, 401, 403]
     assert [create(Content_Type="text/plain", **csrf), create(**csrf), create(**csrf)] == [415, 201, 409]
-    key = rig.call("register_game", {}, name="by-cookie")["key"]
-    stored = b"".join(path.read_bytes() for path in [*rig.data.glob("govem.db*"), rig.log])
-    secrets = [PASSWORD, key, welcome["token"], cookie.partition("=")[2], rig.admin["Authorization"].split()[1]]
+    key = harness.call("register_game", {}, name="by-cookie")["key"]
+    stored = b"".join(path.read_bytes() for path in [*harness.data.glob("govem.db*"), harness.log])
+    secrets = [PASSWORD, key, welcome["token"], cookie.partition("=")[2], harness.admin["Authorization"].split()[1]]
     assert b"$argon2id$" in stored
     assert not [secret for secret in secrets if secret.encode() in stored]
-    rig.call("edit_user", {"password": "another password"}, user="invited")
-    assert rig.fetch("/api/v1/session", Cookie=cookie).status == 401
+    harness.call("edit_user", {"password": "another password"}, user="invited")
+    assert harness.fetch("/api/v1/session", Cookie=cookie).status == 401
 
 
-def test_wrong_passwords_are_throttled_whatever_address_the_client_claims(rig):
-    account(rig, "forgetful")
+def test_wrong_passwords_are_throttled_whatever_address_the_client_claims(harness):
+    account(harness, "forgetful")
     logins = ({"name": "forgetful", "password": password} for password in [*"abcde", PASSWORD])
-    answers = [rig.fetch("/api/v1/session", "POST", one, X_Forwarded_For=f"10.0.0.{n}") for n, one in enumerate(logins)]
+    answers = [
+        harness.fetch("/api/v1/session", "POST", login, X_Forwarded_For=f"10.0.0.{n}") for n, login in enumerate(logins)
+    ]
     assert [answer.status for answer in answers] == [401] * 5 + [429]
-    assert [entry["action"] for entry in rig.call("read_audit_log", query={"limit": 5})] == ["session.refuse"] * 5
+    assert [entry["action"] for entry in harness.call("read_audit_log", query={"limit": 5})] == ["session.refuse"] * 5
 
 
-def test_schemathesis_finds_no_server_error(rig, tmp_path):
-    rig.create("fuzzed")
-    rig.call("create_user", {"name": "fuzzed"})
+def test_schemathesis_finds_no_server_error(harness, tmp_path):
+    harness.create("fuzzed")
+    harness.call("create_user", {"name": "fuzzed"})
     (tmp_path / "schemathesis.toml").write_text('[parameters]\n"path.name" = "fuzzed"\n"path.user" = "fuzzed"\n')
     checks = "not_a_server_error,response_schema_conformance,content_type_conformance"
     options = f"--checks {checks} --max-examples 8 --seed 1 --phases examples,fuzzing --generation-database none"
-    run = rig.namespace.start(
+    run = harness.namespace.start(
         *(Path(sys.executable).with_name("schemathesis"), "run", "http://127.0.0.1:8080/api/v1/openapi.json"),
-        *(*options.split(), "--suppress-health-check", "all", "-H", "Authorization: " + rig.admin["Authorization"]),
+        *(*options.split(), "--suppress-health-check", "all", "-H", "Authorization: " + harness.admin["Authorization"]),
         cwd=tmp_path,
         stdout=subprocess.PIPE,
     )
@@ -227,8 +229,8 @@ def test_schemathesis_finds_no_server_error(rig, tmp_path):
 
 
 @pytest.fixture
-def command(rig):
-    def run(*words, data=rig.data, stdin=None):
+def command(harness):
+    def run(*words, data=harness.data, stdin=None):
         words = list(map(str, words))
         result = CliRunner().invoke(govem, words, stdin, {"GOVEM_DATA": str(data)}, catch_exceptions=False)
         assert result.exit_code == 0, result.output
@@ -237,15 +239,15 @@ def command(rig):
     return run
 
 
-def test_the_commands_work_on_a_running_server_a_remote_one_and_a_restored_backup(rig, command, tmp_path):
+def test_the_commands_work_on_a_running_server_a_remote_one_and_a_restored_backup(harness, command, tmp_path):
     command("user", "create", "player", "--password", stdin=PASSWORD + "\r\n")
-    assert rig.fetch("/api/v1/session", "POST", {"name": "player", "password": PASSWORD}).status == 201
+    assert harness.fetch("/api/v1/session", "POST", {"name": "player", "password": PASSWORD}).status == 201
     command("channel", "create", "cup", "--host", "player", "--audience-limit", 9, "--rendition", "96k:qcif")
     edited = json.loads(command("channel", "edit", "cup", "--delay", 300, "--unset", "audience-limit", "--json"))
     kept = {"hosts": ["player"], "delay": 300, "audience_limit": None, "free_camera": False}
     assert kept.items() <= edited["settings"].items()
     remote = ["--server", "http://127.0.0.1:8080", "--token", command("user", "token", "player").strip()]
-    with rig.namespace.entered():
+    with harness.namespace.entered():
         line = command("channel", "register", "cup", *remote, "--", "./my game", "-x")
         with pytest.raises(GovemError, match="for admins"):
             command("channel", "edit", "cup", "--free-camera", *remote)

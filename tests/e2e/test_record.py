@@ -7,7 +7,8 @@ import pytest
 
 from grencoder import open_clip
 from grencoder.frame import FAR
-from tests.e2e.namespaces import GOVEM, wait_until
+from portal.tools.harness.process import GOVEM, wait_until
+from tests.e2e.hosts import run_on, start_on
 
 
 @pytest.fixture
@@ -16,7 +17,7 @@ def record(host, display, no_display, tmp_path):
 
     def record(*arguments, **env):
         environment = {**no_display, "DISPLAY": display, "HOME": str(tmp_path), **env}
-        return host.start(GOVEM, "record", "-o", tmp_path / "my clip", *arguments, env=environment)
+        return start_on(host, *GOVEM, "record", "-o", tmp_path / "my clip", *arguments, env=environment)
 
     return record
 
@@ -59,7 +60,7 @@ def test_gears(record, clip, host, game, shader):
     assert len(frames) == 15
     assert_gears(frames[-1])
     assert not np.array_equal(frames[0].y, frames[-1].y)
-    assert host.pids() == []
+    assert host.namespace.pids() == []
 
 
 def test_glmark2_is_scaled_between_bars(record, clip):
@@ -83,8 +84,8 @@ def test_a_signal_leaves_a_playable_clip_and_no_process(record, clip, host, numb
     frames = list(open_clip(clip))
     assert f": {len(frames)} frames" in stdout
     assert notes == []
-    assert host.pids() == []
-    decoded = host.run("ffmpeg", "-v", "error", "-i", clip / "color.mkv", "-f", "null", "-")
+    assert host.namespace.pids() == []
+    decoded = run_on(host, "ffmpeg", "-v", "error", "-i", clip / "color.mkv", "-f", "null", "-")
     assert (decoded.returncode, decoded.stderr) == (0, "")
 
 
@@ -93,11 +94,11 @@ def test_a_killed_recorder_leaves_the_game_to_the_next(record, clip, host):
     wait_until((clip / "depth.mkv").exists, while_running=killed)
     killed.kill()
     killed.wait()
-    (game,) = host.pids()
+    (game,) = host.namespace.pids()
     finish(record("--attach", game, "--frames", "5"))
     *_, frame = open_clip(clip)
     assert_gears(frame)
-    assert host.pids() == [game]
+    assert host.namespace.pids() == [game]
 
 
 def test_a_crash_is_one_line_and_keeps_what_was_recorded(record, clip):
@@ -115,4 +116,4 @@ def test_a_failure_is_one_line_and_leaves_nothing(record, clip, host, arguments,
     _, (line,) = finish(record(*arguments.split()), status=1)
     assert message in line
     assert not clip.exists()
-    assert host.pids() == []
+    assert host.namespace.pids() == []

@@ -39,6 +39,8 @@ def write_script(path, body):
 
 
 class Machine:
+    """A copy of the `run` script in a project of its own, with stand-ins for the programs that it calls."""
+
     def __init__(self, state):
         self.state, self.project = state, state / "my project"
         for folder in (state / "bin", self.project / "gles_wrapper", self.project / ".ci"):

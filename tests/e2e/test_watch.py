@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from grencoder import frame_from_rgb, open_clip
-from tests.e2e.namespaces import GOVEM, wait_until
+from portal.tools.harness.process import GOVEM, wait_until
+from tests.e2e.hosts import run_on, start_on
 from tests.e2e.streams import (
     assert_refused,
     closest,
@@ -38,14 +39,14 @@ def broadcast(small_clip, tmp_path):
         ("libx264 -crf 15 -tune zerolatency", "10.77.0.2"),
     ],
 )
-def test_ffmpegs_streams_play(network, small_clip, tmp_path, encoder, destination):
-    sender, observer = network.add_host(), network.add_host()
+def test_ffmpegs_streams_play(add_host, small_clip, tmp_path, encoder, destination):
+    sender, observer = add_host(), add_host()
     sdp, output = tmp_path / "ffmpeg.sdp", tmp_path / "out.mkv"
     source = ["-re", "-stream_loop", 200, "-i", small_clip / "color.mkv"]
     sending = ["-c:v", *encoder.split(), "-g", 15, "-f", "rtp", "-sdp_file", sdp, f"rtp://{destination}:6000"]
-    ffmpeg = sender.start("ffmpeg", "-v", "error", *source, *sending)
+    ffmpeg = start_on(sender, "ffmpeg", "-v", "error", *source, *sending)
     wait_until(lambda: sdp.exists() and sdp.stat().st_size, while_running=ffmpeg)
-    finish(observer.start(*watch_command(sdp, output, "--duration", 1, "--buffer", 0.5)))
+    finish(start_on(observer, *watch_command(sdp, output, "--duration", 1, "--buffer", 0.5)))
     frames, sources = decode_file(output), list(open_clip(small_clip))
     assert 20 <= len(frames) == stats_of(output)["frames"] <= 31
     assert min(closest(frame, sources)[1] for frame in frames) > 32
@@ -53,17 +54,17 @@ def test_ffmpegs_streams_play(network, small_clip, tmp_path, encoder, destinatio
 
 def test_the_window_shows_the_stream_and_closes_with_it(host, broadcast, small_clip, with_display, tmp_path):
     sender, sources = broadcast(host), list(open_clip(small_clip))
-    watch = host.start(GOVEM, "watch", tmp_path / "live.sdp", "--buffer", 0.3, env=with_display)
+    watch = start_on(host, *GOVEM, "watch", tmp_path / "live.sdp", "--buffer", 0.3, env=with_display)
     shown = set()
 
     def has_shown_two_frames():
         grab = ["-f", "x11grab", "-draw_mouse", 0, "-i", with_display["DISPLAY"], "-vf", "crop=704:576"]  # the middle
-        finish(host.start("ffmpeg", "-y", *grab, "-frames", 1, tmp_path / "screen.png"))
+        finish(start_on(host, "ffmpeg", "-y", *grab, "-frames", 1, tmp_path / "screen.png"))
         with av.open(tmp_path / "screen.png") as file:
             screen = frame_from_rgb(next(file.decode()).to_ndarray(format="rgb24"), (176, 144))
-        place, score = closest(screen, sources)
-        if score > 28 and np.abs(screen.u.astype(int) - sources[place].u).mean() < 4:
-            shown.add(place)
+        index, score = closest(screen, sources)
+        if score > 28 and np.abs(screen.u.astype(int) - sources[index].u).mean() < 4:
+            shown.add(index)
         return len(shown) == 2
 
     wait_until(has_shown_two_frames, timeout=30, while_running=watch)
@@ -73,22 +74,22 @@ def test_the_window_shows_the_stream_and_closes_with_it(host, broadcast, small_c
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_leaves_a_playable_file(network, broadcast, tmp_path, number):
+def test_a_signal_leaves_a_playable_file(add_host, broadcast, tmp_path, number):
     sdp, output = tmp_path / "live.sdp", tmp_path / "my match.mp4"
-    broadcast(network.add_host(), "--interface", "eth0")
-    watch = start_observer(network.add_host(), sdp, *watch_command(sdp, output, "--buffer", 0.1))
+    broadcast(add_host(), "--interface", "eth0")
+    watch = start_observer(add_host(), sdp, *watch_command(sdp, output, "--buffer", 0.1))
     wait_until(lambda: output.exists() and output.stat().st_size, while_running=watch)
     finish(watch, after=0.5, by=number)
     assert len(decode_file(output)) == stats_of(output)["frames"] > 0
 
 
-def test_an_outage_is_counted_and_a_restarted_sender_is_followed(network, broadcast, tmp_path):
-    sender, observer = network.add_host(), network.add_host()
+def test_an_outage_is_counted_and_a_restarted_sender_is_followed(add_host, broadcast, tmp_path):
+    sender, observer = add_host(), add_host()
     sdp, output = tmp_path / "live.sdp", tmp_path / "out.mkv"
     first = broadcast(sender, "--interface", "eth0")
     watch = start_observer(observer, sdp, *watch_command(sdp, output, "--buffer", 0.1, "--no-repair"))
     wait_until(lambda: output.exists() and output.stat().st_size, while_running=watch)
-    observer.run("sh", "-c", "ip link set eth0 down; sleep 0.5; ip link set eth0 up; sleep 1.5")
+    run_on(observer, "sh", "-c", "ip link set eth0 down; sleep 0.5; ip link set eth0 up; sleep 1.5")
     first.kill()
     first.wait()
     finish(broadcast(sender, "--interface", "eth0", "--duration", 2.5))
@@ -103,7 +104,7 @@ def test_an_outage_is_counted_and_a_restarted_sender_is_followed(network, broadc
 def test_silence_gets_one_line_and_spares_an_older_file(host, tmp_path):
     (tmp_path / "live.sdp").write_text(SILENT)
     (tmp_path / "old.mkv").write_text("precious")
-    result = host.run(GOVEM, "watch", "live.sdp", "-o", "old.mkv", "--timeout", 0.2, "--buffer", 0, cwd=tmp_path)
+    result = run_on(host, *GOVEM, "watch", "live.sdp", "-o", "old.mkv", "--timeout", 0.2, "--buffer", 0, cwd=tmp_path)
     assert_refused(result, "nothing comes to 239.255.7.7:6000 on lo", "--interface")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"live.sdp": SILENT, "old.mkv": "precious"}
 
@@ -124,4 +125,4 @@ def test_silence_gets_one_line_and_spares_an_older_file(host, tmp_path):
 )
 def test_bad_input_gets_one_line(host, no_display, tmp_path, arguments, complaint):
     (tmp_path / "live.sdp").write_text(SILENT)
-    assert_refused(host.run(GOVEM, "watch", *arguments.split(), env=no_display, cwd=tmp_path), complaint)
+    assert_refused(run_on(host, *GOVEM, "watch", *arguments.split(), env=no_display, cwd=tmp_path), complaint)

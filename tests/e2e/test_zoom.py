@@ -14,8 +14,9 @@ from grencoder import frame_from_rgb
 from grencoder.zoom import Layout, Rect, Viewport
 from multicast.emulation.namespace import Namespace
 from multicast.zoom.messages import OVERVIEW, Announcement, Request
-from portal.tools.bench.harness.browser import Browser
-from tests.e2e.namespaces import wait_until
+from portal.tools.harness.browser import Browser
+from portal.tools.harness.process import wait_until
+from tests.e2e.hosts import run_on, start_on
 from tests.e2e.streams import RTSP, finish, interrupt, stats_of, watch_command
 from tests.e2e.zooming import SHARP, BareSocket, Closed, has_tiles, likeness, start_zoomable, write_zoom_clip
 from tests.footage import decode_file
@@ -34,7 +35,7 @@ def clip(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def stage(clip):
+def testbed(clip):
     """A host that broadcasts in both modes: `efficient` at the usual ports, and `instant` at HTTP port 8081."""
     with closing(Namespace()) as namespace:
         start = partial(namespace.start, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
@@ -44,27 +45,27 @@ def stage(clip):
 
 
 def look(browser):
-    """The view's level, area and likeness to the source there, and whether the page holds it to be sharp."""
+    """The view's zoom level, area and likeness to the source there, and whether the page holds it to be sharp."""
     if not (grabbed := browser.evaluate(GRAB)):
         return None, None, 0, False
-    level, *area = json.loads(grabbed["area"]).values()
+    zoom_level, *area = json.loads(grabbed["area"]).values()
     with av.open(io.BytesIO(b64decode(grabbed["png"]))) as file:
         view = frame_from_rgb(next(file.decode()).to_ndarray(format="rgb24"))
-    return level, Rect(*area), likeness(view, level, Rect(*area)), grabbed["sharp"] == "true"
+    return zoom_level, Rect(*area), likeness(view, zoom_level, Rect(*area)), grabbed["sharp"] == "true"
 
 
-def wait_for_sharp_view(browser, level, area):
+def wait_for_sharp_view(browser, zoom_level, area):
     seen = []
 
     def is_there():
         seen.append(now := look(browser))
-        return now[0] == level and now[1] == pytest.approx(area, abs=4) and now[2] > SHARP and now[3]
+        return now[0] == zoom_level and now[1] == pytest.approx(area, abs=4) and now[2] > SHARP and now[3]
 
     try:
         wait_until(is_there, timeout=60)
     finally:
         print(seen[-3:])
-    assert all(score > 14 for level, _, score, _ in seen if level is not None), "a view had a hole"
+    assert all(score > 14 for zoom_level, _, score, _ in seen if zoom_level is not None), "a view had a hole"
 
 
 def touch(browser, box, *steps):
@@ -77,8 +78,8 @@ def touch(browser, box, *steps):
 
 
 @pytest.mark.parametrize("port", [8080, 8081], ids=["efficient", "instant"])
-def test_chromium_drags_and_zooms_and_shows_the_sources_crop(stage, port, tmp_path):
-    with Browser(stage.start) as browser:
+def test_chromium_drags_and_zooms_and_shows_the_sources_crop(testbed, port, tmp_path):
+    with Browser(testbed.start) as browser:
         browser.open(f"http://127.0.0.1:{port}/watch/live")
         wait_until(lambda: look(browser)[0] == 0, timeout=60)
         assert look(browser)[2] < SHARP - 4
@@ -93,7 +94,7 @@ def test_chromium_drags_and_zooms_and_shows_the_sources_crop(stage, port, tmp_pa
         for _ in range(3):
             touch(browser, box, [(0.9, 0.9)], [(0.1, 0.1)])
         wait_for_sharp_view(browser, 2, (384, 222, 128, 74))
-        assert sum(browser.evaluate("performance.getEntries().map(one => one.decodedBodySize ?? 0)")) < 100_000
+        assert sum(browser.evaluate("performance.getEntries().map(entry => entry.decodedBodySize ?? 0)")) < 100_000
         (tmp_path / "page.png").write_bytes(browser.screenshot())
         browser.evaluate("document.querySelector('.zoom-follow').click()")
         wait_until(lambda: look(browser)[1].left < 300, timeout=60)  # The pillar is in the middle.
@@ -101,14 +102,14 @@ def test_chromium_drags_and_zooms_and_shows_the_sources_crop(stage, port, tmp_pa
         assert browser.evaluate("!document.querySelector('#zoom') && !!document.querySelector('video')")
 
 
-def test_an_ordinary_player_plays_the_overview(stage, tmp_path):
+def test_an_ordinary_player_plays_the_overview(testbed, tmp_path):
     command = ["ffmpeg", "-v", "error", "-i", RTSP, "-frames:v", 6, "-c:v", "ffv1", tmp_path / "overview.mkv"]
-    assert stage.start(*command).wait(60) == 0
+    assert testbed.start(*command).wait(60) == 0
     assert min(likeness(frame, 0, Rect(0, 0, 128, 74)) for frame in decode_file(tmp_path / "overview.mkv")) > 22
 
 
-def test_a_viewport_out_of_range_is_clamped(stage):
-    with BareSocket(stage, "/zoom/live") as socket:
+def test_a_viewport_out_of_range_is_clamped(testbed):
+    with BareSocket(testbed, "/zoom/live") as socket:
         assert socket.until(lambda message: isinstance(message, Announcement)).layout == LAYOUT
         socket.send(Request(Viewport(-5, 1e30, 1e9), (0, 1e9)).serialize())
         numbers = {tile.number for tile in socket.until(has_tiles).tiles}
@@ -124,8 +125,8 @@ def test_a_viewport_out_of_range_is_clamped(stage):
     ],
     ids=["malformed", "oversized", "flood"],
 )
-def test_a_bad_observer_is_sent_away_and_others_go_on(stage, text, times, reason):
-    with BareSocket(stage, "/zoom/live") as good, BareSocket(stage, "/zoom/live") as bad:
+def test_a_bad_observer_is_sent_away_and_others_go_on(testbed, text, times, reason):
+    with BareSocket(testbed, "/zoom/live") as good, BareSocket(testbed, "/zoom/live") as bad:
         good.send(Request(Viewport(zoom=4)).serialize())
         bad.send(text, times)
         with pytest.raises((Closed, ConnectionResetError), match=reason):
@@ -141,35 +142,37 @@ def test_a_bad_observer_is_sent_away_and_others_go_on(stage, text, times, reason
         ("/zoom/live", {"Upgrade": ""}, 400),
     ],
 )
-def test_a_wrong_handshake_is_refused(stage, path, headers, status):
-    with BareSocket(stage, path, **headers) as socket:
+def test_a_wrong_handshake_is_refused(testbed, path, headers, status):
+    with BareSocket(testbed, path, **headers) as socket:
         assert socket.status == status
 
 
 def tile_groups(host):
-    return {word for word in host.run("ip", "maddress").stdout.split() if word.startswith("239.19")}
+    return {word for word in run_on(host, "ip", "maddress").stdout.split() if word.startswith("239.19")}
 
 
-def test_govem_watch_joins_more_groups_than_a_socket_may_and_leaves_them_as_it_follows(network, clip, tmp_path):
-    server, observer, sdp, output = network.add_host(), network.add_host(), tmp_path / "live.sdp", tmp_path / "view.mkv"
+def test_govem_watch_joins_more_groups_than_a_socket_may_and_leaves_them_as_it_follows(add_host, clip, tmp_path):
+    server, observer, sdp, output = add_host(), add_host(), tmp_path / "live.sdp", tmp_path / "view.mkv"
     where = ["--bind", server.address, "--interface", "eth0", "--sdp", sdp]
-    start_zoomable(server.start, clip, "--tile-size", "16x16", *where)
-    limit = int(observer.run("cat", "/proc/sys/net/ipv4/igmp_max_memberships").stdout)
-    wandering = observer.start(*watch_command(sdp, output, "--zoom", 4, "--at", 0, 0, "--follow"))
+    start_zoomable(partial(start_on, server), clip, "--tile-size", "16x16", *where)
+    limit = int(run_on(observer, "cat", "/proc/sys/net/ipv4/igmp_max_memberships").stdout)
+    wandering = start_on(observer, *watch_command(sdp, output, "--zoom", 4, "--at", 0, 0, "--follow"))
     wait_until(lambda: tile_groups(observer), while_running=wandering)
     first = min(tile_groups(observer), key=lambda group: [*map(int, group.split("."))])
     wait_until(lambda: first not in (joined := tile_groups(observer)) and len(joined) > limit, while_running=wandering)
     interrupt(wandering)
     assert not tile_groups(observer)
-    finish(observer.start(*watch_command(sdp, output, "--zoom", 4, "--at", 1, 1, "--duration", 2.5, "--buffer", 0.5)))
+    finish(
+        start_on(observer, *watch_command(sdp, output, "--zoom", 4, "--at", 1, 1, "--duration", 2.5, "--buffer", 0.5))
+    )
     assert max(likeness(view, 2, Rect(384, 222, 128, 74)) for view in decode_file(output)) > SHARP
     assert stats_of(output)["sharp_frames"] > 0
 
 
 def test_tile_sizes_are_chosen_at_the_first_zoom_and_the_observer_goes_on(host, clip, tmp_path):
-    broadcast, output = start_zoomable(host.start, clip, "--tile-mode", "instant"), tmp_path / "view.h264"
-    watch = host.start(*watch_command(RTSP, output, "--zoom", 2, "--at", 0, 0))
+    broadcast, output = start_zoomable(partial(start_on, host), clip, "--tile-mode", "instant"), tmp_path / "view.h264"
+    watch = start_on(host, *watch_command(RTSP, output, "--zoom", 2, "--at", 0, 0))
     assert "128x64, 128x64" not in next(line for line in broadcast.stderr if "by sample encodings" in line)
-    finish(host.start("ffmpeg", "-i", RTSP, "-t", 2, "-f", "null", "-"))  # Two seconds of the broadcast pass.
+    finish(start_on(host, "ffmpeg", "-i", RTSP, "-t", 2, "-f", "null", "-"))  # Two seconds of the broadcast pass.
     interrupt(watch)
     assert max(likeness(view, 1, Rect(0, 0, 128, 74)) for view in decode_file(output)[-8:]) > SHARP

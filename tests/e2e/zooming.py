@@ -7,7 +7,7 @@ from base64 import b64encode
 from grencoder import fit_frame
 from grencoder.zoom.pictures import crop
 from multicast.zoom.messages import Announcement, Parcel
-from tests.e2e.namespaces import GOVEM
+from portal.tools.harness.process import GOVEM
 from tests.e2e.streams import closest
 from tests.footage import scene, write_clip
 
@@ -25,23 +25,23 @@ def write_zoom_clip(folder):
 def start_zoomable(start, clip, *options):
     """The overview is poor, so that only tiles can make a view like the source."""
     arguments = ["--zoom-levels", 3, "--tile-qp", 20, "--qp", 36, "--keyint", 5, "--clip", clip, "--loop"]
-    process = start(GOVEM, "run", *arguments, *options)
+    process = start(*GOVEM, "run", *arguments, *options)
     assert "is live" in process.stdout.readline(), process.communicate()
     return process
 
 
-def likeness(view, level, area):
+def likeness(view, zoom_level, area):
     """The PSNR of a view against the same area of the closest source frame."""
-    size = SIZE[0] >> 2 - level, SIZE[1] >> 2 - level
+    size = SIZE[0] >> 2 - zoom_level, SIZE[1] >> 2 - zoom_level
     return closest(view, [crop(fit_frame(source, size), area) for source in SOURCES])[1]
 
 
 class Closed(Exception):
-    pass
+    """The server's closing of a WebSocket, with its reason."""
 
 
 class BareSocket:
-    """RFC 6455 by hand. `status` is that of the handshake."""
+    """A WebSocket client (RFC 6455) written by hand, so that it can misbehave. `status` is that of the handshake."""
 
     def __init__(self, namespace, path, **headers):
         with namespace.entered():
@@ -62,7 +62,7 @@ class BareSocket:
         self._file.close()
         self._socket.close()
 
-    def set_patience(self, seconds):
+    def set_timeout(self, seconds):
         self._socket.settimeout(seconds)
 
     def send(self, text, times=1):

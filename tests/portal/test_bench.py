@@ -1,19 +1,23 @@
 """The benches on tiny footage. They check what is measured and how, never how fast this machine is."""
 
 import json
+import os
+import subprocess
 from fractions import Fraction
 
 import av
+import psutil
 import pytest
 from click.testing import CliRunner
 
-from grencoder import GovemError, open_clip
+from grencoder import EncoderSettings, GovemError, create_encoder, open_clip
 from grencoder.quality.metrics import psnr
 from portal.cli.commands.bench import command
-from portal.tools.bench.codec import contenders, encode, paper
+from portal.tools.bench.codec import encode, encoders, paper
 from portal.tools.bench.codec.comparisons import COMPARISONS, EDITS
-from portal.tools.bench.harness import footage
-from portal.tools.bench.harness.footage import Footage, Take
+from portal.tools.harness import footage
+from portal.tools.harness.footage import Footage, Take
+from portal.tools.harness.process import peak_megabytes, resident_megabytes
 from tests.footage import scene, write_clip
 
 TAKE = Take("scene", scene(12, (64, 48)), Fraction(30))
@@ -35,25 +39,25 @@ def rows(clips, name, *arguments):
     return [row for table in tables.values() for row in table["rows"]]
 
 
-@pytest.mark.parametrize("peer", [contenders.X264_BASELINE, contenders.X264_MEDIUM, contenders.FFMPEG_H263P_BEST])
-def test_a_peer_spends_more_and_looks_better_at_each_point(peer):
-    runs = [peer.run(TAKE, point) for point in contenders.POINTS[peer.bitstream]]
+@pytest.mark.parametrize("encoder", [encoders.X264_BASELINE, encoders.X264_MEDIUM, encoders.FFMPEG_H263P_BEST])
+def test_an_ffmpeg_encoder_spends_more_and_looks_better_at_each_point(encoder):
+    runs = [encoder.run(TAKE, point) for point in encoders.OPERATING_POINTS[encoder.bitstream]]
     for values in ([run.kbps for run in runs], [psnr(TAKE.frames, run.decode()).whole for run in runs]):
         assert values == sorted(set(values))
 
 
-def test_entrants_take_turns_and_the_median_counts(clips, monkeypatch):
+def test_encoders_take_turns_and_the_median_counts(clips, monkeypatch):
     order = []
 
     def scripted(*seconds):
         def run(self, take, point):
             order.append(self.name)
-            return contenders.Run("h264", [], take.fps, seconds[order.count(self.name) % 3])
+            return encoders.EncodeResult("h264", [], take.fps, seconds[order.count(self.name) % 3])
 
         return run
 
-    monkeypatch.setattr(contenders.Peer, "run", scripted(0.01, 0.02, 9))
-    monkeypatch.setattr(contenders.Govem, "run", scripted(0.04, 0.04, 0.001))
+    monkeypatch.setattr(encoders.FfmpegEncoder, "run", scripted(0.01, 0.02, 9))
+    monkeypatch.setattr(encoders.GovemEncoder, "run", scripted(0.04, 0.04, 0.001))
     (table,) = encode.run(Footage(clips, 2), ["h263p"], repeat=3)
     assert order == ["ffmpeg-h263p-best", "govem --codec h263p"] * 12
     assert [row["fps"] for row in table.rows] == pytest.approx([100, 50])
@@ -87,8 +91,8 @@ def test_each_comparison_is_between_like_bitstreams_on_footage_of_full_length():
 
 
 def test_the_paper_bench_tells_more_bits_from_a_true_gain(clips, monkeypatch):
-    def measure(contender, take):
-        step = "paper" in contender.name  # One step along the same curve.
+    def measure(encoder, take):
+        step = "paper" in encoder.name  # One step along the same curve.
         return [{"kbps": 100 * 2 ** (point + step), "whole": 30 + 3 * (point + step)} for point in range(4)]
 
     monkeypatch.setattr(paper, "measure", measure)
@@ -100,8 +104,18 @@ def test_the_paper_bench_tells_more_bits_from_a_true_gain(clips, monkeypatch):
 def test_rate_covers_steady_footage_and_cuts(clips):
     found = rows(clips, "rate", "--duration", 0.1, "--frames", 2)
     assert {row["footage"] for row in found} == {"slide", "scene cuts"}
-    assert all(row["kbps"] == pytest.approx(row["target_kbps"] * (1 + row["error"])) for row in found)
     assert all(row["peak_buffer"] > 0 for row in found)
+    first, second, *_ = open_clip(clips / "slide")
+    steady = [row for row in found if row["footage"] == "slide" and row["encoder"].endswith("--preset live")]
+    assert [row["target_kbps"] for row in steady] == [96, 384, 768]
+    for row in steady:
+        bitrate = 1000 * row["target_kbps"]
+        encoder = create_encoder(
+            EncoderSettings(width=352, height=288, codec="x264", keyint=encoders.KEYINT, bitrate=bitrate)
+        )
+        pictures = [picture for frame in (first, second, first) for picture in encoder.encode(frame)] + encoder.flush()
+        bits, budget = 8 * sum(len(picture.data) for picture in pictures), 0.1 * bitrate
+        assert (row["kbps"], row["error"]) == pytest.approx((bits / 0.1 / 1000, (bits - budget) / budget))
 
 
 def test_startup_and_memory_measure_real_processes(clips):
@@ -109,6 +123,14 @@ def test_startup_and_memory_measure_real_processes(clips):
     (memory,) = rows(clips, "memory", "--duration", 0.5)
     assert min(start["first_seconds"], start["later_seconds"]) > 0
     assert 20 < memory["start_MB"] <= memory["peak_MB"] < 500
+
+
+def test_a_process_that_has_ended_has_no_memory_even_before_it_is_reaped():
+    with subprocess.Popen(["true"]) as process:
+        os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
+        for measure in (resident_megabytes, peak_megabytes):
+            with pytest.raises(psutil.NoSuchProcess):
+                measure(process.pid)
 
 
 def test_a_demo_is_recorded_once(tmp_path, monkeypatch):

@@ -1,16 +1,16 @@
 import pytest
 
 from grencoder import GovemError
-from portal.tools.doctor import Check, Finding, codecs, examine
+from portal.tools.doctor import Check, CheckResult, codecs, run_checks
 
 
 def test_an_unforeseen_failure_is_one_line_and_stops_no_other_check():
     def broken():
         raise ImportError("libx.so:\ncannot open")
 
-    assert list(examine([Check("first", broken), Check("second", lambda: "fine")])) == [
-        Finding("first", "FAILED", "ImportError: libx.so: cannot open: install govem again with pip"),
-        Finding("second", "ok", "fine"),
+    assert list(run_checks([Check("first", broken), Check("second", lambda: "fine")])) == [
+        CheckResult("first", "FAILED", "ImportError: libx.so: cannot open: install govem again with pip"),
+        CheckResult("second", "ok", "fine"),
     ]
 
 

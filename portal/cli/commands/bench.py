@@ -13,12 +13,10 @@ from grencoder.settings import CODECS
 from grencoder.zoom import MODES
 from portal.cli.help import Group
 from portal.cli.options.types import DURATION
-from portal.tools.bench.capture import cost as capture
 from portal.tools.bench.codec import encode, paper, quality, rate, startup
-from portal.tools.bench.harness.footage import Footage
-from portal.tools.bench.harness.table import Table, as_json, show
-from portal.tools.bench.scale import growth as scale
-from portal.tools.bench.scale import memory
+from portal.tools.bench.scale import growth, memory
+from portal.tools.harness.footage import Footage
+from portal.tools.harness.table import Table, as_json, show
 
 Bench = Callable[..., list[Table]]
 
@@ -133,7 +131,9 @@ def _memory(footage: Footage, **options: Any) -> list[Table]:
 @click.option("--json", "in_json", is_flag=True, help="Print JSON.")
 def _capture(games: list[str], frames: int, in_json: bool) -> None:
     """Time that a game loses to the shim."""
-    _print("capture", capture.run(games, frames), in_json)
+    from portal.tools.bench.capture import cost
+
+    _print("capture", cost.run(games, frames), in_json)
 
 
 def _parts(*choices: str) -> Callable[[Any], Any]:
@@ -178,11 +178,11 @@ def _portal(footage: Footage, **options: Any) -> list[Table]:
 
 
 @command.command("scale")
-@_parts(*scale.PARTS)
+@_parts(*growth.PARTS)
 @click.option("--json", "in_json", is_flag=True, help="Print JSON.")
 def _scale(parts: list[str], in_json: bool) -> None:
     """Time and memory at a usual size, and at ten times that. Channels and observers need root."""
-    _print("scale", scale.run(parts), in_json)
+    _print("scale", growth.run(parts), in_json)
 
 
 @command.command("soak")
@@ -201,11 +201,11 @@ def _soak(minutes: int, in_json: bool) -> None:
 @click.option("--duration", "seconds", type=DURATION, default=20, show_default=True, help="Of the crowd's tour.")
 @click.option("--observers", type=_COUNT, default=50, show_default=True, metavar="N", help="In the crowd.")
 @click.option("--json", "in_json", is_flag=True, help="Print JSON, with more detail.")
-def _freeview(in_json: bool, **options: Any) -> None:
+def _free_camera(in_json: bool, **options: Any) -> None:
     """The free camera: its metric, the spacing of references, and what observers cost."""
-    from portal.tools.bench.free_camera import cost as freeview
+    from portal.tools.bench.free_camera import cost
 
-    _print("freeview", freeview.run(**options), in_json)
+    _print("freeview", cost.run(**options), in_json)
 
 
 @_bench("zoom", frames=60)
@@ -213,10 +213,9 @@ def _freeview(in_json: bool, **options: Any) -> None:
 @click.option("--mode", "modes", type=click.Choice(MODES), multiple=True, default=MODES, help="May be repeated.")
 @_seconds(12)
 @click.option("--observers", type=_COUNT, default=10, show_default=True, metavar="N", help="In the crowd.")
-def _zoom(footage: Footage, parts: list[str], modes: list[str], **live: Any) -> list[Table]:
+def _zoom(footage: Footage, parts: list[str], modes: list[str], **options: Any) -> list[Table]:
     """Pan and zoom: the bits of a view, and a live channel with tiles. The live parts need root."""
-    from portal.tools.bench.zoom import cost as zoom
-    from portal.tools.bench.zoom import live as zoom_live
+    from portal.tools.bench.zoom import cost, live
 
-    tables = zoom.run(footage, parts, modes) if {"sizes", "savings"} & set(parts) else []
-    return tables + (zoom_live.run(footage, parts, modes, **live) if {"pan", "crowd"} & set(parts) else [])
+    tables = cost.run(footage, parts, modes) if {"sizes", "savings"} & set(parts) else []
+    return tables + (live.run(footage, parts, modes, **options) if {"pan", "crowd"} & set(parts) else [])

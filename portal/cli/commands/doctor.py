@@ -7,7 +7,7 @@ import click
 from grencoder import GovemError
 from grencoder.settings import CODECS
 from portal.cli.help import Command
-from portal.tools.doctor import Check, codecs, examine, graphics, network
+from portal.tools.doctor import Check, codecs, graphics, network, run_checks
 
 _COLORS = {"ok": "green", "FAILED": "red", "not tried": "yellow"}
 
@@ -33,7 +33,7 @@ def command(chosen: tuple[str, ...], interface: str | None, group: str | None, p
         *(Check(codec, partial(codecs.check_codec, codec)) for codec in chosen or CODECS),
     ]
     failed = []
-    for name, verdict, detail in examine(checks):
+    for name, verdict, detail in run_checks(checks):
         click.echo(f"{name:<10} {click.style(f'{verdict:<9}', fg=_COLORS[verdict])} {detail}")
         if verdict == "FAILED":
             failed.append(name)

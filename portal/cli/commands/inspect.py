@@ -11,7 +11,7 @@ from portal.cli.help import Command
 from portal.cli.options.capture import CaptureOptions, capture_options
 from portal.cli.options.types import DURATION, FILE, SIZE, Seconds
 from portal.cli.signals import stopping_on_signals
-from portal.tools.inspection import Account, examine
+from portal.tools.inspection import InspectionReport, inspect_game
 
 
 @click.command("inspect", cls=Command, context_settings={"allow_interspersed_args": False})
@@ -49,11 +49,11 @@ def command(
     if sys.stderr.isatty():
         click.echo(f"Waiting for {frames} frames of a 3D world: play, and move the camera", err=True)
     with stopping_on_signals(capture.stop), capture:
-        examination = examine(capture, skip=skip, frames=frames, duration=duration)
-    if examination is None:
+        inspection = inspect_game(capture, skip=skip, frames=frames, duration=duration)
+    if inspection is None:
         raise click.Abort
-    from portal.tools.inspection.sheet import draw_sheet  # Matplotlib takes a second to load.
+    from portal.tools.inspection.figure import draw_inspection  # Matplotlib takes a second to load.
 
-    account = Account.of(examination, named_pass=capturing.world_pass is not None)
-    draw_sheet(output, " ".join(capturing.game) or "The attached game", examination.frame, account)
-    click.echo(f"{account}\n\nThe picture is {output}")
+    report = InspectionReport.of(inspection, named_pass=capturing.world_pass is not None)
+    draw_inspection(output, " ".join(capturing.game) or "The attached game", inspection.frame, report)
+    click.echo(f"{report}\n\nThe picture is {output}")

@@ -18,10 +18,10 @@ from portal.cli.help import Command
 from portal.cli.options.encoding import encoding_options
 from portal.cli.options.types import RATE, RENDITION, Seconds
 from portal.cli.signals import stopping_on_signals
-from portal.tools.bench.harness.footage import Footage
-from portal.tools.bench.harness.table import as_json, show
-from portal.tools.lab.experiment import Observer, run_experiment
-from portal.tools.lab.outcome import summary
+from portal.tools.harness.footage import Footage
+from portal.tools.harness.table import as_json, show
+from portal.tools.lab.experiment import ObserverSpec, run_experiment
+from portal.tools.lab.result import summary
 from portal.tools.lab.workers import BroadcastJob
 
 _FRAMES = 120
@@ -37,14 +37,16 @@ _UNITS = {"ms": 0.001, "%": 0.01, "": 1}
 _LADDER = (RenditionChoice(384_000), RenditionChoice(192_000), RenditionChoice(64_000, (176, 144)))
 
 
-class _Link(click.ParamType):
+class _LinkArgument(click.ParamType):
+    """The LINK argument: a profile's name and changes to it, which describe one observer."""
+
     name = "link"
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Observer:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> ObserverSpec:
         name, *words = value.lower().replace(" ", "").split(",")
         if name not in PROFILES:
             self.fail(f"{name!r} is none of {', '.join(PROFILES)}", param, ctx)
-        observer = Observer(value, PROFILES[name])
+        observer = ObserverSpec(value, PROFILES[name])
         for key, _, text in (word.partition("=") for word in words):
             if key in TRANSPORTS:
                 observer = observer._replace(transport=key)
@@ -55,8 +57,10 @@ class _Link(click.ParamType):
             elif key == "rate":
                 observer = observer._replace(profile=_changed(observer.profile, key, RATE.convert(text, param, ctx)))
             elif key in _NUMBERS:
-                unit, least, most = _NUMBERS[key]
-                number = click.FloatRange(least, most).convert(text.removesuffix(unit).replace("nan", "?"), param, ctx)
+                unit, minimum, maximum = _NUMBERS[key]
+                number = click.FloatRange(minimum, maximum).convert(
+                    text.removesuffix(unit).replace("nan", "?"), param, ctx
+                )
                 observer = observer._replace(profile=_changed(observer.profile, key, number * _UNITS[unit]))
             else:
                 self.fail(
@@ -84,7 +88,7 @@ def _abort() -> None:
 
 
 @click.command("lab", cls=Command)
-@click.argument("links", metavar="[LINK]...", type=_Link(), nargs=-1)
+@click.argument("links", metavar="[LINK]...", type=_LinkArgument(), nargs=-1)
 @click.option(
     "--clip",
     type=click.Path(readable=False, path_type=Path),
@@ -118,7 +122,7 @@ def _abort() -> None:
 )
 @click.option("--json", "in_json", is_flag=True, help="Print JSON.")
 @encoding_options
-def command(links: tuple[Observer, ...], encoding: EncodingOptions, **options: Any) -> None:
+def command(links: tuple[ObserverSpec, ...], encoding: EncodingOptions, **options: Any) -> None:
     """Try a broadcast on emulated mobile links.
 
     A clip goes to an observer behind each LINK, by default 3g. It needs root.
@@ -136,14 +140,14 @@ def command(links: tuple[Observer, ...], encoding: EncodingOptions, **options: A
     renditions = options["renditions"] or (() if has_rate else _LADDER)
     plan = plan_renditions(encoding, renditions, options["adapt"], False, open_clip(clip).fps)
     job = BroadcastJob(clip.absolute(), 5 * _FRAMES, plan, options["adapt"], options["fec"])
-    observers = links or [Observer("3g", PROFILES["3g"])]
+    observers = links or [ObserverSpec("3g", PROFILES["3g"])]
     with stopping_on_signals(_abort):
-        outcomes = run_experiment(job, observers, options["duration"], options["buffer"], options["seed"])
-    tables = [summary(f"{options['duration']:g} s with a {options['buffer']:g} s buffer", outcomes)]
+        results = run_experiment(job, observers, options["duration"], options["buffer"], options["seed"])
+    tables = [summary(f"{options['duration']:g} s with a {options['buffer']:g} s buffer", results)]
     if options["plot"]:
-        from portal.tools.lab.plot import plot  # Matplotlib takes a second to load.
+        from portal.tools.lab.plot import plot_results  # Matplotlib takes a second to load.
 
-        plot(outcomes, options["plot"])
+        plot_results(results, options["plot"])
     if options["in_json"]:
         click.echo(as_json("lab", tables))
     else:

@@ -10,7 +10,7 @@ from grencoder import GovemError
 from grencoder.frame import FAR
 from portal.tools.doctor.probes import FAULT
 
-_PATIENCE = 60
+_TIMEOUT_SECONDS = 60
 _PYTHON = (sys.executable, "-P", "-m")
 
 
@@ -24,7 +24,7 @@ def check_acceleration() -> str:
 
 def check_shim() -> str:
     """Capture a game that knows nothing of govem."""
-    with GameCapture([*_PYTHON, "govem_demos", "gears", "--size", "64x64"], start_timeout=_PATIENCE) as capture:
+    with GameCapture([*_PYTHON, "govem_demos", "gears", "--size", "64x64"], start_timeout=_TIMEOUT_SECONDS) as capture:
         frame = next(iter(capture))
     if frame.y.min() == frame.y.max() or frame.depth is None or frame.depth.min() == FAR:
         raise GovemError("this GL driver gives blank colour or depth: set LIBGL_ALWAYS_SOFTWARE=1 to use Mesa's own")
@@ -34,9 +34,9 @@ def check_shim() -> str:
 def _probe(name: str, fix: str) -> str:
     command = [*_PYTHON, "portal.tools.doctor.probes", name]
     try:
-        result = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_PATIENCE)
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_TIMEOUT_SECONDS)
     except subprocess.TimeoutExpired:
-        raise GovemError(f"the test hung for {_PATIENCE} s: {fix}") from None
+        raise GovemError(f"the test hung for {_TIMEOUT_SECONDS} s: {fix}") from None
     if result.returncode == 0:
         return _last_line(result.stdout)
     if result.returncode == FAULT:

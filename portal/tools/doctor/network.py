@@ -9,9 +9,8 @@ from multicast.net.interfaces import find_interface
 from multicast.net.sockets import receiving_sockets, sending_sockets
 from portal.server.control.public_urls import HTTP_PORT
 
-_THIS_HOST_ONLY = 0
-"""As a time to live."""
-_PATIENCE = 2
+_HOST_ONLY_TTL = 0
+_TIMEOUT_SECONDS = 2
 
 
 def check_interface(name: str | None) -> str:
@@ -21,7 +20,7 @@ def check_interface(name: str | None) -> str:
 
 
 def check_ports(interface: str | None, group: str | None, port: int | None) -> str:
-    with sending_sockets(candidate_addresses("live", group, port, _THIS_HOST_ONLY), find_interface(interface)) as pair:
+    with sending_sockets(candidate_addresses("live", group, port, _HOST_ONLY_TTL), find_interface(interface)) as pair:
         return (
             f"UDP {pair.address.port} and {pair.address.rtcp_port} are free, on {pair.address.group}{_busy_tcp_ports()}"
         )
@@ -41,11 +40,11 @@ def _busy_tcp_ports() -> str:
 def check_multicast(name: str | None, group: str | None, port: int | None) -> str:
     interface = find_interface(name)
     with (
-        sending_sockets(candidate_addresses("doctor", group, port, _THIS_HOST_ONLY), interface) as sender,
+        sending_sockets(candidate_addresses("doctor", group, port, _HOST_ONLY_TTL), interface) as sender,
         receiving_sockets(sender.address, [interface]) as receiver,
     ):
         address = sender.address
-        receiver.rtp.settimeout(_PATIENCE)
+        receiver.rtp.settimeout(_TIMEOUT_SECONDS)
         try:
             sender.rtp.sendto(b"govem doctor", (str(address.group), address.port))
             receiver.rtp.recv(64)

@@ -1,6 +1,6 @@
-"""What `govem inspect` does: watch a game for a while, and account for what govem makes of it."""
+"""What `govem inspect` does: watch a game for a while, and report what govem makes of it."""
 
-from portal.tools.inspection.account import Account
-from portal.tools.inspection.examination import Examination, examine
+from portal.tools.inspection.inspector import Inspection, inspect_game
+from portal.tools.inspection.report import InspectionReport
 
-__all__ = ["Account", "Examination", "examine"]
+__all__ = ["Inspection", "InspectionReport", "inspect_game"]

@@ -12,12 +12,14 @@ from multicast.emulation.namespace import Namespace
 from multicast.emulation.network import Network
 from multicast.emulation.profiles import Profile
 from multicast.server.settings import ServerSettings
-from portal.tools.bench.harness.process import failure, python_calling, wait_until
-from portal.tools.lab.outcome import Outcome
+from portal.tools.harness.process import failure, python_calling, wait_until
+from portal.tools.lab.result import ObserverResult
 from portal.tools.lab.workers import CHANNEL, BroadcastJob, WatchJob
 
 
-class Observer(NamedTuple):
+class ObserverSpec(NamedTuple):
+    """One observer of an experiment: its link, its transport, and whether it takes FEC and RTX."""
+
     name: str
     profile: Profile
     transport: str = "multicast"
@@ -25,12 +27,14 @@ class Observer(NamedTuple):
 
 
 class _Worker:
+    """A process that runs one job on a host, and leaves its log in a file."""
+
     def __init__(self, namespace: Namespace, path: Path, job: BroadcastJob | WatchJob) -> None:
         self._path = path
         path.write_bytes(pickle.dumps(job))
         self.process = namespace.start(*python_calling("portal.tools.lab.workers"), path, stderr=subprocess.PIPE)
 
-    def notes(self, name: str) -> Any:
+    def wait_for_log(self, name: str) -> Any:
         errors = self.process.communicate()[1]
         if self.process.returncode:
             raise failure(name, errors)
@@ -38,26 +42,32 @@ class _Worker:
 
 
 def run_experiment(
-    job: BroadcastJob, observers: Sequence[Observer], seconds: float, buffer: float = 2.0, seed: int = 1
-) -> list[Outcome]:
+    job: BroadcastJob, observers: Sequence[ObserverSpec], seconds: float, buffer: float = 2.0, seed: int = 1
+) -> list[ObserverResult]:
     with tempfile.TemporaryDirectory(prefix="govem-") as folder, Network(seed) as network:
-        server, sdp = network.add_host(), Path(folder, "broadcast.sdp")
+        server = network.add_host()
+        sdp = Path(folder, "broadcast.sdp")
         hosts = [network.add_host(observer.profile) for observer in observers]
         broadcaster = _Worker(server.namespace, Path(folder, "broadcast"), job)
         wait_until(sdp.exists, broadcaster.process, "the broadcast")
-        for line in (line for host in hosts for line in (host.down, host.up) if line):
-            line.restart()
-        network.started_at, started = time.monotonic(), time.time()
+        for host in hosts:
+            for direction in filter(None, (host.down, host.up)):
+                direction.restart()
+        network.started_at = time.monotonic()
+        started = time.time()
         watchers = []
-        for place, (observer, host) in enumerate(zip(observers, hosts, strict=True)):
+        for index, (observer, host) in enumerate(zip(observers, hosts, strict=True)):
             url = f"rtsp://{server.address}:{ServerSettings.rtsp_port}/{CHANNEL}"
             source = str(sdp) if observer.transport == "multicast" else url
             watching = WatchJob(source, observer.transport, buffer, observer.repair, seconds)
-            watchers.append(_Worker(host.namespace, Path(folder, str(place)), watching))
-        seen = [watcher.notes(f"observer {one.name}") for watcher, one in zip(watchers, observers, strict=True)]
+            watchers.append(_Worker(host.namespace, Path(folder, str(index)), watching))
+        received = [
+            watcher.wait_for_log(f"observer {observer.name}")
+            for watcher, observer in zip(watchers, observers, strict=True)
+        ]
         broadcaster.process.terminate()
-        sent = broadcaster.notes("the broadcast")
+        sent = broadcaster.wait_for_log("the broadcast")
     return [
-        Outcome(observer.name, observer.profile, job, started, sent, notes, host.down.history if host.down else {})
-        for observer, notes, host in zip(observers, seen, hosts, strict=True)
+        ObserverResult(observer.name, observer.profile, job, started, sent, log, host.down.history if host.down else {})
+        for observer, log, host in zip(observers, received, hosts, strict=True)
     ]

@@ -5,27 +5,39 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from grencoder.quality.report import save_figure
-from portal.tools.lab.outcome import Outcome
+from portal.tools.lab.result import ObserverResult
 
 _GRAY, _BLUE, _ORANGE = "#888888", "#0072b2", "#d55e00"
 
 
-def plot(outcomes: list[Outcome], path: Path) -> None:
-    figure = Figure(figsize=(1 + 4.5 * len(outcomes), 7), dpi=100, layout="constrained")
-    panels = figure.subplots(3, len(outcomes), sharex=True, sharey="row", squeeze=False)
+def plot_results(results: list[ObserverResult], path: Path) -> None:
+    figure = Figure(figsize=(1 + 4.5 * len(results), 7), dpi=100, layout="constrained")
+    panels = figure.subplots(3, len(results), sharex=True, sharey="row", squeeze=False)
     busiest = 0.0
-    for outcome, (rate, delay, quality) in zip(outcomes, panels.T, strict=True):
-        seconds = [second for second in sorted(outcome.quality) if second >= 0]
-        link, conditions = [outcome.link[second] for second in seconds], list(map(outcome.profile.at, seconds))
+    for result, (rate, delay, quality) in zip(results, panels.T, strict=True):
+        seconds = [second for second in sorted(result.quality) if second >= 0]
+        link = [result.link[second] for second in seconds]
+        conditions = list(map(result.profile.at, seconds))
         offered = [second.offered_bytes / 125 for second in link]
-        busiest = max([busiest, *(min(kbps, one.rate / 700) for kbps, one in zip(offered, conditions, strict=True))])
-        rate.step(seconds, [one.rate / 1000 for one in conditions], "--", where="post", color=_GRAY, label="capacity")
+        busiest = max(
+            [busiest, *(min(kbps, condition.rate / 700) for kbps, condition in zip(offered, conditions, strict=True))]
+        )
+        rate.step(
+            seconds,
+            [condition.rate / 1000 for condition in conditions],
+            "--",
+            where="post",
+            color=_GRAY,
+            label="capacity",
+        )
         rate.plot(seconds, offered, color=_ORANGE, label="sent, with repair and headers")
-        rate.plot(seconds, [outcome.media_rate[second] / 1000 for second in seconds], color=_BLUE, label="video played")
-        rate.set_title(outcome.name, parse_math=False)
-        delays = [1000 * (one.delay + second.queue_delay) for one, second in zip(conditions, link, strict=True)]
+        rate.plot(seconds, [result.media_rate[second] / 1000 for second in seconds], color=_BLUE, label="video played")
+        rate.set_title(result.name, parse_math=False)
+        delays = [
+            1000 * (condition.delay + second.queue_delay) for condition, second in zip(conditions, link, strict=True)
+        ]
         delay.plot(seconds, delays, color=_BLUE)
-        quality.plot(seconds, [outcome.quality[second] for second in seconds], color=_BLUE)
+        quality.plot(seconds, [result.quality[second] for second in seconds], color=_BLUE)
         quality.set_xlabel("seconds")
     for panel in panels.flat:
         panel.grid(alpha=0.3)

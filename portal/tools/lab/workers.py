@@ -1,4 +1,4 @@
-"""The two programs that an experiment runs on its hosts. Each reads its job from a file, and leaves its notes there."""
+"""The two programs that an experiment runs on its hosts. Each reads its job from a file, and leaves its log there."""
 
 import pickle
 import sys
@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from grencoder import Clip, Frame, GovemError, create_encoder, open_clip
-from multicast import ReceivedPicture, ReceiverStats, open_receiver
+from multicast import ReceivedPicture, ReceiverStats, ServerSettings, open_receiver
 from multicast.client.local_publisher import LocalPublisher
 from multicast.emulation.network import INTERFACE
 from multicast.net.reactor import call_in_reactor, epoch
@@ -23,14 +23,17 @@ from multicast.server.statistics import TrackStats
 from portal.broadcast import Broadcast, ClipPlayer
 from portal.broadcast.feed import TimedFrame
 from portal.broadcast.rendition_plan import RenditionPlan
-from portal.cli.options.serving import ServingOptions
 from portal.cli.signals import stopping_on_signals
+from portal.server.control.public_urls import HTTP_PORT
+from portal.server.service import Service
 
 CHANNEL = "lab"
-_STATS_EVERY = 0.25
+_STATS_INTERVAL_SECONDS = 0.25
 
 
 class BroadcastJob(NamedTuple):
+    """What the broadcaster of an experiment sends, and how."""
+
     clip: Path
     frames: int
     plan: RenditionPlan
@@ -42,6 +45,8 @@ class BroadcastJob(NamedTuple):
 
 
 class WatchJob(NamedTuple):
+    """What one observer of an experiment watches, and how."""
+
     source: str
     transport: str
     buffer: float
@@ -49,12 +54,12 @@ class WatchJob(NamedTuple):
     seconds: float
 
 
-class Sent:
-    """A tap that notes what was broadcast. Times are Unix times."""
+class SendLog:
+    """A channel's sink that logs what was broadcast. Times are Unix times."""
 
     def __init__(self) -> None:
         self.frames: list[tuple[float, int]] = []
-        """When each was captured, and its place in the clip."""
+        """When each was captured, and its index in the clip."""
         self.pictures: list[tuple[float, int, int]] = []
         """When each was captured, its rendition, and its checksum as a receiver would assemble it."""
         self.stats: list[tuple[float, list[TrackStats]]] = []
@@ -72,35 +77,45 @@ class Sent:
         pass
 
 
-class Seen(NamedTuple):
+class ReceiveLog(NamedTuple):
+    """The log of what one observer played."""
+
     pictures: list[tuple[float, ReceivedPicture]]
     """Each with the Unix time at which it was played."""
     stats: ReceiverStats
 
 
-class _Memory(Clip):
+class _InMemoryClip(Clip):
+    """A clip whose frames are held in memory."""
+
     def __init__(self, frames: list[Frame], job: BroadcastJob) -> None:
-        self._frames, self.fps = frames, Fraction(job.plan.fps)
+        self._frames = frames
+        self.fps = Fraction(job.plan.fps)
 
     def __iter__(self) -> Iterator[Frame]:
         return iter(self._frames)
 
 
-def broadcast(job: BroadcastJob, sdp: Path) -> Sent:
+def broadcast(job: BroadcastJob, sdp: Path) -> SendLog:
     """Until SIGTERM."""
-    sent, frames = Sent(), job.footage()
-    places = {id(frame): place for place, frame in enumerate(frames)}
-    serving = ServingOptions(bind="0.0.0.0", interface=INTERFACE, fec=job.fec)
-    with serving.start(PublishingKey(None)) as service, LocalPublisher(service.server, CHANNEL) as publisher:
+    sent = SendLog()
+    frames = job.footage()
+    indices = {id(frame): index for index, frame in enumerate(frames)}
+    redundancy = None if job.fec is None else job.fec / 100
+    server_settings = ServerSettings(bind="0.0.0.0", interface=INTERFACE, redundancy=redundancy)
+    with (
+        Service(server_settings, PublishingKey(None), HTTP_PORT) as service,
+        LocalPublisher(service.server, CHANNEL) as publisher,
+    ):
         publisher.channel.sinks.append(sent)
 
         def note(timed: TimedFrame) -> None:
-            sent.frames.append((epoch() + timed.captured_at, places[id(timed.frame)]))
-            if not sent.stats or time.time() - sent.stats[-1][0] > _STATS_EVERY:
+            sent.frames.append((epoch() + timed.captured_at, indices[id(timed.frame)]))
+            if not sent.stats or time.time() - sent.stats[-1][0] > _STATS_INTERVAL_SECONDS:
                 sent.stats.append((time.time(), call_in_reactor(publisher.channel.stats)))
 
         encoders = [create_encoder(settings) for settings in job.plan.renditions]
-        running = Broadcast(ClipPlayer(_Memory(frames, job), loop=True), encoders, publisher, adapt=job.adapt)
+        running = Broadcast(ClipPlayer(_InMemoryClip(frames, job), loop=True), encoders, publisher, adapt=job.adapt)
         with stopping_on_signals(running.stop):
             running.run(
                 on_live=lambda: write_sdp(sdp, call_in_reactor(publisher.channel.multicast_session)), on_frame=note
@@ -108,21 +123,21 @@ def broadcast(job: BroadcastJob, sdp: Path) -> Sent:
     return sent
 
 
-def watch(job: WatchJob) -> Seen:
+def watch(job: WatchJob) -> ReceiveLog:
     pictures = []
     with open_receiver(job.source, buffer=job.buffer, transport=job.transport, repair=job.repair) as receiver:
         ends_at = time.monotonic() + job.seconds
         while time.monotonic() < ends_at:
             if picture := receiver.poll(0.1):
                 pictures.append((time.time(), picture))
-        return Seen(pictures, receiver.stats)
+        return ReceiveLog(pictures, receiver.stats)
 
 
 def main() -> None:
     path = Path(sys.argv[1])
     job = pickle.loads(path.read_bytes())
     try:
-        notes = watch(job) if isinstance(job, WatchJob) else broadcast(job, path.with_suffix(".sdp"))
+        log = watch(job) if isinstance(job, WatchJob) else broadcast(job, path.with_suffix(".sdp"))
     except GovemError as error:
         sys.exit(str(error))
-    path.write_bytes(pickle.dumps(notes))
+    path.write_bytes(pickle.dumps(log))

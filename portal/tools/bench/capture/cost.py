@@ -1,6 +1,6 @@
 """What the shim costs a game's own thread.
 
-Copies of one game draw the same frames in turn, with and without the shim, so that the machine's moods cancel out.
+Copies of one game draw the same frames in turn, with and without the shim, so that changes in machine load cancel out.
 """
 
 import os
@@ -19,14 +19,15 @@ from gles_wrapper.ring import Ring
 from grencoder import GovemError
 from grencoder.media.scaling import Size
 from portal.cli.progress import show_progress
-from portal.tools.bench.harness.footage import CIF
-from portal.tools.bench.harness.process import failure
-from portal.tools.bench.harness.table import Table
+from portal.tools.harness.footage import CIF
+from portal.tools.harness.process import failure
+from portal.tools.harness.table import Table
 
 WINDOW = (1280, 720)
 FPS = 30
-_WARM_UP = 5
-_EVERY_FRAME = 1000
+_WARM_UP_FRAMES = 5
+_UNLIMITED_FPS = 1000
+"""A capture rate so high that the shim takes every frame."""
 _STREAMS = {
     "no broadcaster": (None, {}),
     "352x288": (CIF, {}),
@@ -35,15 +36,16 @@ _STREAMS = {
 }
 
 
-class _Copy:
+class _GameInstance:
     """One running game, and the broadcaster's end of its ring if it has one."""
 
     def __init__(
-        self, stack: ExitStack, game: str, shim: str | None, stream: Size | None, more: dict[str, str]
+        self, stack: ExitStack, game: str, shim: str | None, stream: Size | None, extra_env: dict[str, str]
     ) -> None:
-        self._ring = stack.enter_context(closing(Ring(_EVERY_FRAME, stream))) if stream else None
-        self._developer = FrameBuilder(stream, None, None)
-        env = shim_environment(os.environ | more, shim, self._ring.address if self._ring else "") if shim else None
+        self._ring = stack.enter_context(closing(Ring(_UNLIMITED_FPS, stream))) if stream else None
+        self._frame_builder = FrameBuilder(stream, None, None)
+        ring_address = self._ring.address if self._ring else ""
+        env = shim_environment(os.environ | extra_env, shim, ring_address) if shim else None
         command = [sys.executable, "-P", "-m", "portal.tools.bench.capture.stepped_game", game, *map(str, WINDOW)]
         pipe = subprocess.PIPE
         self._process = stack.enter_context(
@@ -62,7 +64,7 @@ class _Copy:
         start = time.thread_time()
         while self._ring and self._ring.waiting():
             with self._ring.oldest() as picture:
-                self._developer.develop(picture, 0)
+                self._frame_builder.develop(picture, 0)
             self.captured += 1
         self.times.append((*map(float, line.split()), time.thread_time() - start))
 
@@ -76,14 +78,14 @@ def run(games: Sequence[str], frames: int) -> list[Table]:
         alone, *others = _measure(game, frames)
         for name, times in zip(_STREAMS, others, strict=True):
             lost = times - alone
-            spread = np.subtract(*np.percentile(lost[:, 0], [75, 25]))
+            interquartile_range = np.subtract(*np.percentile(lost[:, 0], [75, 25]))
             table.add(
                 game=game,
                 stream=name,
                 frame_ms=1000 * np.median(alone[:, 0]),
                 lost_ms=1000 * np.median(lost[:, 0]),
                 lost=FPS * np.median(lost[:, 0]),
-                error=FPS * 1.57 * spread / len(lost) ** 0.5,  # McGill's 95% interval of a median.
+                error=FPS * 1.57 * interquartile_range / len(lost) ** 0.5,  # McGill's notch: about 95%.
                 own_CPU=FPS * np.median(lost[:, 1]),
                 broadcaster_ms=1000 * np.median(times[:, 2]),
             )
@@ -93,11 +95,14 @@ def run(games: Sequence[str], frames: int) -> list[Table]:
 def _measure(game: str, frames: int) -> list[np.ndarray]:
     with ExitStack() as stack:
         shim = stack.enter_context(preload_name())
-        copies = [_Copy(stack, game, None, None, {}), *(_Copy(stack, game, shim, *way) for way in _STREAMS.values())]
+        copies = [
+            _GameInstance(stack, game, None, None, {}),
+            *(_GameInstance(stack, game, shim, *way) for way in _STREAMS.values()),
+        ]
         order = np.random.default_rng(0)
-        for _ in show_progress(range(_WARM_UP + frames), _WARM_UP + frames, game):
+        for _ in show_progress(range(_WARM_UP_FRAMES + frames), _WARM_UP_FRAMES + frames, game):
             for index in order.permutation(len(copies)):
                 copies[index].step()
     if any(copy.captured < frames for copy in copies[2:]):
         raise GovemError(f"the shim missed frames of {game}, so its cost is unknown: run `govem doctor`")
-    return [np.array(copy.times[_WARM_UP:]) for copy in copies]
+    return [np.array(copy.times[_WARM_UP_FRAMES:]) for copy in copies]

@@ -1,1 +1,1 @@
-"""The encoders' quality, speed and rate, beside their peers."""
+"""The encoders' quality, speed and rate, beside FFmpeg's."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from grencoder import Camera, Frame
-from portal.tools.bench.codec.contenders import FFMPEG_H263P_BEST, X264_BASELINE, X264_MEDIUM, Contender, Govem
+from portal.tools.bench.codec.encoders import FFMPEG_H263P_BEST, X264_BASELINE, X264_MEDIUM, BenchEncoder, GovemEncoder
 
 ALL = "all"
-_SHOT = 10
+_SHOT_FRAMES = 10
 
 
 def _wrong_camera(frames: list[Frame]) -> list[Frame]:
@@ -21,7 +21,7 @@ def _wrong_camera(frames: list[Frame]) -> list[Frame]:
 def _cuts(frames: list[Frame]) -> list[Frame]:
     """Short shots, from the two halves of the clip in turn."""
     half = len(frames) // 2
-    return [frames[(index // _SHOT % 2 * half + index) % len(frames)] for index in range(len(frames))]
+    return [frames[(index // _SHOT_FRAMES % 2 * half + index) % len(frames)] for index in range(len(frames))]
 
 
 EDITS: dict[str, Callable[[list[Frame]], list[Frame]]] = {
@@ -36,8 +36,10 @@ EDITS: dict[str, Callable[[list[Frame]], list[Frame]]] = {
 
 
 class Comparison(NamedTuple):
-    anchor: Contender
-    candidate: Contender
+    """A candidate encoder, the anchor that it is measured against, and the key in `EDITS` of their footage."""
+
+    anchor: BenchEncoder
+    candidate: BenchEncoder
     footage: str = ALL
 
     def __str__(self) -> str:
@@ -46,28 +48,29 @@ class Comparison(NamedTuple):
 
 def _within(codec: str, warp_preset: str) -> list[Comparison]:
     """What each method adds to one of our encoders."""
-    flat = Govem(codec, roi="off")
-    searching, warping = (Govem(codec, preset=warp_preset, warp=warp) for warp in (False, True))
+    flat = GovemEncoder(codec, roi="off")
+    searching, warping = (GovemEncoder(codec, preset=warp_preset, warp=warp) for warp in (False, True))
     return [
-        *(Comparison(flat, Govem(codec, roi=roi)) for roi in ("depth", "paper", "levels")),
-        Comparison(flat, Govem(codec, roi="off", decision="greedy")),
+        *(Comparison(flat, GovemEncoder(codec, roi=roi)) for roi in ("depth", "paper", "levels")),
+        Comparison(flat, GovemEncoder(codec, roi="off", decision="greedy")),
         *(Comparison(searching, warping, edit) for edit in EDITS if edit != ALL),
     ]
 
 
-_X264_FLAT, _X264 = Govem("x264", preset="quality", roi="off"), Govem("x264", preset="quality")
+_X264_FLAT = GovemEncoder("x264", preset="quality", roi="off")
+_X264 = GovemEncoder("x264", preset="quality")
 COMPARISONS = [
-    Comparison(FFMPEG_H263P_BEST, Govem("h263p", roi="off")),
-    Comparison(FFMPEG_H263P_BEST, Govem("h263p", roi="depth")),
+    Comparison(FFMPEG_H263P_BEST, GovemEncoder("h263p", roi="off")),
+    Comparison(FFMPEG_H263P_BEST, GovemEncoder("h263p", roi="depth")),
     *_within("h263p", "live"),
-    Comparison(X264_BASELINE, Govem("h264", roi="off", warp=False)),
-    Comparison(X264_BASELINE, Govem("h264")),
-    Comparison(X264_BASELINE, Govem("h264", preset="fast")),
-    Comparison(X264_BASELINE, Govem("h264", preset="quality")),
+    Comparison(X264_BASELINE, GovemEncoder("h264", roi="off", warp=False)),
+    Comparison(X264_BASELINE, GovemEncoder("h264")),
+    Comparison(X264_BASELINE, GovemEncoder("h264", preset="fast")),
+    Comparison(X264_BASELINE, GovemEncoder("h264", preset="quality")),
     *_within("h264", "fast"),
-    Comparison(X264_BASELINE, Govem("x264")),
+    Comparison(X264_BASELINE, GovemEncoder("x264")),
     Comparison(X264_MEDIUM, _X264),
     Comparison(X264_MEDIUM, _X264_FLAT),
     Comparison(_X264_FLAT, _X264),
-    Comparison(_X264_FLAT, Govem("x264", preset="quality", roi="levels")),
+    Comparison(_X264_FLAT, GovemEncoder("x264", preset="quality", roi="levels")),
 ]

@@ -1,19 +1,19 @@
-"""Rate-distortion curves, and the gain of one over another."""
+"""Rate-distortion (RD) curves, and the gain in PSNR of one over another at equal bitrate."""
 
 from collections.abc import Sequence
 
 from grencoder.quality import metrics
-from portal.tools.bench.codec.contenders import POINTS, Contender
-from portal.tools.bench.harness.footage import Take
+from portal.tools.bench.codec.encoders import OPERATING_POINTS, BenchEncoder
+from portal.tools.harness.footage import Take
 
-Point = dict[str, float]
+RdPoint = dict[str, float]
 """kbps, whole and, where there is depth, near; on request also ssim and vmaf."""
 
 
-def measure(contender: Contender, take: Take, *, perceptual: bool = False) -> list[Point]:
+def measure(encoder: BenchEncoder, take: Take, *, perceptual: bool = False) -> list[RdPoint]:
     curve = []
-    for point in POINTS[contender.bitstream]:
-        run = contender.run(take, point)
+    for point in OPERATING_POINTS[encoder.bitstream]:
+        run = encoder.run(take, point)
         results = run.decode()
         scores = {"kbps": run.kbps, **metrics.psnr(take.frames, results)._asdict()}
         if perceptual:
@@ -22,7 +22,7 @@ def measure(contender: Contender, take: Take, *, perceptual: bool = False) -> li
     return curve
 
 
-def gains(anchor: Sequence[Point], candidate: Sequence[Point]) -> dict[str, float | None]:
+def gains(anchor: Sequence[RdPoint], candidate: Sequence[RdPoint]) -> dict[str, float | None]:
     """In dB at equal bitrate, over the whole picture and over the near region."""
 
     def gain(region: str) -> float | None:

@@ -1,9 +1,9 @@
 """The experiment of the paper on depth-weighted mode selection: three scenes at QCIF and fixed quantisers."""
 
-from portal.tools.bench.codec.contenders import POINTS, Govem
 from portal.tools.bench.codec.curves import gains, measure
-from portal.tools.bench.harness.footage import Footage
-from portal.tools.bench.harness.table import Table
+from portal.tools.bench.codec.encoders import OPERATING_POINTS, GovemEncoder
+from portal.tools.harness.footage import Footage
+from portal.tools.harness.table import Table
 
 _QCIF = (176, 144)
 _SCENES = ("gears", "reflect", "gloss")
@@ -16,8 +16,8 @@ def run(footage: Footage) -> list[Table]:
     columns = {"scene": "", "whole_dB": "+.2f", "near_dB": "+.2f"}
     same_bitrate = Table("same_bitrate", "What --roi paper gains at equal bitrate", columns)
     for take in footage.takes(_QCIF, _SCENES):
-        flat, weighted = (measure(Govem("h263p", roi=roi), take) for roi in ("off", "paper"))
-        for qp, off, paper in zip(POINTS["h263"], flat, weighted, strict=True):
+        flat, weighted = (measure(GovemEncoder("h263p", roi=roi), take) for roi in ("off", "paper"))
+        for qp, off, paper in zip(OPERATING_POINTS["h263"], flat, weighted, strict=True):
             same_quantizer.add(
                 scene=take.name,
                 qp=qp,

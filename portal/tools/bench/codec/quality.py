@@ -9,9 +9,9 @@ from statistics import fmean
 from grencoder import GovemError
 from portal.cli.progress import show_progress
 from portal.tools.bench.codec.comparisons import ALL, COMPARISONS, EDITS, Comparison
-from portal.tools.bench.codec.curves import Point, gains, measure
-from portal.tools.bench.harness.footage import Footage, Take
-from portal.tools.bench.harness.table import Table
+from portal.tools.bench.codec.curves import RdPoint, gains, measure
+from portal.tools.harness.footage import Footage, Take
+from portal.tools.harness.table import Table
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +37,12 @@ def run(footage: Footage, codecs: Sequence[str], match: str) -> list[Table]:
 
 
 def _compare(take: Take, pairs: list[Comparison]) -> Iterator[tuple[Comparison, Gains]]:
-    curves: dict[tuple[str, str], list[Point]] = {}
+    curves: dict[tuple[str, str], list[RdPoint]] = {}
     for pair in show_progress(pairs, len(pairs), take.name):
         edited = replace(take, frames=EDITS[pair.footage](take.frames))
-        for contender in (pair.anchor, pair.candidate):
-            if (contender.name, pair.footage) not in curves:
-                curves[contender.name, pair.footage] = measure(contender, edited)
+        for encoder in (pair.anchor, pair.candidate):
+            if (encoder.name, pair.footage) not in curves:
+                curves[encoder.name, pair.footage] = measure(encoder, edited)
         try:
             yield pair, gains(curves[pair.anchor.name, pair.footage], curves[pair.candidate.name, pair.footage])
         except GovemError as error:

@@ -9,9 +9,9 @@ from statistics import median
 from time import perf_counter
 
 from portal.cli.progress import show_progress
-from portal.tools.bench.harness.footage import Footage
-from portal.tools.bench.harness.process import GOVEM, failure
-from portal.tools.bench.harness.table import Table
+from portal.tools.harness.footage import Footage
+from portal.tools.harness.process import GOVEM, failure
+from portal.tools.harness.table import Table
 
 
 def run(footage: Footage, codecs: Sequence[str], repeat: int) -> list[Table]:

@@ -1,4 +1,7 @@
-"""What observers cost a server. It runs as `govem serve` on a core of its own, with its publisher on another."""
+"""Fan-out: what observers cost a server.
+
+It runs as `govem serve` on a core of its own, with its publisher on another.
+"""
 
 import os
 import secrets
@@ -15,20 +18,21 @@ from multicast.emulation.network import INTERFACE, Host, Network
 from multicast.emulation.profiles import PROFILES
 from multicast.sdp.description import MediaDescription
 from multicast.sdp.files import decode_sdp
-from portal.tools.bench.harness.footage import Footage
-from portal.tools.bench.harness.process import GOVEM, cpu_seconds, wait_until
-from portal.tools.bench.harness.table import Table
 from portal.tools.bench.network import latency
-from portal.tools.bench.network.crowd import Crowd
-from portal.tools.bench.scale.memory import megabytes
+from portal.tools.bench.network.rtp_load import RtpLoadGenerator
+from portal.tools.harness.footage import Footage
+from portal.tools.harness.process import GOVEM, cpu_seconds, peak_megabytes, wait_until
+from portal.tools.harness.table import Table
 
-_WARM_UP = 3.0
+_WARM_UP_SECONDS = 3.0
 _COLUMNS = {"transport": "", "observers": "d", "CPU": ".1%", "peak_MB": ".0f", "packets_each": "d", "lost": "d"}
 
 Row = dict[str, Any]
 
 
-class _Served(NamedTuple):
+class _RunningServer(NamedTuple):
+    """The server's process, and the stream that it offers."""
+
     pid: int
     media: MediaDescription
 
@@ -41,23 +45,26 @@ def run(footage: Footage, parts: Sequence[str], seconds: float, observers: int) 
     for transport in ("udp", "tcp"):
         if transport in parts:
             table.rows += unicast(next(footage.paths()), seconds, (observers,), transport)
-    return ([table] if table.rows else []) + ([latency.run(seconds)] if "latency" in parts else [])
+    tables = [table] if table.rows else []
+    if "latency" in parts:
+        tables.append(latency.run(seconds))
+    return tables
 
 
 def unicast(clip: Path, seconds: float, counts: Sequence[int], transport: str) -> list[Row]:
-    """A row for each size to which the crowd grows."""
+    """A row for each size to which the audience grows."""
     rows = []
     with Network() as network, ExitStack() as stack:
         host, observers = network.add_host(), network.add_host()
         served = stack.enter_context(_serving(host, clip))
-        crowd = Crowd(stack, served.media)
+        load = RtpLoadGenerator(stack, served.media)
         for count in counts:
-            while len(crowd.members) < count:
+            while len(load.clients) < count:
                 with observers.namespace.entered():
-                    crowd.join_by_rtsp((host.address, 8554), "live", transport)
-                if len(crowd.members) % 20 == 0:
-                    crowd.run(0.02)
-            rows.append(_measure(transport, crowd, served.pid, seconds))
+                    load.join_by_rtsp((host.address, 8554), "live", transport)
+                if len(load.clients) % 20 == 0:
+                    load.run(0.02)
+            rows.append(_measure(transport, load, served.pid, seconds))
     return rows
 
 
@@ -68,38 +75,40 @@ def _multicast(clip: Path, seconds: float, counts: Sequence[int]) -> list[Row]:
         host = network.add_host(PROFILES["perfect"])
         hosts = [network.add_host() for _ in range(max(counts))]
         served = stack.enter_context(_serving(host, clip))
-        crowd = Crowd(stack, served.media)
+        load = RtpLoadGenerator(stack, served.media)
         for count in counts:
-            for observer in hosts[len(crowd.members) : count]:
+            for observer in hosts[len(load.clients) : count]:
                 with observer.namespace.entered():
-                    crowd.join_group()
-            rows.append(_measure("multicast", crowd, served.pid, seconds))
+                    load.join_group()
+            rows.append(_measure("multicast", load, served.pid, seconds))
     return rows
 
 
-def _measure(transport: str, crowd: Crowd, pid: int, seconds: float) -> Row:
+def _measure(transport: str, load: RtpLoadGenerator, pid: int, seconds: float) -> Row:
     """Over TCP, loss would show as too few packets: the server skips pictures for a reader that lags."""
-    crowd.run(_WARM_UP)
-    before, started = [member.packets for member in crowd.members], time.monotonic()
+    load.run(_WARM_UP_SECONDS)
+    before = [client.packets for client in load.clients]
+    started = time.monotonic()
     cpu, sent = cpu_seconds(pid), _bytes_sent(pid)
-    crowd.run(seconds)
+    load.run(seconds)
     elapsed = time.monotonic() - started
-    packets = [member.packets - old for member, old in zip(crowd.members, before, strict=True)]
+    packets = [client.packets - old for client, old in zip(load.clients, before, strict=True)]
     return {
         "transport": transport,
         "observers": len(packets),
         "CPU": (cpu_seconds(pid) - cpu) / elapsed,
-        "peak_MB": megabytes(pid, "VmHWM"),
+        "peak_MB": peak_megabytes(pid),
         "packets_each": min(packets, default=0),
         "most_packets": max(packets, default=0),
-        "lost": sum(member.gaps for member in crowd.members),
+        "lost": sum(client.gaps for client in load.clients),
         "sent_kbps": (_bytes_sent(pid) - sent) / 125 / elapsed,
     }
 
 
 @contextmanager
-def _serving(host: Host, clip: Path) -> Iterator[_Served]:
-    cores, data = sorted(os.sched_getaffinity(0)), tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+def _serving(host: Host, clip: Path) -> Iterator[_RunningServer]:
+    cores = sorted(os.sched_getaffinity(0))
+    data = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     options = {
         "stdout": subprocess.DEVNULL,
         "stderr": subprocess.PIPE,
@@ -120,13 +129,13 @@ def _serving(host: Host, clip: Path) -> Iterator[_Served]:
         source = ["--clip", clip.absolute(), "--loop", "--bitrate", "192k", "--adapt", "off"]
         publisher = host.namespace.start(*GOVEM, "run", "--server", "rtsp://127.0.0.1:8554", *source, **options)
         wait_until(lambda: fetch("sdp/live.sdp"), publisher, "the publisher")
-        yield _Served(server.pid, decode_sdp(fetch("sdp/live.sdp")).media[0])
+        yield _RunningServer(server.pid, decode_sdp(fetch("sdp/live.sdp")).media[0])
     finally:
         os.sched_setaffinity(0, cores)
         data.cleanup()
 
 
 def _bytes_sent(pid: int) -> int:
-    """By its interface, with all headers."""
+    """By its interface, with all headers. psutil would count in our own namespace, and not in that of `pid`."""
     lines = Path(f"/proc/{pid}/net/dev").read_text().splitlines()
     return next(int(line.split(":")[1].split()[8]) for line in lines if line.split(":")[0].strip() == INTERFACE)

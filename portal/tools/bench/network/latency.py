@@ -1,4 +1,4 @@
-"""From a real game's frame to an observer's decoded picture, read off the picture itself."""
+"""End-to-end latency, from a real game's frame to an observer's decoded picture, read off the picture itself."""
 
 import json
 import subprocess
@@ -14,15 +14,15 @@ from grencoder.media.scaling import planes_of
 from multicast import open_receiver
 from multicast.emulation.namespace import Namespace
 from portal.player import Viewer
-from portal.tools.bench.harness.browser import Browser
-from portal.tools.bench.harness.process import GOVEM, failure, python_calling, wait_until
-from portal.tools.bench.harness.table import Table
 from portal.tools.bench.network.clock_game import BITS, CELL, delay_of
+from portal.tools.harness.browser import Browser
+from portal.tools.harness.process import GOVEM, failure, python_calling, wait_until
+from portal.tools.harness.table import Table
 
 _RTSP, _PAGE = "rtsp://127.0.0.1:8554/live", "http://127.0.0.1:8080/watch/live"
 _JOINS = 10
-_MINIMAL_BUFFER = 0.05
-_CATCH_UP = 3.0
+_MIN_BUFFER_SECONDS = 0.05
+_CATCH_UP_SECONDS = 3.0
 """A newcomer starts from the cached keyframe, and has reached the live picture after this long."""
 _READ_CELLS = """new Promise((done, fail) => {
   const video = document.querySelector("video"), seen = [];
@@ -44,7 +44,8 @@ def run(seconds: float) -> Table:
     host = Namespace()
     try:
         with tempfile.TemporaryDirectory() as folder:
-            sdp, quiet = Path(folder, "live.sdp"), {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+            sdp = Path(folder, "live.sdp")
+            quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
             game = host.start(
                 *GOVEM, "run", "--sdp", sdp, "--", *python_calling("portal.tools.bench.network.clock_game"), **quiet
             )
@@ -79,14 +80,14 @@ def _first_picture() -> float:
 
 
 def _on_rtsp(transport: str, seconds: float) -> list[float]:
-    delays, counts_from = [], time.time() + _CATCH_UP
+    delays, counts_from = [], time.time() + _CATCH_UP_SECONDS
 
     def read(frame: av.VideoFrame) -> None:
         if (now := time.time()) > counts_from:
             delays.append(delay_of(planes_of(frame)[0][CELL // 2, CELL // 2 :: CELL], now))
 
-    with open_receiver(_RTSP, buffer=_MINIMAL_BUFFER, transport=transport) as receiver:
-        Viewer(receiver, on_frame=read).run(duration=2 * _CATCH_UP + seconds)
+    with open_receiver(_RTSP, buffer=_MIN_BUFFER_SECONDS, transport=transport) as receiver:
+        Viewer(receiver, on_frame=read).run(duration=2 * _CATCH_UP_SECONDS + seconds)
     return delays
 
 
@@ -96,5 +97,5 @@ def main() -> None:
         joins.append(_first_picture())
         time.sleep(0.15)
     found = {"first picture, RTSP with the default buffer": joins}
-    found[f"game to screen, RTSP with a {_MINIMAL_BUFFER:g} s buffer"] = _on_rtsp("udp", float(sys.argv[1]))
+    found[f"game to screen, RTSP with a {_MIN_BUFFER_SECONDS:g} s buffer"] = _on_rtsp("udp", float(sys.argv[1]))
     print(json.dumps(found))

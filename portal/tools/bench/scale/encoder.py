@@ -9,12 +9,13 @@ from contextlib import suppress
 from itertools import chain, repeat
 from pathlib import Path
 
+import psutil
+
 from grencoder import ClipWriter, EncoderSettings, create_encoder, open_clip
 from grencoder.settings import DEFAULT_BITRATE
-from portal.tools.bench.harness.footage import CIF, Footage
-from portal.tools.bench.harness.process import GOVEM, failure
-from portal.tools.bench.harness.table import Table
-from portal.tools.bench.scale.memory import megabytes
+from portal.tools.harness.footage import CIF, Footage
+from portal.tools.harness.process import GOVEM, failure, peak_megabytes
+from portal.tools.harness.table import Table
 
 _FOOTAGE = Footage(None, 120)
 _TEN_TIMES_CIF = (1120, 912)
@@ -45,7 +46,8 @@ def _measure(table: Table, paths: Sequence[Path]) -> Table:
         for clip in map(open_clip, paths):
             area = clip.width * clip.height
             options = ["--codec", codec, "--bitrate", str(DEFAULT_BITRATE * area // (CIF[0] * CIF[1]))]
-            (start, _), (seconds, peak) = _encode(clip.path, *options, "--frames", "1"), _encode(clip.path, *options)
+            start, _ = _encode(clip.path, *options, "--frames", "1")
+            seconds, peak = _encode(clip.path, *options)
             table.add(
                 codec=codec,
                 size=f"{clip.width}x{clip.height}",
@@ -65,11 +67,12 @@ def _encode(clip: Path, *options: str) -> tuple[float, float]:
         peak = 0.0
         # The kernel's own count of the peak would start from ours, which the child had until its exec.
         while not os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT | os.WNOHANG):
-            with suppress(KeyError):
-                peak = megabytes(process.pid, "VmHWM")
+            with suppress(psutil.NoSuchProcess):
+                peak = peak_megabytes(process.pid)
             time.sleep(0.02)
         before = os.times()
-        stderr, after = process.communicate()[1], os.times()
+        stderr = process.communicate()[1]
+        after = os.times()
     if process.returncode:
         raise failure("govem encode", stderr)
     return after.children_user + after.children_system - before.children_user - before.children_system, peak

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from importlib import import_module
 
-from portal.tools.bench.harness.table import Table
+from portal.tools.harness.table import Table
 
 PARTS = {
     "pixels": "encoder",

@@ -10,11 +10,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 
+import psutil
+
 from grencoder import EncoderSettings, create_encoder
 from portal.cli.progress import show_progress
-from portal.tools.bench.harness.footage import CIF, Footage
-from portal.tools.bench.harness.process import GOVEM, failure
-from portal.tools.bench.harness.table import Table
+from portal.tools.harness.footage import CIF, Footage
+from portal.tools.harness.process import GOVEM, failure, peak_megabytes, resident_megabytes
+from portal.tools.harness.table import Table
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +35,7 @@ def run(footage: Footage, codecs: Sequence[str], seconds: float) -> list[Table]:
     for codec in codecs:
         # Compile here, so that the broadcaster starts as it does every time but the first.
         create_encoder(EncoderSettings(width=CIF[0], height=CIF[1], codec=codec))
-        sizes, peak = _watch([*isolation, *GOVEM, *source, "--codec", codec], seconds)
+        sizes, peak = _sample_memory([*isolation, *GOVEM, *source, "--codec", codec], seconds)
         quarter = _SAMPLES // 4
         growth = fmean(sizes[-quarter:]) - fmean(sizes[quarter : 2 * quarter])
         table.add(codec=codec, start_MB=sizes[0], end_MB=sizes[-1], peak_MB=peak, growth_MB=growth, samples_MB=sizes)
@@ -41,7 +43,7 @@ def run(footage: Footage, codecs: Sequence[str], seconds: float) -> list[Table]:
 
 
 def _isolation() -> list[str]:
-    """The start of a command that runs in a network of its own, in the same process."""
+    """The start of a command that runs in a network of its own, in the same process and without root."""
     prefix = ["unshare", "--map-root-user", "--net", sys.executable, "-P", "-c", _RAISE_LOOPBACK]
     if shutil.which("unshare") and subprocess.run([*prefix, sys.executable, "-V"], capture_output=True).returncode == 0:
         return prefix
@@ -49,7 +51,7 @@ def _isolation() -> list[str]:
     return []
 
 
-def _watch(command: list[str], seconds: float) -> tuple[list[float], float]:
+def _sample_memory(command: list[str], seconds: float) -> tuple[list[float], float]:
     """Sample from the moment the broadcast is live, which its SDP file shows."""
     with tempfile.TemporaryDirectory() as folder:
         sdp, errors = Path(folder, "live.sdp"), Path(folder, "stderr")
@@ -61,15 +63,10 @@ def _watch(command: list[str], seconds: float) -> tuple[list[float], float]:
             sizes = []
             for _ in show_progress(range(_SAMPLES), _SAMPLES, "Broadcasting"):
                 time.sleep(seconds / _SAMPLES)
-                sizes.append(megabytes(process.pid, "VmRSS"))
-            return sizes, megabytes(process.pid, "VmHWM")
-        except (OSError, KeyError) as ended:
+                sizes.append(resident_megabytes(process.pid))
+            return sizes, peak_megabytes(process.pid)
+        except psutil.NoSuchProcess as ended:
             raise failure("the broadcast", errors.read_text(errors="replace")) from ended
         finally:
             process.terminate()
             process.wait()
-
-
-def megabytes(pid: int, field: str) -> float:
-    status = dict(line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines())
-    return int(status[field].split()[0]) * 1024 / 1e6

@@ -5,13 +5,12 @@ import time
 from pathlib import Path
 from typing import Any
 
-from portal.tools.bench.harness.footage import Footage
-from portal.tools.bench.harness.process import cpu_seconds
-from portal.tools.bench.harness.rig import Rig
-from portal.tools.bench.harness.table import Table
 from portal.tools.bench.network import fanout
-from portal.tools.bench.scale.memory import megabytes
-from portal.tools.bench.server.portal import encode_film
+from portal.tools.bench.server.portal import encode_video_file
+from portal.tools.harness.footage import Footage
+from portal.tools.harness.process import cpu_seconds, peak_megabytes
+from portal.tools.harness.server import ServerHarness
+from portal.tools.harness.table import Table
 
 _FOOTAGE = Footage(None, 120)
 _CHANNELS, _OBSERVERS = (0, 4, 40), (0, 100, 1000)
@@ -24,19 +23,20 @@ _EACH = "CPU is of one core, and each is what one adds to the cost of none"
 
 def channels() -> Table:
     table = Table("channels", f"Channels at 384 kbit/s, multicast and recorded; {_EACH}", {"channels": "d", **_COSTS})
-    rows, names = [], [f"channel{number}" for number in range(max(_CHANNELS))]
-    with tempfile.TemporaryDirectory() as scratch, Rig(Path(scratch)) as rig:
-        film = encode_film(_FOOTAGE, Path(scratch))
+    rows = []
+    names = [f"channel{number}" for number in range(max(_CHANNELS))]
+    with tempfile.TemporaryDirectory() as scratch, ServerHarness(Path(scratch)) as harness:
+        video_file = encode_video_file(_FOOTAGE, Path(scratch))
         for running, count in zip((0, *_CHANNELS), _CHANNELS, strict=False):
             for name in names[running:count]:
-                rig.publish(name, rig.create(name, record=True), film)
+                harness.publish(name, harness.create(name, record=True), video_file)
             for name in names[running:count]:
-                rig.wait_for_state(name)
+                harness.wait_for_state(name)
             time.sleep(_FILLING_SECONDS if count else 0)
-            before = cpu_seconds(rig.server.pid)
+            before = cpu_seconds(harness.server.pid)
             time.sleep(_SECONDS)
-            cpu = (cpu_seconds(rig.server.pid) - before) / _SECONDS
-            rows.append({"channels": count, "CPU": cpu, "peak_MB": megabytes(rig.server.pid, "VmHWM")})
+            cpu = (cpu_seconds(harness.server.pid) - before) / _SECONDS
+            rows.append({"channels": count, "CPU": cpu, "peak_MB": peak_megabytes(harness.server.pid)})
     _add_with_costs(table, rows, "channels")
     return table
 

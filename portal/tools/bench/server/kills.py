@@ -11,40 +11,44 @@ from pathlib import Path
 
 import av
 
-from portal.tools.bench.harness.rig import Rig
+from portal.tools.harness.server import ServerHarness
 
 _WRITING_SECONDS = 0.05, 0.3
 _RECORDING_SECONDS = 0.0, 3.0
 
 
 @dataclass
-class Outcome:
+class KillResult:
+    """What the kills cost: how many changes the server acknowledged, and how many of those it lost."""
+
     acknowledged: int = 0
     lost: int = 0
     missing_seconds: list[float] = field(default_factory=list)
     """For each recording, from the end of what decodes to the kill."""
 
 
-def kill_repeatedly(folder: Path, film: Path, kills: int, seed: int) -> Outcome:
-    rng, outcome, acknowledged = random.Random(seed), Outcome(), set[str]()
-    with Rig(folder) as rig:
-        key = rig.create("live", record=True)
-        rig.call("create_user", {"name": "writer", "role": "admin"})
-        token = rig.call("create_api_token", {}, user="writer")["token"]
+def kill_repeatedly(folder: Path, video_file: Path, kills: int, seed: int) -> KillResult:
+    rng = random.Random(seed)
+    result = KillResult()
+    acknowledged: set[str] = set()
+    with ServerHarness(folder) as harness:
+        key = harness.create("live", record=True)
+        harness.call("create_user", {"name": "writer", "role": "admin"})
+        token = harness.call("create_api_token", {}, user="writer")["token"]
         for count in range(1, kills + 1):
-            recording = _record(rig, key, film, count)
+            recording = _record(harness, key, video_file, count)
             time.sleep(rng.uniform(*_RECORDING_SECONDS))
-            killer = threading.Timer(rng.uniform(*_WRITING_SECONDS), rig.server.kill)
+            killer = threading.Timer(rng.uniform(*_WRITING_SECONDS), harness.server.kill)
             killer.start()
-            acknowledged |= _write_until_killed(rig, token, f"{count}-")
+            acknowledged |= _write_until_killed(harness, token, f"{count}-")
             recorded = time.time() - int(recording.stem) / 1000
             killer.join()
-            rig.server.wait()
-            rig.start()
-            outcome.missing_seconds.append(recorded - playing_time(recording))
-        outcome.acknowledged = len(acknowledged)
-        outcome.lost = len(acknowledged - {channel["name"] for channel in rig.call("list_channels")})
-    return outcome
+            harness.server.wait()
+            harness.start()
+            result.missing_seconds.append(recorded - playing_time(recording))
+        result.acknowledged = len(acknowledged)
+        result.lost = len(acknowledged - {channel["name"] for channel in harness.call("list_channels")})
+    return result
 
 
 def playing_time(recording: Path) -> float:
@@ -54,15 +58,15 @@ def playing_time(recording: Path) -> float:
     return max(times) - min(times)
 
 
-def _record(rig: Rig, key: str, film: Path, count: int) -> Path:
-    rig.publish("live", key, film)
-    return rig.wait_for(lambda: sorted(rig.data.glob("recordings/*/*.mp4"))[count - 1 :], "a recording")[0]
+def _record(harness: ServerHarness, key: str, video_file: Path, count: int) -> Path:
+    harness.publish("live", key, video_file)
+    return harness.wait_for(lambda: sorted(harness.data.glob("recordings/*/*.mp4"))[count - 1 :], "a recording")[0]
 
 
-def _write_until_killed(rig: Rig, token: str, prefix: str) -> set[str]:
+def _write_until_killed(harness: ServerHarness, token: str, prefix: str) -> set[str]:
     acknowledged = set()
     with suppress(OSError, HTTPException):
         for name in (f"{prefix}{number}" for number in itertools.count()):
-            if rig.fetch("/api/v1/channels", "POST", {"name": name}, Authorization=f"Bearer {token}").status == 201:
+            if harness.fetch("/api/v1/channels", "POST", {"name": name}, Authorization=f"Bearer {token}").status == 201:
                 acknowledged.add(name)
     return acknowledged

@@ -21,17 +21,17 @@ from multicast import ReceivedPicture, ServerSettings, open_receiver
 from multicast.sdp.description import MediaDescription
 from portal.player import Viewer
 from portal.server.control.public_urls import HTTP_PORT
-from portal.tools.bench.network.crowd import Crowd
-from portal.tools.bench.network.hls_crowd import HlsCrowd
+from portal.tools.bench.network.hls_load import HlsLoadGenerator
+from portal.tools.bench.network.rtp_load import RtpLoadGenerator
 from portal.zoom.observer import ZoomObserver
 
 CHANNEL = "live"
-WAYS = ("multicast", "udp", "tcp", "zoom")
+WATCH_MODES = ("multicast", "udp", "tcp", "zoom")
 
-_BUFFER = 2.0
-_PATIENCE = 10.0
-_LONGEST_STAY = 2.0
-_DROP_INS = 5
+_BUFFER_SECONDS = 2.0
+_TIMEOUT_SECONDS = 10.0
+_MAX_VISIT_SECONDS = 2.0
+_ABANDONED_SESSIONS_PER_TRANSPORT = 5
 _PAGES = ("", f"watch/{CHANNEL}", f"thumbnails/{CHANNEL}.webp", f"sdp/{CHANNEL}.sdp", "api/v1/channels", "metrics")
 
 _OPENER = build_opener(ProxyHandler({}))
@@ -68,12 +68,18 @@ def _wait_for_channel(server: str) -> None:
 
 def _keep_visiting(ways: list[str], seed: int, server: str) -> None:
     rng = random.Random(seed)
-    visits = {way: partial(_drop_by, way) for way in WAYS} | {"hls": _fetch_hls, "pages": _browse, "rude": _vanish}
+    visits = {way: partial(_watch_briefly, way) for way in WATCH_MODES} | {
+        "hls": _fetch_hls,
+        "pages": _browse,
+        "rude": _abandon_sessions,
+    }
     while True:
-        way, started_at, served = rng.choice(ways), time.time(), False
+        way = rng.choice(ways)
+        started_at = time.time()
+        served = False
         with suppress(GovemError, OSError, HTTPException):
-            served = visits[way](server, rng.uniform(0, _LONGEST_STAY))
-        count = 2 * _DROP_INS if way == "rude" else 1
+            served = visits[way](server, rng.uniform(0, _MAX_VISIT_SECONDS))
+        count = 2 * _ABANDONED_SESSIONS_PER_TRANSPORT if way == "rude" else 1
         _print(visitor=way, count=count, served=served, started_at=started_at, at=time.time())
         gc.collect()  # A decoder that waits for the collector would look like a leak.
         time.sleep(0 if served else 0.5)
@@ -81,7 +87,8 @@ def _keep_visiting(ways: list[str], seed: int, server: str) -> None:
 
 def _watch(way: str, server: str, on_good: Callable[[float], bool], **limits: Any) -> None:
     """As `govem watch` does, while `on_good` says so. A good picture decodes, and none since a keyframe was damaged."""
-    url, good_at = f"rtsp://{server}:{ServerSettings.rtsp_port}/{CHANNEL}", None
+    url = f"rtsp://{server}:{ServerSettings.rtsp_port}/{CHANNEL}"
+    good_at = None
 
     def take_picture(picture: ReceivedPicture) -> None:
         nonlocal good_at
@@ -96,28 +103,30 @@ def _watch(way: str, server: str, on_good: Callable[[float], bool], **limits: An
             viewer.stop()
 
     with ExitStack() as stack:
-        receiver = stack.enter_context(open_receiver(url, buffer=_BUFFER, transport="udp" if way == "zoom" else way))
+        receiver = stack.enter_context(
+            open_receiver(url, buffer=_BUFFER_SECONDS, transport="udp" if way == "zoom" else way)
+        )
         zoom = stack.enter_context(ZoomObserver(url, receiver, Viewport(zoom=2))) if way == "zoom" else None
         viewer = Viewer(receiver, on_picture=take_picture, on_frame=take_frame)
         viewer.run(**limits)
 
 
-def _drop_by(way: str, server: str, seconds: float) -> bool:
+def _watch_briefly(way: str, server: str, seconds: float) -> bool:
     seen: list[float] = []
 
     def note(captured_at: float) -> bool:
         seen.append(captured_at)
         return captured_at - seen[0] < seconds
 
-    _watch(way, server, note, timeout=_PATIENCE, duration=_PATIENCE)
+    _watch(way, server, note, timeout=_TIMEOUT_SECONDS, duration=_TIMEOUT_SECONDS)
     return bool(seen)
 
 
 def _fetch_hls(server: str, seconds: float) -> bool:
     """Three players, which leave in the middle of a request."""
-    crowd = HlsCrowd((server, HTTP_PORT), CHANNEL)
-    crowd.run(3, 3 + seconds)
-    return crowd.bytes > 0 and not crowd.failures
+    load = HlsLoadGenerator((server, HTTP_PORT), CHANNEL)
+    load.run(3, 3 + seconds)
+    return load.bytes > 0 and not load.failures
 
 
 def _browse(server: str, seconds: float) -> bool:
@@ -128,19 +137,19 @@ def _browse(server: str, seconds: float) -> bool:
 
 
 def _fetch(server: str, page: str) -> None:
-    with _OPENER.open(f"http://{server}:{HTTP_PORT}/{page}", timeout=_PATIENCE) as response:
+    with _OPENER.open(f"http://{server}:{HTTP_PORT}/{page}", timeout=_TIMEOUT_SECONDS) as response:
         response.read()
 
 
-def _vanish(server: str, seconds: float) -> bool:
+def _abandon_sessions(server: str, seconds: float) -> bool:
     """Several sessions that end with no TEARDOWN, and with packets unread."""
     with ExitStack() as stack:
-        crowd = Crowd(stack, MediaDescription(encoding="H264"))
-        for transport in ("udp", "tcp") * _DROP_INS:
-            crowd.join_by_rtsp((server, ServerSettings.rtsp_port), CHANNEL, transport)
-        crowd.run(0.5 + seconds / 2)
+        load = RtpLoadGenerator(stack, MediaDescription(encoding="H264"))
+        for transport in ("udp", "tcp") * _ABANDONED_SESSIONS_PER_TRANSPORT:
+            load.join_by_rtsp((server, ServerSettings.rtsp_port), CHANNEL, transport)
+        load.run(0.5 + seconds / 2)
         time.sleep(0.2)
-    return all(member.packets for member in crowd.members)
+    return all(client.packets for client in load.clients)
 
 
 def _print(**event: object) -> None:

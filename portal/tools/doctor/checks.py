@@ -7,6 +7,8 @@ from grencoder import GovemError
 
 
 class Check(NamedTuple):
+    """One test that `govem doctor` makes."""
+
     name: str
     run: Callable[[], str]
     """Returns what it found, or raises GovemError."""
@@ -14,26 +16,28 @@ class Check(NamedTuple):
     """An earlier check, without which this one cannot pass."""
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
+    """The result of one check."""
+
     name: str
     verdict: Literal["ok", "FAILED", "not tried"]
     detail: str
 
 
-def examine(checks: Iterable[Check]) -> Iterator[Finding]:
+def run_checks(checks: Iterable[Check]) -> Iterator[CheckResult]:
     passed: set[str | None] = {None}
     for check in checks:
-        finding = _try(check) if check.needs in passed else Finding(check.name, "not tried", f"needs {check.needs}")
-        if finding.verdict == "ok":
+        result = _try(check) if check.needs in passed else CheckResult(check.name, "not tried", f"needs {check.needs}")
+        if result.verdict == "ok":
             passed.add(check.name)
-        yield finding
+        yield result
 
 
-def _try(check: Check) -> Finding:
+def _try(check: Check) -> CheckResult:
     try:
-        return Finding(check.name, "ok", check.run())
+        return CheckResult(check.name, "ok", check.run())
     except GovemError as error:
         detail = str(error)
     except Exception as error:  # A broken installation can fail in any way, and is what we are here to find.
         detail = f"{type(error).__name__}: {error}: install govem again with pip"
-    return Finding(check.name, "FAILED", " ".join(detail.split()))
+    return CheckResult(check.name, "FAILED", " ".join(detail.split()))

@@ -1,4 +1,7 @@
-"""Many HLS clients, each on a connection of its own. They fetch as three kinds of player do, and decode nothing."""
+"""A load generator: many HLS clients, each on a connection of its own.
+
+They fetch as three kinds of player do, and decode nothing.
+"""
 
 import asyncio
 import functools
@@ -12,6 +15,8 @@ _JOINING_SECONDS = 2.0
 
 
 class _Playlist(NamedTuple):
+    """What a client needs of an LL-HLS media playlist."""
+
     target: int
     initialization: str
     segments: list[str]
@@ -27,7 +32,8 @@ def _parse(body: bytes) -> _Playlist:
     def values(pattern: str) -> list[str]:
         return re.findall(pattern, text, re.MULTILINE)
 
-    segments, growing = values(r"^[^#].*m4s$"), text.rpartition("#EXTINF")[2].count("#EXT-X-PART:")
+    segments = values(r"^[^#].*m4s$")
+    open_parts = text.rpartition("#EXTINF")[2].count("#EXT-X-PART:")
     number = int(values(r"MEDIA-SEQUENCE:(\d+)")[0]) + len(segments)
     return _Playlist(
         int(values(r"TARGETDURATION:(\d+)")[0]),
@@ -35,12 +41,15 @@ def _parse(body: bytes) -> _Playlist:
         segments,
         values(r'PART:.*URI="([^"]*)"'),
         values(r'HINT:.*URI="(.*)"')[0],
-        f"0.m3u8?_HLS_msn={number}&_HLS_part={growing}",
+        f"0.m3u8?_HLS_msn={number}&_HLS_part={open_parts}",
     )
 
 
-class HlsCrowd:
-    """An object is a file of media, or one state of a playlist at one URL."""
+class HlsLoadGenerator:
+    """A load generator of HLS clients, with counts of what they fetched.
+
+    An object is a file of media, or one state of a playlist at one URL.
+    """
 
     def __init__(self, server: tuple[str, int], channel: str) -> None:
         self.server, self.channel = server, channel
@@ -61,12 +70,14 @@ class HlsCrowd:
 
 
 class _Client:
-    def __init__(self, crowd: HlsCrowd, number: int) -> None:
-        self._crowd, self._number = crowd, number
+    """One HLS client, whose number decides which player it imitates."""
+
+    def __init__(self, load: HlsLoadGenerator, number: int) -> None:
+        self._load, self._number = load, number
 
     async def run(self, delay: float) -> None:
         await asyncio.sleep(delay)
-        self._reader, self._writer = await asyncio.open_connection(*self._crowd.server)
+        self._reader, self._writer = await asyncio.open_connection(*self._load.server)
         try:
             await self._get("index.m3u8")
             playlist = _parse(await self._get("0.m3u8"))
@@ -98,14 +109,15 @@ class _Client:
             had, playlist = playlist.segments, _parse(await self._get("0.m3u8"))
 
     async def _get(self, name: str) -> bytes:
-        crowd = self._crowd
-        self._writer.write(f"GET /hls/{crowd.channel}/{name} HTTP/1.1\r\nHost: tv.example.org\r\n\r\n".encode())
+        load = self._load
+        self._writer.write(f"GET /hls/{load.channel}/{name} HTTP/1.1\r\nHost: tv.example.org\r\n\r\n".encode())
         head = await self._reader.readuntil(b"\r\n\r\n")
         if not head.startswith(b"HTTP/1.1 200") or not (length := re.search(rb"Content-Length: (\d+)", head)):
             raise ConnectionError(head)
-        body, kind = await self._reader.readexactly(int(length[1])), "playlist" if ".m3u8" in name else "hls"
-        crowd.objects[kind].add((name, body) if kind == "playlist" else name)
-        crowd.requests[kind] += 1
-        crowd.bytes += len(head) + len(body)
-        crowd.media_bytes[self._number] += len(body) if kind == "hls" else 0
+        body = await self._reader.readexactly(int(length[1]))
+        kind = "playlist" if ".m3u8" in name else "hls"
+        load.objects[kind].add((name, body) if kind == "playlist" else name)
+        load.requests[kind] += 1
+        load.bytes += len(head) + len(body)
+        load.media_bytes[self._number] += len(body) if kind == "hls" else 0
         return body

@@ -10,28 +10,34 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
+
 from multicast import ServerSettings
 from multicast.emulation.network import INTERFACE, Network
 from portal.server.control import Portal
 from portal.server.store import SERVER, ChannelSettings
 from portal.server.store.folder import DataFolder
-from portal.tools.bench.harness.process import GOVEM
 from portal.tools.bench.soak.observers import CHANNEL
+from portal.tools.harness.process import GOVEM
 
 _FPS = 10
 _PICTURE = ("--size", "352x288", "--fps", _FPS)
 _STREAM = ("--bitrate", "64k", "--zoom-levels", 2, "--tile-size", "128x96")
-_SHARED = re.compile(r"^\S+ \S+s \S+ \S+ (\d+) +(/memfd:govem-ring|/dev/shm/|/SYSV)", re.MULTILINE)
+_SHARED_MAPPING = re.compile(r"^\S+ \S+s \S+ \S+ (\d+) +(/memfd:govem-ring|/dev/shm/|/SYSV)", re.MULTILINE)
 
 
-class Site:
-    """Call `supervise` often. The game ends by itself after `seconds`, in case nobody is left to end it."""
+class Supervisor:
+    """The supervisor of the soak's server, broadcaster and game.
+
+    Call `supervise` often. The game ends by itself after `seconds`, in case nobody is left to end it.
+    """
 
     def __init__(self, network: Network, folder: Path, seconds: float) -> None:
         self.server_host, self._game_host = network.add_host(), network.add_host()
         self.leaves_game = False
         """Whether the game outlives this broadcaster."""
-        self._folder, self._key = folder, secrets.token_hex()
+        self._folder = folder
+        self._key = secrets.token_hex()
         self._game = [sys.executable, "-P", "-m", "govem_demos", "gears", *_PICTURE, "--frames", round(seconds * _FPS)]
         self._leaving = itertools.cycle((True, False, True))
         with Portal(DataFolder(folder / "data")) as portal:
@@ -49,12 +55,12 @@ class Site:
         pids = self._server.pid, self._broadcaster.pid, *self._games()
         return dict(zip(("server", "broadcaster", "game"), pids, strict=False))
 
-    def census(self) -> tuple[int, int]:
+    def count_games_and_rings(self) -> tuple[int, int]:
         """The games, and the rings and other shared memory, of all processes on the game's host."""
         rings = set()
         for pid in self._game_host.namespace.pids():
-            with suppress(OSError):
-                rings |= set(_SHARED.findall(Path(f"/proc/{pid}/maps").read_text()))
+            with suppress(OSError):  # Mappings are told apart by inode, which psutil does not give.
+                rings |= set(_SHARED_MAPPING.findall(Path(f"/proc/{pid}/maps").read_text()))
         return len(self._games()), len(rings)
 
     def close(self) -> None:
@@ -85,6 +91,7 @@ class Site:
     def _games(self) -> list[int]:
         games = []
         for pid in self._game_host.namespace.pids():
-            with suppress(OSError):
-                games += [pid] if b"GOVEM_RING=" in Path(f"/proc/{pid}/environ").read_bytes() else []
+            with suppress(psutil.Error):
+                if "GOVEM_RING" in psutil.Process(pid).environ():
+                    games.append(pid)
         return games

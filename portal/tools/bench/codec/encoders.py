@@ -10,10 +10,10 @@ import av
 from grencoder import EncoderSettings, Frame, create_encoder
 from grencoder.media.scaling import planes_of, to_video_frame
 from grencoder.quality.meter import EncoderMeter
-from portal.tools.bench.harness.footage import Take
+from portal.tools.harness.footage import Take
 
 KEYINT = 60
-POINTS = {
+OPERATING_POINTS = {
     "h264": (96_000, 192_000, 384_000, 768_000),
     "h263": (22, 13, 8, 5),
 }
@@ -22,7 +22,9 @@ POINTS = {
 _LAMBDA_PER_QP = 118  # FFmpeg's FF_QP2LAMBDA
 
 
-class Run(NamedTuple):
+class EncodeResult(NamedTuple):
+    """The bitstream of one encoding of a clip, and the time that it took."""
+
     bitstream: str
     pictures: list[bytes]
     fps: Fraction
@@ -40,29 +42,35 @@ class Run(NamedTuple):
         return [Frame(*planes_of(video)) for packet in packets for video in decoder.decode(packet)]
 
 
-class Contender(ABC):
+class BenchEncoder(ABC):
+    """An encoder with its settings, as a benchmark runs it."""
+
     name: str
     codec: str | None = None
     """Its --codec, if it is one of ours."""
     bitstream: str
 
     @abstractmethod
-    def run(self, take: Take, point: int) -> Run:
+    def run(self, take: Take, point: int) -> EncodeResult:
         """Encode at a bitrate (H.264) or a quantiser (H.263)."""
 
 
-class Govem(Contender):
+class GovemEncoder(BenchEncoder):
+    """One of our encoders. `settings` are those of `EncoderSettings`."""
+
     def __init__(self, codec: str, **settings: Any) -> None:
         self.codec = codec
         self.bitstream = "h263" if codec.startswith("h263") else "h264"
         self._settings = {"codec": codec, **settings}
-        words = {name: ("off", "on")[value] if name == "warp" else value for name, value in self._settings.items()}
+        words = dict(self._settings)
+        if "warp" in words:
+            words["warp"] = "on" if words["warp"] else "off"
         self.name = " ".join(["govem", *(f"--{name} {value}" for name, value in words.items())])
 
-    def run(self, take: Take, point: int) -> Run:
+    def run(self, take: Take, point: int) -> EncodeResult:
         meter = self.meter(take, **{"qp" if self.bitstream == "h263" else "bitrate": point})
         pictures = [picture for frame in take.frames for picture in meter.encode(frame)] + meter.flush()
-        return Run(self.bitstream, [picture.data for picture in pictures], take.fps, meter.seconds)
+        return EncodeResult(self.bitstream, [picture.data for picture in pictures], take.fps, meter.seconds)
 
     def meter(self, take: Take, **rate: Any) -> EncoderMeter:
         height, width = take.frames[0].y.shape
@@ -70,15 +78,16 @@ class Govem(Contender):
         return EncoderMeter(create_encoder(settings))
 
 
-class Peer(Contender):
+class FfmpegEncoder(BenchEncoder):
     """One of FFmpeg's encoders, on one thread. Its input is converted before the clock starts."""
 
     def __init__(self, name: str, library: str, **options: str) -> None:
         self.name = name
         self.bitstream = "h263" if library == "h263p" else "h264"
-        self._library, self._options = library, options
+        self._library = library
+        self._options = options
 
-    def run(self, take: Take, point: int) -> Run:
+    def run(self, take: Take, point: int) -> EncodeResult:
         videos = [to_video_frame(frame) for frame in take.frames]
         for index, video in enumerate(videos):
             video.pts = index
@@ -87,22 +96,24 @@ class Peer(Contender):
         encoder.width, encoder.height, encoder.pix_fmt = videos[0].width, videos[0].height, "yuv420p"
         encoder.framerate, encoder.time_base = take.fps, 1 / take.fps
         encoder.gop_size, encoder.thread_count = KEYINT, 1
-        encoder.options = self._options | {name: str(value) for name, value in self._rate(point).items()}
+        encoder.options = self._options | {name: str(value) for name, value in self._rate_options(point).items()}
         encoder.open()
         start = perf_counter()
         packets = [packet for video in (*videos, None) for packet in encoder.encode(video)]
         seconds = perf_counter() - start
-        return Run(self.bitstream, [bytes(packet) for packet in packets], take.fps, seconds)
+        return EncodeResult(self.bitstream, [bytes(packet) for packet in packets], take.fps, seconds)
 
-    def _rate(self, point: int) -> dict[str, int]:
+    def _rate_options(self, point: int) -> dict[str, int]:
         if self.bitstream == "h264":
             return {"b": point, "maxrate": point, "bufsize": 2 * point}
         return dict.fromkeys(("qmin", "qmax"), point) | dict.fromkeys(("lmin", "lmax"), point * _LAMBDA_PER_QP)
 
 
-X264_BASELINE = Peer("x264-baseline", "libx264", preset="veryfast", tune="zerolatency,psnr", profile="baseline")
-X264_MEDIUM = Peer("x264-medium", "libx264", preset="medium")
-FFMPEG_H263P_BEST = Peer(
+X264_BASELINE = FfmpegEncoder(
+    "x264-baseline", "libx264", preset="veryfast", tune="zerolatency,psnr", profile="baseline"
+)
+X264_MEDIUM = FfmpegEncoder("x264-medium", "libx264", preset="medium")
+FFMPEG_H263P_BEST = FfmpegEncoder(
     "ffmpeg-h263p-best",
     "h263p",
     flags="+mv4+aic+loop",

@@ -6,17 +6,20 @@ from dataclasses import dataclass
 from statistics import linear_regression, median
 from typing import Any, NamedTuple
 
-from portal.tools.bench.harness.table import Table
-from portal.tools.bench.soak.observers import WAYS
+from portal.tools.bench.soak.observers import WATCH_MODES
+from portal.tools.harness.table import Table
 
-_SETTLING = 0.25
+_SETTLING_SHARE = 0.25
 """The share of a process's life in which caches and histories are taken to fill."""
 _QUIET_SECONDS = 8.0
 """After the publisher is back. HLS needs its first segments."""
 
 
-class Kill(NamedTuple):
-    """The counts are those of the game's host at the end of the round."""
+class KillRound(NamedTuple):
+    """One round of the soak: a SIGKILL and the recovery from it.
+
+    The counts are those of the game's host at the end of the round.
+    """
 
     victim: str
     at: float
@@ -27,7 +30,9 @@ class Kill(NamedTuple):
     rings: int
 
 
-class Reading(NamedTuple):
+class ResourceSample(NamedTuple):
+    """One process's memory, descriptors and threads at one moment."""
+
     process: str
     pid: int
     at: float
@@ -37,9 +42,11 @@ class Reading(NamedTuple):
 
 
 @dataclass
-class Record:
-    kills: list[Kill]
-    readings: list[Reading]
+class SoakReport:
+    """The logs of a soak, and the tables that sum them up."""
+
+    kills: list[KillRound]
+    samples: list[ResourceSample]
     events: list[dict[str, Any]]
     """As the observers printed them."""
     log: str
@@ -49,11 +56,11 @@ class Record:
 
     def recovery(self) -> Table:
         title = "Seconds from SIGKILL until the publisher is back, and an observer has a good picture: median, worst"
-        table = Table("recovery", title, {"killed": "", "kills": "d", **dict.fromkeys(("publisher", *WAYS), "")})
+        table = Table("recovery", title, {"killed": "", "kills": "d", **dict.fromkeys(("publisher", *WATCH_MODES), "")})
         for victim in sorted({kill.victim for kill in self.kills}):
             waits = [kill.waits for kill in self.kills if kill.victim == victim]
-            by_whom = {who: [one[who] for one in waits] for who in waits[0]}
-            cells = {who: f"{median(some):.1f}, {max(some):.1f}" for who, some in by_whom.items()}
+            by_whom = {who: [round_waits[who] for round_waits in waits] for who in waits[0]}
+            cells = {who: f"{median(seconds):.1f}, {max(seconds):.1f}" for who, seconds in by_whom.items()}
             table.add(killed=victim, kills=len(waits), **cells)
         return table
 
@@ -61,23 +68,24 @@ class Record:
         title = "A process's longest life, less its first quarter: medians of the first and last fifth, and the slope"
         columns = {"process": "", "minutes": ".1f", "visits": "d", "MB": "", "MB_an_hour": "+.1f"}
         table = Table("growth", title, columns | {"descriptors": "", "threads": ""})
-        lives: dict[str, dict[int, list[Reading]]] = defaultdict(lambda: defaultdict(list))
-        for reading in self.readings:
-            lives[reading.process][reading.pid].append(reading)
+        lives: dict[str, dict[int, list[ResourceSample]]] = defaultdict(lambda: defaultdict(list))
+        for sample in self.samples:
+            lives[sample.process][sample.pid].append(sample)
         for process, by_pid in lives.items():
             life = max(by_pid.values(), key=len)
-            life = life[int(_SETTLING * len(life)) :]
-            hours, sizes = [(one.at - life[0].at) / 3600 for one in life], [one.megabytes for one in life]
-            visits = (one for one in self.events if one.get("served") and life[0].at < one["at"] < life[-1].at)
+            life = life[int(_SETTLING_SHARE * len(life)) :]
+            hours = [(sample.at - life[0].at) / 3600 for sample in life]
+            sizes = [sample.megabytes for sample in life]
+            visits = (event for event in self.events if event.get("served") and life[0].at < event["at"] < life[-1].at)
             table.add(
                 process=process,
                 minutes=60 * hours[-1],
                 visits=sum(visit["count"] for visit in visits),
                 MB=_change(sizes, ".1f"),
                 MB_an_hour=linear_regression(hours, sizes).slope,
-                descriptors=_change([one.descriptors for one in life], ".0f"),
-                threads=_change([one.threads for one in life], ".0f"),
-                readings=[one[2:] for one in life],
+                descriptors=_change([sample.descriptors for sample in life], ".0f"),
+                threads=_change([sample.threads for sample in life], ".0f"),
+                readings=[sample[2:] for sample in life],
             )
         return table
 
@@ -87,7 +95,11 @@ class Record:
         calms = [(kill.at + kill.waits["publisher"] + _QUIET_SECONDS, kill.round_ends_at) for kill in self.kills]
         for way in sorted({event["visitor"] for event in self.events if "visitor" in event}):
             visits = [event for event in self.events if event.get("visitor") == way]
-            calm = [one for one in visits if any(start < one["started_at"] and one["at"] < end for start, end in calms)]
+            calm = [
+                visit
+                for visit in visits
+                if any(start < visit["started_at"] and visit["at"] < end for start, end in calms)
+            ]
             table.add(
                 way=way,
                 served=sum(visit["count"] for visit in visits if visit["served"]),
@@ -114,7 +126,7 @@ class Record:
 def waits_after(killed_at: float, published: list[float], events: list[dict[str, Any]]) -> dict[str, float]:
     """`published` is when the server took publishers on. A picture counts only if it was captured after that."""
     published_at = min((at for at in published if at > killed_at), default=math.inf)
-    back_at = dict.fromkeys(WAYS, math.inf)
+    back_at = dict.fromkeys(WATCH_MODES, math.inf)
     for event in events:
         if "stayer" in event and event["captured_at"] > published_at:
             back_at[event["stayer"]] = min(back_at[event["stayer"]], event["at"])

@@ -1,4 +1,4 @@
-"""What a bench found, for people and for programs."""
+"""Tables of results, as Markdown for people and as JSON for programs."""
 
 import json
 import os
@@ -16,7 +16,10 @@ from rich.text import Text
 
 @dataclass
 class Table:
-    """`columns` maps the keys to show to their formats. Rows may hold further keys, which only JSON shows."""
+    """A table of results.
+
+    `columns` maps the keys to show to their formats. Rows may hold further keys, which only JSON shows.
+    """
 
     name: str
     title: str

@@ -1,4 +1,4 @@
-"""The picture of an inspection: four panels over the account."""
+"""The picture of an inspection: four panels over the report."""
 
 import textwrap
 from pathlib import Path
@@ -12,13 +12,13 @@ from grencoder import EncoderSettings, Frame
 from grencoder.quality.report import draw_depth, draw_frame, draw_weights, save_figure
 from grencoder.roi import Importance
 from portal.broadcast.encoder_options import nearest_size
-from portal.tools.inspection.account import Account
+from portal.tools.inspection.report import InspectionReport
 
 _PANEL_INCHES, _LINE_INCHES = 3.6, 0.2
 
 
-def draw_sheet(path: Path, title: str, frame: Frame, account: Account) -> None:
-    text = str(account)
+def draw_inspection(path: Path, title: str, frame: Frame, report: InspectionReport) -> None:
+    text = str(report)
     heights = _PANEL_INCHES * min(frame.height / frame.width, 2) + 1.3, _LINE_INCHES * (text.count("\n") + 2)
     figure = Figure(figsize=(4 * _PANEL_INCHES + 0.5, sum(heights)), dpi=110, layout="constrained")
     figure.suptitle(textwrap.shorten(title.encode(errors="replace").decode(), 140), parse_math=False)

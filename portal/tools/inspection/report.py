@@ -1,31 +1,33 @@
-"""An examination in words."""
+"""An inspection in words."""
 
 import textwrap
 from dataclasses import dataclass
 from typing import Self
 
 from gles_wrapper.passes import Pass
-from portal.tools.inspection.examination import Examination
+from portal.tools.inspection.inspector import Inspection
 
 _HEADINGS = ("pass", "size", "depth", "draws", "3D", "score", "verdict")
 _WIDTH = 118
 
 
 @dataclass(frozen=True)
-class Account:
+class InspectionReport:
+    """The text of an inspection: why this depth, HUD and camera were chosen, and a table of the render passes."""
+
     verdicts: dict[str, str]
     passes: list[tuple[str, ...]]
 
     @classmethod
-    def of(cls, examination: Examination, *, named_pass: bool) -> Self:
-        findings = examination.findings
+    def of(cls, inspection: Inspection, *, named_pass: bool) -> Self:
+        findings = inspection.findings
         verdicts = {
-            "Depth": _depth(examination, named_pass),
-            "HUD": _hud(examination),
-            "Camera": _camera(examination),
+            "Depth": _depth(inspection, named_pass),
+            "HUD": _hud(inspection),
+            "Camera": _camera(inspection),
             "Matrices": ", ".join(findings.matrices) or "none seen",
         }
-        return cls(verdicts, [_row(each, findings.world, named_pass) for each in findings.passes])
+        return cls(verdicts, [_row(render_pass, findings.world, named_pass) for render_pass in findings.passes])
 
     def __str__(self) -> str:
         lines = [
@@ -40,32 +42,32 @@ class Account:
         return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in "\n".join(lines))
 
 
-def _row(each: Pass, world: Pass | None, named_pass: bool) -> tuple[str, ...]:
-    if each is world:
+def _row(render_pass: Pass, world: Pass | None, named_pass: bool) -> tuple[str, ...]:
+    if render_pass is world:
         verdict = "THE WORLD"
-    elif each.flaw or named_pass or world is None:
-        verdict = each.flaw or "was not named"
-    elif world.perspective and not each.perspective:
+    elif render_pass.flaw or named_pass or world is None:
+        verdict = render_pass.flaw or "was not named"
+    elif world.perspective and not render_pass.perspective:
         verdict = "has no perspective"
+    elif render_pass.score < world.score:
+        verdict = "has less geometry, or fits the window worse"
     else:
-        verdict = (
-            "has less geometry, or fits the window worse" if each.score < world.score else "comes before the world"
-        )
-    depth = f"{each.depth_bits} bits" if each.depth_bits else "none"
-    counts = (each.draws, each.solid_draws, f"{each.score:.0f}")
-    return (str(each.name), "{}x{}".format(*each.size), depth, *map(str, counts), verdict)
+        verdict = "comes before the world"
+    depth = f"{render_pass.depth_bits} bits" if render_pass.depth_bits else "none"
+    counts = (render_pass.draws, render_pass.solid_draws, f"{render_pass.score:.0f}")
+    return (str(render_pass.name), "{}x{}".format(*render_pass.size), depth, *map(str, counts), verdict)
 
 
-def _depth(examination: Examination, named_pass: bool) -> str:
-    findings, world = examination.findings, examination.findings.world
+def _depth(inspection: Inspection, named_pass: bool) -> str:
+    findings, world = inspection.findings, inspection.findings.world
     if findings.depth_problem:
         return f"none, since {findings.depth_problem}"
-    if not examination.world_frames and not named_pass:
+    if not inspection.world_frames and not named_pass:
         return "no 3D world was seen; play on past the menus, or name a pass with --pass"
     if world is None:
         cause = "the pass that --pass names was not drawn" if named_pass else "no pass drew a 3D world"
         return f"the window's at the swap, since {cause}"
-    rivals = [each.score for each in findings.passes if not each.flaw and each is not world]
+    rivals = [render_pass.score for render_pass in findings.passes if not render_pass.flaw and render_pass is not world]
     if named_pass:
         reason = "which --pass names"
     elif not rivals:
@@ -77,20 +79,20 @@ def _depth(examination: Examination, named_pass: bool) -> str:
     return f"from the pass {world.name}, {reason}"
 
 
-def _hud(examination: Examination) -> str:
-    hud = examination.frame.hud
+def _hud(inspection: Inspection) -> str:
+    hud = inspection.frame.hud
     if hud is None or not hud.any():
         return "none: nothing is drawn over the world, or else most of it is covered"
     return f"{hud.mean():.1%} of the picture is drawn over the world"
 
 
-def _camera(examination: Examination) -> str:
-    findings = examination.findings
+def _camera(inspection: Inspection) -> str:
+    findings = inspection.findings
     if findings.camera_is_told:
         return "the game tells it"
     if findings.camera:
         return (
-            f"{findings.camera}, in {examination.camera_frames} of {examination.world_frames} frames; "
+            f"{findings.camera}, in {inspection.camera_frames} of {inspection.world_frames} frames; "
             f"warping leaves {findings.guesses[findings.camera]:.0%} of the world's frame difference"
         )
     if not findings.guesses:

@@ -18,14 +18,15 @@ _PHONE = {"width": 390, "height": 760, "deviceScaleFactor": 1, "mobile": True}
 
 
 class Browser:
-    """One page, on a phone's screen. `start` launches a command, as `Namespace.start` does."""
+    """A headless Chromium with one page, on a phone's screen. `start` launches a command, as `Namespace.start` does."""
 
     def __init__(self, start: Callable[..., subprocess.Popen[str]]) -> None:
         if (program := shutil.which("chromium")) is None:
             raise GovemError("there is no browser to measure: install chromium")
         self._resources = ExitStack()
         profile = self._resources.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        (its_input, to_it), (from_it, its_output) = os.pipe(), os.pipe()
+        its_input, to_it = os.pipe()
+        from_it, its_output = os.pipe()
         shell = f'exec "$@" 3<&{its_input} 4>&{its_output}'  # It insists on these two descriptors.
         command = ["bash", "-c", shell, "bash", program, *_FLAGS.split(), f"--user-data-dir={profile}", "about:blank"]
         self._process = start(
@@ -35,7 +36,9 @@ class Browser:
         os.close(its_output)
         self._to_it = self._resources.enter_context(os.fdopen(to_it, "wb", 0))
         self._from_it = self._resources.enter_context(os.fdopen(from_it, "rb", 0))
-        self._unread, self._ids, self._session = b"", itertools.count(1), {}
+        self._unread = b""
+        self._ids = itertools.count(1)
+        self._session: dict[str, str] = {}
         target = self.call("Target.createTarget", url="about:blank")
         self._session = self.call("Target.attachToTarget", flatten=True, **target)
         self.call("Emulation.setDeviceMetricsOverride", **_PHONE)

@@ -19,20 +19,22 @@ from grencoder import GovemError
 from multicast.emulation.namespace import Namespace
 from portal.server.api.client import Client
 from portal.server.store.folder import DataFolder
-from portal.tools.bench.harness.process import GOVEM, failure
+from portal.tools.harness.process import GOVEM, failure
 
 RTSP = "rtsp://127.0.0.1:8554"
 FFMPEG = ["ffmpeg", "-nostdin", "-v", "error"]
 
-_SITE = Path(__file__).parents[4] / "deploy/nginx.conf"
+_NGINX_SITE = Path(__file__).parents[3] / "deploy/nginx.conf"
 _NGINX = """load_module /usr/lib/nginx/modules/ngx_rtmp_module.so;
 user root; daemon off; pid nginx.pid; worker_rlimit_nofile 16384; events { worker_connections 16000; }
 rtmp { access_log off; server { listen 1935; application live { live on; } } }
 http { sendfile on; tcp_nopush on; access_log off; include site.conf; }"""
-_PATIENCE = 60
+_TIMEOUT_SECONDS = 60
 
 
-class Answer(NamedTuple):
+class HttpResponse(NamedTuple):
+    """An HTTP response, read whole."""
+
     status: int
     headers: Message
     body: bytes
@@ -41,12 +43,17 @@ class Answer(NamedTuple):
         return json.loads(self.body)
 
 
-class Rig:
-    """`call` is the console's. `wrapper` is a command that runs the server's."""
+class ServerHarness:
+    """A running `govem serve` in a network namespace of its own, with a data folder and a log in `folder`.
+
+    `call` calls its API over the console socket. `wrapper` is a command prefix, which runs the server's command.
+    """
 
     def __init__(self, folder: Path, *options: object, wrapper: Sequence[object] = ()) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self.data, self.log = folder, folder / "data", folder / "server.log"
+        self.folder = folder
+        self.data = folder / "data"
+        self.log = folder / "server.log"
         self.namespace = Namespace()
         self.call = Client(DataFolder(self.data)).call
         self._command = [*wrapper, *GOVEM, "serve", "--data", self.data, *options]
@@ -69,13 +76,20 @@ class Rig:
         if not self.server.stdout.readline():
             raise failure("the server", self.log.read_text())
 
-    def fetch(self, path: str, method: str = "GET", body: object = None, port: int = 8080, **headers: str) -> Answer:
+    def fetch(
+        self, path: str, method: str = "GET", body: object = None, port: int = 8080, **headers: str
+    ) -> HttpResponse:
         """Header names take an underscore for the hyphen."""
-        fields = {"Content-Type": "application/json"} | {name.replace("_", "-"): one for name, one in headers.items()}
-        with self.namespace.entered(), closing(HTTPConnection("127.0.0.1", port, timeout=_PATIENCE)) as connection:
+        fields = {"Content-Type": "application/json"} | {
+            name.replace("_", "-"): value for name, value in headers.items()
+        }
+        with (
+            self.namespace.entered(),
+            closing(HTTPConnection("127.0.0.1", port, timeout=_TIMEOUT_SECONDS)) as connection,
+        ):
             connection.request(method, path, None if body is None else json.dumps(body), fields)
             response = connection.getresponse()
-            return Answer(response.status, response.headers, response.read())
+            return HttpResponse(response.status, response.headers, response.read())
 
     def metric(self, name: str, **labels: str) -> float:
         """The sum of the samples that have these labels."""
@@ -88,25 +102,32 @@ class Rig:
         self.call("create_channel", {"name": name, **settings})
         return self.call("register_game", {}, name=name)["key"]
 
-    def publish(self, name: str, key: str, film: Path) -> subprocess.Popen[str]:
+    def publish(self, name: str, key: str, video_file: Path) -> subprocess.Popen[str]:
         """FFmpeg sends an H.264 file round and round, which costs next to nothing."""
         target = ["-f", "rtsp", "-rtsp_transport", "tcp", f"{RTSP}/{quote(name)}?key={key}"]
-        source = ["-re", "-stream_loop", 1000, "-i", film, "-c", "copy"]
+        source = ["-re", "-stream_loop", 1000, "-i", video_file, "-c", "copy"]
         return self.namespace.start(*FFMPEG, *source, *target, stderr=subprocess.DEVNULL)
 
     def play(self, url: str, frames: int, *options: object) -> int:
         """How many different pictures FFmpeg decodes, of the first so many."""
         command = [*FFMPEG, *options, "-analyzeduration", 500_000, "-i", url, "-an", "-frames:v", frames]
         player = self.namespace.start(
-            "timeout", _PATIENCE, *command, "-f", "framecrc", "-", stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+            "timeout",
+            _TIMEOUT_SECONDS,
+            *command,
+            "-f",
+            "framecrc",
+            "-",
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
         )
         return len({line.split()[-1] for line in player.communicate()[0].splitlines() if not line.startswith("#")})
 
     def start_nginx(self) -> subprocess.Popen[str]:
         """With the site that we ship on port 80, and nginx-rtmp on 1935."""
-        if not (program := shutil.which("nginx", path=os.environ["PATH"] + ":/usr/sbin")) or not _SITE.exists():
+        if not (program := shutil.which("nginx", path=os.environ["PATH"] + ":/usr/sbin")) or not _NGINX_SITE.exists():
             raise GovemError("this needs govem's source, and nginx: install nginx and libnginx-mod-rtmp")
-        (self.folder / "site.conf").write_text(_SITE.read_text().replace("/var/lib/nginx/govem", "cache"))
+        (self.folder / "site.conf").write_text(_NGINX_SITE.read_text().replace("/var/lib/nginx/govem", "cache"))
         (self.folder / "nginx.conf").write_text(_NGINX)
         nginx = self.namespace.start(program, "-p", self.folder, "-c", "nginx.conf", "-e", "nginx.log")
         self.wait_for(lambda: self.fetch("/healthz", port=80).status == 200, "nginx")
@@ -116,7 +137,7 @@ class Rig:
         self.wait_for(lambda: self.call("get_channel", name=name)["state"] == state, f"{name} to be {state}")
 
     def wait_for(self, condition: Callable[[], Any], what: str) -> Any:
-        give_up_at = time.monotonic() + _PATIENCE
+        give_up_at = time.monotonic() + _TIMEOUT_SECONDS
         while time.monotonic() < give_up_at:
             with suppress(ConnectionError):
                 if found := condition():

@@ -17,7 +17,7 @@ from grencoder.caching import cache_folder
 from grencoder.media.clips.folder import COLOR
 from grencoder.media.outputs import writing
 from grencoder.media.scaling import Size
-from portal.tools.bench.harness.process import failure
+from portal.tools.harness.process import failure
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ _SEED = 0
 
 @dataclass(frozen=True)
 class Take:
-    """Frames held in memory, so that reading them is no part of a measurement."""
+    """A clip's frames held in memory, so that reading them is no part of a measurement."""
 
     name: str
     frames: list[Frame]
@@ -40,7 +40,7 @@ class Take:
 
 @dataclass(frozen=True)
 class Footage:
-    """The first `frames` frames of each clip in `folder`, or without one, of each demo game."""
+    """The test sequences: the first `frames` frames of each clip in `folder`, or without one, of each demo game."""
 
     folder: Path | None
     frames: int

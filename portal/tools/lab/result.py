@@ -10,31 +10,38 @@ from grencoder import Frame, GovemError, fit_frame
 from grencoder.media.scaling import planes_of
 from grencoder.quality.metrics import psnr
 from multicast import ReceivedPicture
-from multicast.emulation.line import Second
+from multicast.emulation.line import LinkCounters
 from multicast.emulation.profiles import Profile
 from portal.player.decoder import Decoder
-from portal.tools.bench.harness.table import Table
-from portal.tools.lab.workers import BroadcastJob, Seen, Sent
+from portal.tools.harness.table import Table
+from portal.tools.lab.workers import BroadcastJob, ReceiveLog, SendLog
 
 _SCORED_EVERY = 5
 
 
 @dataclass
-class Outcome:
-    """Series are by the second since `started`, which is also the zero of the link's profile."""
+class ObserverResult:
+    """One observer's result in an experiment.
+
+    Series are by the second since `started`, which is also the zero of the link's profile.
+    """
 
     name: str
     profile: Profile
     job: BroadcastJob
     started: float
-    sent: Sent
-    seen: Seen
-    link: dict[int, Second]
+    sent: SendLog
+    received: ReceiveLog
+    link: dict[int, LinkCounters]
 
     @cached_property
     def pictures(self) -> dict[int, ReceivedPicture]:
         """By tick."""
-        pictures = {self._tick(one.captured_at): one for _, one in self.seen.pictures if one.captured_at is not None}
+        pictures = {
+            self._tick(picture.captured_at): picture
+            for _, picture in self.received.pictures
+            if picture.captured_at is not None
+        }
         if not pictures:
             raise GovemError(f"observer {self.name} saw no picture: give it longer, a better link or a lower bitrate")
         return pictures
@@ -63,24 +70,26 @@ class Outcome:
     @cached_property
     def quality(self) -> dict[int, float]:
         """PSNR of what was on show against the source, by the second of capture. A lost picture leaves the last."""
-        footage, decoder = self.job.footage(), Decoder(self.job.plan.renditions[0].bitstream)
-        shown, last, scores = None, max(self.pictures), defaultdict(list)
-        for captured_at, place in self.sent.frames:
+        footage = self.job.footage()
+        decoder = Decoder(self.job.plan.renditions[0].bitstream)
+        shown = None
+        last = max(self.pictures)
+        scores = defaultdict(list)
+        for captured_at, index in self.sent.frames:
             if (tick := self._tick(captured_at)) in self.pictures:
                 shown = next(reversed(decoder.decode(self.pictures[tick].data)), shown)
             if shown is not None and tick <= last and tick % _SCORED_EVERY == 0:
-                source = Frame(footage[place].y, footage[place].u, footage[place].v)
-                result = fit_frame(Frame(*planes_of(shown)), self.job.plan.size)
-                scores[self._second(captured_at)].append(psnr([source], [result]).whole)
-        return {second: fmean(some) for second, some in scores.items()}
+                source = Frame(footage[index].y, footage[index].u, footage[index].v)
+                decoded = fit_frame(Frame(*planes_of(shown)), self.job.plan.size)
+                scores[self._second(captured_at)].append(psnr([source], [decoded]).whole)
+        return {second: fmean(values) for second, values in scores.items()}
 
     def add_to(self, table: Table) -> None:
         seconds = sorted(self.media_rate)[1:-1] or list(self.media_rate)
-        link, stats = [self.link[second] for second in seconds], self.seen.stats
-        media, wire = (
-            sum(self.media_rate[second] for second in seconds),
-            8 * sum(second.offered_bytes for second in link),
-        )
+        link = [self.link[second] for second in seconds]
+        stats = self.received.stats
+        media_bits = sum(self.media_rate[second] for second in seconds)
+        link_bits = 8 * sum(second.offered_bytes for second in link)
         table.add(
             observer=self.name,
             frames=len(self.intact),
@@ -88,8 +97,8 @@ class Outcome:
             stalls=stats.stalls,
             link_loss=sum(second.lost for second in link) / max(1, sum(second.packets for second in link)),
             repaired=stats.repaired,
-            video_kbps=media / len(seconds) / 1000,
-            link_kbps=wire / len(seconds) / 1000,
+            video_kbps=media_bits / len(seconds) / 1000,
+            link_kbps=link_bits / len(seconds) / 1000,
             PSNR=fmean(self.quality.values()),
         )
 
@@ -100,9 +109,9 @@ class Outcome:
         return int((unix_time - self.started) // 1)
 
 
-def summary(title: str, outcomes: list[Outcome]) -> Table:
+def summary(title: str, results: list[ObserverResult]) -> Table:
     columns = {"observer": "", "frames": "d", "intact": ".3%", "stalls": "d", "link_loss": ".1%", "repaired": "d"}
     table = Table("observers", title, columns | {"video_kbps": ".0f", "link_kbps": ".0f", "PSNR": ".1f"})
-    for outcome in outcomes:
-        outcome.add_to(table)
+    for result in results:
+        result.add_to(table)
     return table
