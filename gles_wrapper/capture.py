@@ -149,7 +149,7 @@ class GameCapture:
 
     def _take(self) -> Frame:
         with self._ring.oldest() as readback:
-            return self._builder.develop(readback, time.monotonic())
+            return self._builder.build(readback, time.monotonic())
 
     def _note_problem(self) -> None:
         status = self._ring.status

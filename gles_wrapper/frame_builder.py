@@ -23,7 +23,7 @@ class CaptureFindings:
     depth_problem: str | None = None
     matrices: list[str] = field(default_factory=list)
     """The names of all that the world's draws used."""
-    guesses: dict[str, float] = field(default_factory=dict)
+    candidates: dict[str, float] = field(default_factory=dict)
     """For each camera candidate, the share of the frame difference that warping leaves. The best is first."""
     camera: str | None = None
     """The candidate that is in use."""
@@ -47,7 +47,7 @@ class FrameBuilder:
         self._unmatched_options = {option: value for option, value in options.items() if value}
         self._warning_time: float | None = None
 
-    def develop(self, readback: Readback, now: float) -> Frame:
+    def build(self, readback: Readback, now: float) -> Frame:
         """Make the frame, and update `findings`. If no size was given, the first readback's is kept, made even."""
         if self._size is None:
             width, height = readback.size
@@ -66,7 +66,7 @@ class FrameBuilder:
             world=readback.world,
             depth_problem=describe(readback.depth_status) if readback.depth is None else None,
             matrices=sorted({sample.name for sample in readback.matrix_samples}),
-            guesses={",".join(names): share for names, share in self._finder.shares_left().items()},
+            candidates={",".join(names): share for names, share in self._finder.shares_left().items()},
             camera=",".join(chosen.names) if chosen else None,
             camera_is_told=readback.camera is not None,
         )

@@ -128,5 +128,5 @@ class CostModel:
 
 def candidates(layout: Layout, zoom_level: int) -> list[Size]:
     """The finest level may have half of all tiles, the next a quarter, and so on."""
-    max_tiles = MAX_TILES >> layout.levels - zoom_level
+    max_tiles = MAX_TILES >> layout.zoom_levels - zoom_level
     return [size for size in CANDIDATES if count_tiles(layout.size_of(zoom_level), size) <= max_tiles]

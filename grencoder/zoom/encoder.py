@@ -35,7 +35,9 @@ class TileEncoder:
         self._settings = settings
         self._active: dict[int, _ActiveTile] = {}
         self._spare: defaultdict[tuple[int, Size], list[TileCodec]] = defaultdict(list)
-        self._mv_predictors = [DepthMvPredictor(*layout.size_of(zoom_level)) for zoom_level in range(layout.levels)]
+        self._mv_predictors = [
+            DepthMvPredictor(*layout.size_of(zoom_level)) for zoom_level in range(layout.zoom_levels)
+        ]
         self._pool = ThreadPoolExecutor(settings.threads, "tiles")
         if layout.mode == "instant":
             warm_up()

@@ -22,7 +22,7 @@ class FocusFinder:
     """
 
     def __init__(self, layout: Layout) -> None:
-        self._step = 1 << layout.levels - 1
+        self._step = 1 << layout.zoom_levels - 1
         rows, columns = -(-layout.overview[1] // 16), -(-layout.overview[0] // 16)
         self._weighting = DepthWeighting(rows, columns)
         self._blocks = layout.overview[1] / 16, layout.overview[0] / 16

@@ -76,14 +76,14 @@ class Layout:
     def __post_init__(self) -> None:
         if self.mode not in MODES:
             raise GovemError(f"--tile-mode {self.mode}: choose one of {', '.join(MODES)}")
-        if not 2 <= self.levels <= MAX_ZOOM_LEVELS:
-            raise GovemError(f"--zoom-levels {self.levels}: give 2 to {MAX_ZOOM_LEVELS}")
-        width, height = self.size_of(self.levels - 1)
+        if not 2 <= self.zoom_levels <= MAX_ZOOM_LEVELS:
+            raise GovemError(f"--zoom-levels {self.zoom_levels}: give 2 to {MAX_ZOOM_LEVELS}")
+        width, height = self.size_of(self.zoom_levels - 1)
         step, widest, tallest = SIZE_LIMITS["h264"]
         if width > widest or height > tallest or any(side % step or side < _MACROBLOCK for side in self.overview):
             raise GovemError(
-                f"--size {width}x{height}: {self.levels} zoom levels take multiples of {1 << self.levels} "
-                f"from {8 << self.levels}x{8 << self.levels} to {widest}x{tallest}"
+                f"--size {width}x{height}: {self.zoom_levels} zoom levels take multiples of {1 << self.zoom_levels} "
+                f"from {8 << self.zoom_levels}x{8 << self.zoom_levels} to {widest}x{tallest}"
             )
         for size in self.tile_sizes:
             if any(side % _MACROBLOCK or not 0 < side <= MAX_TILE_SIDE for side in size):
@@ -94,12 +94,12 @@ class Layout:
             )
 
     @property
-    def levels(self) -> int:
+    def zoom_levels(self) -> int:
         return 1 + len(self.tile_sizes)
 
     @property
     def tile_count(self) -> int:
-        return self._first_of(self.levels)
+        return self._first_of(self.zoom_levels)
 
     def size_of(self, zoom_level: int) -> Size:
         return self.overview[0] << zoom_level, self.overview[1] << zoom_level

@@ -31,13 +31,13 @@ class Viewport(NamedTuple):
 
     def clamped(self, layout: Layout) -> Self:
         """Inside the picture. The finest level may be magnified twice."""
-        zoom = _clamp(self.zoom, 1, 1 << layout.levels)
+        zoom = _clamp(self.zoom, 1, 1 << layout.zoom_levels)
         half = 0.5 / zoom
         return type(self)(_clamp(self.x, half, 1 - half), _clamp(self.y, half, 1 - half), zoom)
 
     def zoom_level(self, layout: Layout) -> int:
         """The one at which it has about as many pixels as the overview."""
-        return min(max(math.ceil(math.log2(self.zoom) - _STRETCH), 0), layout.levels - 1)
+        return min(max(math.ceil(math.log2(self.zoom) - _STRETCH), 0), layout.zoom_levels - 1)
 
     def area(self, layout: Layout) -> Rect:
         """In the pixels of its zoom level. It must be clamped."""
@@ -87,7 +87,7 @@ class Navigator:
         """The whole picture has nowhere to move, so from there it zooms in as well."""
         self.is_following = not self.is_following
         if self.is_following and self.viewport.zoom == 1:
-            self.magnify(1 << self.layout.levels - 1)
+            self.magnify(1 << self.layout.zoom_levels - 1)
 
     def magnify(self, factor: float, about: Point = (0.5, 0.5)) -> None:
         """What lies at `about`, in shares of the view, stays there."""

@@ -73,7 +73,7 @@ class RtcpFeedback:
         return datagram
 
     def goodbye(self) -> bytes:
-        return self._compound(rtcp.ReceiverReport(ssrc=self._ssrc), rtcp.Goodbye(ssrcs=(self._ssrc,)))
+        return self._compound(rtcp.ReceiverReport(ssrc=self._ssrc), rtcp.Bye(ssrcs=(self._ssrc,)))
 
     def _compound(self, report: rtcp.ReceiverReport, *more: rtcp.RtcpPacket) -> bytes:
         return rtcp.serialize_compound([report, rtcp.SourceDescription(ssrc=self._ssrc, cname=self._cname), *more])
@@ -88,7 +88,7 @@ class RtcpFeedback:
             requests.append(rtcp.Nack(ssrc=self._ssrc, media_ssrc=self._source, sequences=sequences))
         if self.needs_keyframe and now >= self._keyframe_at:
             self.needs_keyframe, self._keyframe_at = False, now + _KEYFRAME_RETRY
-            requests.append(rtcp.PictureLoss(ssrc=self._ssrc, media_ssrc=self._source))
+            requests.append(rtcp.Pli(ssrc=self._ssrc, media_ssrc=self._source))
         return requests
 
     def _block(self, last_report: tuple[rtcp.SenderReport, float] | None, now: float) -> rtcp.ReportBlock:

@@ -18,7 +18,7 @@ from multicast.receiver.playout import StallMeter
 from multicast.receiver.probation import Arrival, Probation
 from multicast.receiver.stats import ReceiverStats
 from multicast.rtp.packet import PacketError, RtpPacket
-from multicast.rtp.rtcp import Goodbye, GroupSize, SenderReport, parse_compound
+from multicast.rtp.rtcp import Bye, ReceiverSummary, SenderReport, parse_compound
 from multicast.sdp.description import MediaDescription
 
 TAKEOVER_TIMEOUT = 2.0
@@ -146,9 +146,9 @@ class RtpReceiver:
                 if len(self._reports) > _KEPT_REPORTS:
                     del self._reports[next(iter(self._reports))]
             for run in self._runs:
-                if isinstance(packet, Goodbye) and run.buffer.ssrc in packet.ssrcs:
+                if isinstance(packet, Bye) and run.buffer.ssrc in packet.ssrcs:
                     run.left_at = min(run.left_at, now)
-                elif isinstance(packet, GroupSize) and run.buffer.ssrc == packet.ssrc:
+                elif isinstance(packet, ReceiverSummary) and run.buffer.ssrc == packet.ssrc:
                     run.rtcp_feedback.timer.set_members(1 + packet.receivers, now)
 
     def next_picture(self, now: float) -> ReceivedPicture | None:

@@ -68,7 +68,7 @@ class SourceDescription:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Goodbye:
+class Bye:
     """A BYE packet (section 6.6)."""
 
     TYPE: ClassVar[int] = 203
@@ -149,7 +149,7 @@ class Nack:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PictureLoss:
+class Pli:
     """A picture loss indication (PLI, RFC 4585 section 6.3.1). A FIR (RFC 5104 section 4.3.1) is read as one."""
 
     TYPE: ClassVar[int] = 206
@@ -166,7 +166,7 @@ class PictureLoss:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GroupSize:
+class ReceiverSummary:
     """A receiver summary (RSI, RFC 5760 sections 7.1.1 and 7.1.12), for those who cannot count each other."""
 
     TYPE: ClassVar[int] = 209
@@ -186,7 +186,7 @@ class GroupSize:
         return found if kind == _GROUP_SUB_REPORT else None
 
 
-RtcpPacket = SenderReport | ReceiverReport | SourceDescription | Goodbye | Nack | PictureLoss | GroupSize
+RtcpPacket = SenderReport | ReceiverReport | SourceDescription | Bye | Nack | Pli | ReceiverSummary
 _CLASSES = {kind.TYPE: kind for kind in get_args(RtcpPacket)}
 
 

@@ -51,7 +51,7 @@ class SenderRtcp:
 
     def send_bye(self, now: float) -> None:
         if self._sender.cursor.packets_sent:  # RFC 3550 section 6.3.7: no BYE from one who never spoke.
-            bye = rtcp.Goodbye(ssrcs=(self._sender.ssrc,))
+            bye = rtcp.Bye(ssrcs=(self._sender.ssrc,))
             self._write(self._sender_report(self.members.count(now), now) + bye.serialize())
 
     def receive(self, datagram: bytes, address: str, now: float) -> None:
@@ -68,9 +68,9 @@ class SenderRtcp:
                 self._take_report(path, packet, now)
             elif isinstance(packet, rtcp.Nack) and packet.media_ssrc == self._sender.ssrc:
                 self._retransmit(path, packet.sequences, now)
-            elif isinstance(packet, rtcp.PictureLoss) and packet.media_ssrc == self._sender.ssrc:
+            elif isinstance(packet, rtcp.Pli) and packet.media_ssrc == self._sender.ssrc:
                 self._sender.cursor.stream.keyframe_wanted |= path.keyframe_requests.take(now)
-            elif isinstance(packet, rtcp.Goodbye):
+            elif isinstance(packet, rtcp.Bye):
                 path.remove_sources(packet.ssrcs)
 
     def _take_report(self, path: ReceiverPath, report: rtcp.ReceiverReport, now: float) -> None:
@@ -106,7 +106,9 @@ class SenderRtcp:
         compound = report.serialize() + self._sdes
         if self.members.is_group:
             size = round(self.timer.average_size)
-            compound += rtcp.GroupSize(ssrc=ssrc, ntp_timestamp=ntp, average_size=size, receivers=receivers).serialize()
+            compound += rtcp.ReceiverSummary(
+                ssrc=ssrc, ntp_timestamp=ntp, average_size=size, receivers=receivers
+            ).serialize()
         return compound
 
     def _write(self, compound: bytes) -> None:

@@ -10,7 +10,7 @@ from multicast.server.access import Authorizer
 from multicast.server.channel import Channel
 from multicast.server.side_channel_endpoint import SideChannelEndpoint
 from multicast.zoom.groups import GroupSender
-from multicast.zoom.messages import TOPIC, Request, Subscription, TileFrame
+from multicast.zoom.messages import TOPIC, Subscription, TileFrame, ViewportRequest
 from multicast.zoom.router import Subscriber, TileRouter
 
 _TICK_SECONDS = 0.1
@@ -45,7 +45,7 @@ class TileEndpoint(SideChannelEndpoint):
     def take_request(self, subscriber: Subscriber, data: bytes) -> None:
         """Raises SideChannelError."""
         if self.router:
-            self.router.take_request(subscriber, Request.parse(data), time.monotonic())
+            self.router.take_request(subscriber, ViewportRequest.parse(data), time.monotonic())
             self._tick()
 
     def _from_publisher(self, data: bytes, captured_at: float) -> None:

@@ -1,7 +1,7 @@
 """Zoom's wire format: what publisher, server and observers tell each other. Every `parse` raises SideChannelError.
 
 publisher ---TileFrame----> server --Announcement, ClientFrame--> observer
-publisher <--Subscription-- server <-----------Request----------- observer
+publisher <--Subscription-- server <-------ViewportRequest------- observer
 """
 
 import json
@@ -80,7 +80,7 @@ class Subscription(NamedTuple):
             return cls(layout, tiles, keyframes, bool(fields["everything"]))
 
 
-class Request(NamedTuple):
+class ViewportRequest(NamedTuple):
     """An observer's request for the tiles of a viewport."""
 
     viewport: Viewport

@@ -13,7 +13,15 @@ from typing import Protocol
 from grencoder.zoom import CodedTile, Viewport
 from multicast.net.addresses import StreamAddress
 from multicast.rtp.sample import Sample
-from multicast.zoom.messages import OVERVIEW, Announcement, ClientFrame, Request, Subscription, TileFrame, timestamp_of
+from multicast.zoom.messages import (
+    OVERVIEW,
+    Announcement,
+    ClientFrame,
+    Subscription,
+    TileFrame,
+    ViewportRequest,
+    timestamp_of,
+)
 from multicast.zoom.packets import TilePacketizer
 
 MIN_KEYFRAME_SECONDS = 0.25
@@ -52,7 +60,7 @@ class Subscriber:
     socket: SubscriberSocket
     wants_overview: bool
     wants_groups: bool
-    request: Request = field(default_factory=lambda: Request(Viewport()))
+    request: ViewportRequest = field(default_factory=lambda: ViewportRequest(Viewport()))
     tiles: set[int] = field(default_factory=set)
     in_sync: set[int] = field(default_factory=set)
     """The tiles, and perhaps OVERVIEW, of which it was sent the latest picture."""
@@ -79,7 +87,7 @@ class TileRouter:
         self._subscribed = Subscription()
         self._subscribed_at = -math.inf
 
-    def take_request(self, subscriber: Subscriber, request: Request, now: float) -> None:
+    def take_request(self, subscriber: Subscriber, request: ViewportRequest, now: float) -> None:
         subscriber.request = request
         subscriber.in_sync -= request.missing
         self._choose_tiles(subscriber, now)

@@ -2,7 +2,7 @@
 
 from portal.broadcast.audio_track import AudioTrack
 from portal.broadcast.clip_player import ClipPlayer
-from portal.broadcast.feed import FrameSource
+from portal.broadcast.frame_queue import FrameSource
 from portal.broadcast.pipeline import Broadcast, BroadcastStats
 
 __all__ = ["AudioTrack", "Broadcast", "BroadcastStats", "ClipPlayer", "FrameSource"]

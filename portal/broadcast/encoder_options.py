@@ -12,7 +12,7 @@ from grencoder.settings import BASELINE_H263_SIZES, SIZE_LIMITS
 
 log = logging.getLogger(__name__)
 
-LIVE_RATE_BUFFER = 0.5
+LIVE_VBV_SECONDS = 0.5
 """The VBV buffer, in seconds. A keyframe is paced, so it delays the picture by about as much as it fills."""
 
 

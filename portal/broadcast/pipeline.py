@@ -13,7 +13,7 @@ from multicast.rtp.sample import Sample
 from multicast.sdp.description import MAX_RENDITIONS, SessionDescription
 from multicast.server.channel import Sink
 from portal.broadcast.audio_track import AudioTrack
-from portal.broadcast.feed import FrameQueue, FrameSource, TimedFrame
+from portal.broadcast.frame_queue import FrameQueue, FrameSource, TimedFrame
 from portal.broadcast.renditions import RenditionEncoders
 
 log = logging.getLogger(__name__)

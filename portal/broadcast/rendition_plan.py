@@ -11,7 +11,7 @@ from grencoder.settings import DEFAULT_BITRATE
 from multicast import SLICE_SIZE
 from multicast.congestion.paper import FIRST_QP
 from multicast.sdp.description import MAX_RENDITIONS
-from portal.broadcast.encoder_options import LIVE_RATE_BUFFER, EncodingOptions
+from portal.broadcast.encoder_options import LIVE_VBV_SECONDS, EncodingOptions
 from portal.broadcast.notation import RenditionChoice
 from portal.zoom import TilePlan
 
@@ -31,7 +31,7 @@ class RenditionPlan(NamedTuple):
     def size(self) -> Size:
         """The one to capture at."""
         if self.tiles:
-            return self.tiles.layout.size_of(self.tiles.layout.levels - 1)
+            return self.tiles.layout.size_of(self.tiles.layout.zoom_levels - 1)
         return max(((settings.width, settings.height) for settings in self.renditions), key=lambda s: s[0] * s[1])
 
     @property
@@ -58,7 +58,7 @@ def plan_renditions(
         for bitrate, size, codec in sorted(choices, key=lambda choice: -choice.bitrate)
     ]
     renditions = [
-        options.settings(fps=fps, packet_size=SLICE_SIZE, rate_buffer=LIVE_RATE_BUFFER)
+        options.settings(fps=fps, packet_size=SLICE_SIZE, rate_buffer=LIVE_VBV_SECONDS)
         for options in per_rendition or [encoding]
     ]
     if not audio:

@@ -10,7 +10,7 @@ from multicast.rtsp.control import Control
 from multicast.rtsp.side_channel import SideData
 from multicast.sdp.description import MediaDescription
 from portal.broadcast import importance
-from portal.broadcast.feed import TimedFrame
+from portal.broadcast.frame_queue import TimedFrame
 
 log = logging.getLogger(__name__)
 

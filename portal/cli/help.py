@@ -25,7 +25,7 @@ class Command(click.Command):
                 formatter.write_dl(rows)
 
 
-class Group(click.Group):
+class CommandGroup(click.Group):
     """A click group whose subcommands are `Command`s."""
 
     command_class = Command

@@ -21,7 +21,7 @@ from grencoder.free_camera.view import View
 from multicast.free_camera.messages import PLAYER, TOPIC, PathCatalog, ReferenceKey, RenderRequest
 from multicast.rtp.sample import Sample
 from multicast.rtsp.side_channel import SideData
-from portal.broadcast.feed import TimedFrame
+from portal.broadcast.frame_queue import TimedFrame
 from portal.free_camera.placement import ReferencePlacer
 from portal.free_camera.reference_updater import ReferenceUpdater
 

@@ -18,7 +18,7 @@ _FPS = 30
 _FILE_QP = 18
 
 
-class FreeViewer:
+class FreeCameraViewer:
     """The player of `govem watch --free-camera`. `path` names the one to start on. A file gets a tour along it."""
 
     def __init__(self, source: str, path: str | None, output: Path | None) -> None:

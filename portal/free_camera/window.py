@@ -3,14 +3,14 @@
 import av
 
 from portal.free_camera.client import FreeCameraClient
-from portal.player.window import Window, pygame
+from portal.player.window import PlayerWindow, pygame
 
 _KEY_DRAG, _WHEEL_STEPS = 0.03, 2
 _ARROWS = {pygame.K_LEFT: (1, 0), pygame.K_RIGHT: (-1, 0), pygame.K_UP: (0, 1), pygame.K_DOWN: (0, -1)}
 _GAUGE_PIXELS_PER_DEGREE = 3
 
 
-class FreeCameraWindow(Window):
+class FreeCameraWindow(PlayerWindow):
     """The free camera's window.
 
     Dragging, the arrows and the wheel move. Space starts and stops the tour, and Tab takes the next path.

@@ -16,7 +16,7 @@ _PREFERRED_WIDTH = 720
 _DISPLAY_VARIABLES = {"x11": "DISPLAY", "wayland": "WAYLAND_DISPLAY"}
 
 
-class Window:
+class PlayerWindow:
     """The player's SDL window.
 
     Q or Escape closes it, and F switches to the full screen and back. Use it on the main thread only.

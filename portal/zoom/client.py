@@ -11,7 +11,7 @@ from multicast.net.interfaces import Interface
 from multicast.net.reactor import call_in_reactor, reactor
 from multicast.rtp.packet import CLOCK_RATE
 from multicast.zoom.groups import Memberships
-from multicast.zoom.messages import Announcement, ClientFrame, Request, timestamp_of
+from multicast.zoom.messages import Announcement, ClientFrame, ViewportRequest, timestamp_of
 from multicast.zoom.packets import TileDepacketizer, is_after
 from multicast.zoom.router import MIN_KEYFRAME_SECONDS
 from portal.player.socket import ServerSocket
@@ -40,7 +40,7 @@ class TileClient:
         self._announcement: Announcement | None = None
         self._client_frames: deque[ClientFrame] = deque(maxlen=_MAX_QUEUED_FRAMES)
         self._groups: tuple[Memberships, TileDepacketizer] | None = None
-        self._request = self._sent = Request(Viewport())
+        self._request = self._sent = ViewportRequest(Viewport())
         self._requested_tiles: set[int] | None = None
         self._requested_at = self._keyframes_requested_at = -math.inf
         self._failure: GovemError | None = None
@@ -52,7 +52,7 @@ class TileClient:
 
     def look_at(self, viewport: Viewport, lead: Point) -> None:
         """Call it many times a second. The server hears only of changes."""
-        self._request = Request(viewport, lead)
+        self._request = ViewportRequest(viewport, lead)
         reactor.callFromThread(self._send_request)
 
     def take(self, captured_at: float) -> ReceivedTiles | None:

@@ -7,7 +7,7 @@ import av
 
 from grencoder.media.scaling import to_video_frame
 from grencoder.zoom import Navigator, Point
-from portal.player.window import Window, pygame
+from portal.player.window import PlayerWindow, pygame
 
 if TYPE_CHECKING:
     from portal.zoom.observer import ZoomObserver
@@ -24,7 +24,7 @@ _ARROWS = {pygame.K_LEFT: (1, 0), pygame.K_RIGHT: (-1, 0), pygame.K_UP: (0, 1), 
 _ZOOM_KEYS = {pygame.K_PLUS: 1, pygame.K_EQUALS: 1, pygame.K_KP_PLUS: 1, pygame.K_MINUS: -1, pygame.K_KP_MINUS: -1}
 
 
-class ZoomWindow(Window):
+class ZoomWindow(PlayerWindow):
     """The window of `govem watch` on a channel with tiles."""
 
     def __init__(self, title: str, size: tuple[int, int] | None, observer: "ZoomObserver") -> None:

@@ -12,7 +12,7 @@ from multicast.client.local_publisher import LocalPublisher
 from multicast.rtp.packet import RtpPacket
 from multicast.rtp.payloads import FORMATS
 from multicast.rtp.sample import Sample
-from multicast.rtsp.messages import Interleaved, Parser, Request
+from multicast.rtsp.messages import Interleaved, Request, RtspParser
 from multicast.sdp.description import MediaDescription, SessionDescription
 from multicast.server.access import PublishingKey
 from multicast.server.server import Server
@@ -72,7 +72,7 @@ def misbehave():
         socket.socket(type=socket.SOCK_DGRAM).sendto(b"\x80" * size, ("127.0.0.1", 8555))
     idle = [socket.create_connection(("127.0.0.1", 8554)) for _ in range(80)]
     time.sleep(4)
-    parser, packets = Parser(), []
+    parser, packets = RtspParser(), []
     while len(packets) < 400:
         messages = [message for message in parser.feed(reader.recv(2**16)) if isinstance(message, Interleaved)]
         packets += [RtpPacket.parse(message.data) for message in messages if message.channel == 0]

@@ -12,8 +12,8 @@ import pytest
 from grencoder import open_clip
 from grencoder.free_camera import packing
 from grencoder.free_camera.synthesis import no_reference_quality
-from multicast.free_camera.messages import PLAYER, Atlas, Key, Reference
-from multicast.free_camera.observer import Observer
+from multicast.free_camera.messages import PLAYER, CodedReference, PathCatalog, ReferenceKey
+from multicast.free_camera.observer import FreeCameraObserver
 from portal.tools.harness.browser import Browser
 from portal.tools.harness.process import GOVEM, wait_until
 from tests.e2e.hosts import loopback_host, run_on
@@ -22,19 +22,19 @@ from tests.footage import decode_file
 from tests.scenery import COURSE, render
 
 PAGE = "http://127.0.0.1:8080/watch/live"
-STATE = "document.querySelector('#freeview [role=status]').dataset.state"
-POSITION = "document.querySelector('#freeview input').valueAsNumber"
+STATE = "document.querySelector('#free-camera [role=status]').dataset.state"
+POSITION = "document.querySelector('#free-camera input').valueAsNumber"
 SET_UP = """(async () => {
-  const load = (name) => import(`/static/freeview-${name}.js`);
+  const load = (name) => import(`/static/free-camera-${name}.js`);
   const modules = await Promise.all(["observer", "renderer", "packing", "negotiator"].map(load));
-  const { Observer, Renderer, unpack, noReferenceQuality } = Object.assign({}, ...modules);
+  const { FreeCameraObserver, DibrRenderer, unpack, noReferenceQuality } = Object.assign({}, ...modules);
   window.bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer;
   window.canvas = document.createElement("canvas");
-  window.observer = new Observer(new Renderer(canvas));
+  window.observer = new FreeCameraObserver(new DibrRenderer(canvas));
   window.measure = async (texts) => {
     const views = await Promise.all(texts.map((text) => unpack(bytes(text))));
     observer.choose(0);
-    return noReferenceQuality(observer.renderer, ...views, observer.route.camera(0), [160, 120]);
+    return noReferenceQuality(observer.renderer, ...views, observer.cameraPath.camera(0), [160, 120]);
   };
 })()"""
 
@@ -54,7 +54,7 @@ def picture_of(browser, canvas):
 
 
 def test_webgl_and_python_make_the_same_views(testbed):
-    browser, observer = testbed.browser, Observer()
+    browser, observer = testbed.browser, FreeCameraObserver()
     browser.open("http://127.0.0.1:8080/healthz")
     browser.evaluate(SET_UP)
 
@@ -73,19 +73,19 @@ def test_webgl_and_python_make_the_same_views(testbed):
         assert np.mean(error <= 3) > 0.998, (path, position)
         assert json.loads(browser.evaluate("observer.pose()")) == pytest.approx(json.loads(observer.pose()))
 
-    give(Atlas(COURSE, [], player=True).welcome())
-    keys = [Key(0, 0, 0), Key(0, 20, 3), Key(1, 35, 1), Key(1, 5, 1)]
+    give(PathCatalog(COURSE, [], player=True).welcome())
+    keys = [ReferenceKey(0, 0, 0), ReferenceKey(0, 20, 3), ReferenceKey(1, 35, 1), ReferenceKey(1, 5, 1)]
     views = [render(*COURSE.reference(*key)) for key in keys]
     for serial, (key, view) in enumerate(zip(keys, views, strict=True), 1):
-        give(Reference(key, serial, serial, packing.pack(view)).serialize())
+        give(CodedReference(key, serial, serial, packing.pack(view)).serialize())
     for pose in ((0, 7.3, 0, 0), (0, 12, 0.1, 0.1), (0, 33, 0, 0), (1, 38.5, 0.05, 0.05)):
         compare(*pose)
     moved = render(*COURSE.reference(*keys[0]), card_at=0.7)
     patch = packing.patch(moved, packing.changed(views[0].pixels, moved.pixels))
-    give(Reference(keys[0], 9, 1, packing.pack(patch), in_motion=True).serialize())
+    give(CodedReference(keys[0], 9, 1, packing.pack(patch), in_motion=True).serialize())
     compare(0, 7.3, 0, 0)
     for serial in (10, 11):
-        give(Reference(Key(PLAYER, 0, 0), serial, serial, packing.pack(views[serial - 8])).serialize())
+        give(CodedReference(ReferenceKey(PLAYER, 0, 0), serial, serial, packing.pack(views[serial - 8])).serialize())
     compare(PLAYER, 0, 0.1, -0.05)
 
     data = [packing.pack(view) for view in views[:2]]
@@ -111,9 +111,9 @@ def test_watch_writes_a_tour_and_names_the_paths(testbed, tmp_path):
 
 
 def test_the_page_moves_by_touch_and_mouse_and_goes_on_when_the_link_drops(testbed):
-    browser, canvas = testbed.browser, "document.querySelector('#freeview canvas')"
+    browser, canvas = testbed.browser, "document.querySelector('#free-camera canvas')"
     browser.open(PAGE)
-    assert not browser.evaluate("performance.getEntries().some(entry => entry.name.includes('freeview'))")
+    assert not browser.evaluate("performance.getEntries().some(entry => entry.name.includes('free-camera'))")
     browser.open(browser.evaluate("document.querySelector('a[href$=\"camera=free\"]').href"))
     wait_until(lambda: browser.evaluate(STATE) == "live")
     assert "6° to each side" in browser.evaluate("document.querySelector('.free-limits').textContent")

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from multicast.rtp.rtcp import Goodbye, parse_compound
+from multicast.rtp.rtcp import Bye, parse_compound
 from multicast.sdp.files import read_sdp
 from portal.tools.harness.process import GOVEM
 from tests.e2e import probe
@@ -44,7 +44,7 @@ def test_rtp_and_rtcp_leave_by_the_chosen_interface_with_the_ttl_of_the_sdp(add_
     }
     assert f"c=IN IP4 {GROUP}/7" in sdp.read_text().splitlines()
     assert 1000 < max(len(bytes.fromhex(datagram["data"])) for datagram in seen) <= 1200
-    assert isinstance(parse_compound(bytes.fromhex(seen[-1]["data"]))[-1], Goodbye)
+    assert isinstance(parse_compound(bytes.fromhex(seen[-1]["data"]))[-1], Bye)
 
 
 @pytest.mark.parametrize("bottleneck", ["receive buffer", "shallow queue"])

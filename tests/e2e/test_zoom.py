@@ -13,7 +13,7 @@ import pytest
 from grencoder import frame_from_rgb
 from grencoder.zoom import Layout, Rect, Viewport
 from multicast.emulation.namespace import Namespace
-from multicast.zoom.messages import OVERVIEW, Announcement, Request
+from multicast.zoom.messages import OVERVIEW, Announcement, ViewportRequest
 from portal.tools.harness.browser import Browser
 from portal.tools.harness.process import wait_until
 from tests.e2e.hosts import run_on, start_on
@@ -111,7 +111,7 @@ def test_an_ordinary_player_plays_the_overview(testbed, tmp_path):
 def test_a_viewport_out_of_range_is_clamped(testbed):
     with BareSocket(testbed, "/zoom/live") as socket:
         assert socket.until(lambda message: isinstance(message, Announcement)).layout == LAYOUT
-        socket.send(Request(Viewport(-5, 1e30, 1e9), (0, 1e9)).serialize())
+        socket.send(ViewportRequest(Viewport(-5, 1e30, 1e9), (0, 1e9)).serialize())
         numbers = {tile.number for tile in socket.until(has_tiles).tiles}
         assert numbers == {OVERVIEW} | Viewport(0, 1, 8).tiles(LAYOUT)
 
@@ -121,13 +121,13 @@ def test_a_viewport_out_of_range_is_clamped(testbed):
     [
         (b"{", 1, "Expecting"),
         (b" " * 5000, 1, "dropped|reset"),
-        (Request(Viewport()).serialize(), 500, "over 60|reset"),
+        (ViewportRequest(Viewport()).serialize(), 500, "over 60|reset"),
     ],
     ids=["malformed", "oversized", "flood"],
 )
 def test_a_bad_observer_is_sent_away_and_others_go_on(testbed, text, times, reason):
     with BareSocket(testbed, "/zoom/live") as good, BareSocket(testbed, "/zoom/live") as bad:
-        good.send(Request(Viewport(zoom=4)).serialize())
+        good.send(ViewportRequest(Viewport(zoom=4)).serialize())
         bad.send(text, times)
         with pytest.raises((Closed, ConnectionResetError), match=reason):
             bad.until(lambda message: False)

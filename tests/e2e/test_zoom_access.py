@@ -8,13 +8,13 @@ from functools import partial
 import pytest
 
 from grencoder.zoom import Rect, Viewport
-from multicast.zoom.messages import Announcement, Request
+from multicast.zoom.messages import Announcement, ViewportRequest
 from portal.tools.harness.server import RTSP, ServerHarness
 from tests.e2e.streams import finish, watch_command
 from tests.e2e.zooming import SHARP, BareSocket, Closed, has_tiles, likeness, start_zoomable, write_zoom_clip
 from tests.footage import decode_file
 
-CORNER = Request(Viewport(1, 1, 4)).serialize()
+CORNER = ViewportRequest(Viewport(1, 1, 4)).serialize()
 
 
 @pytest.fixture(scope="module")

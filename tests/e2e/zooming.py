@@ -6,7 +6,7 @@ from base64 import b64encode
 
 from grencoder import fit_frame
 from grencoder.zoom.pictures import crop
-from multicast.zoom.messages import Announcement, Parcel
+from multicast.zoom.messages import Announcement, ClientFrame
 from portal.tools.harness.process import GOVEM
 from tests.e2e.streams import closest
 from tests.footage import scene, write_clip
@@ -70,14 +70,14 @@ class BareSocket:
         self._socket.sendall((b"\x81" + length + bytes(4) + text) * times)
 
     def receive(self):
-        """The next announcement or parcel. Raises Closed, with the server's reason if it gave one."""
+        """The next announcement or client frame. Raises Closed, with the server's reason if it gave one."""
         while len(head := self._file.read(2)) == 2:
             length = head[1] if head[1] < 126 else int.from_bytes(self._file.read(2 if head[1] == 126 else 8))
             opcode, data = head[0] & 15, self._file.read(length)
             if opcode == 8:
                 raise Closed(data[2:].decode())
             if opcode in (1, 2):
-                return (Announcement if opcode == 1 else Parcel).parse(data)
+                return (Announcement if opcode == 1 else ClientFrame).parse(data)
         raise Closed("dropped")
 
     def until(self, condition, count=300):
@@ -88,4 +88,4 @@ class BareSocket:
 
 
 def has_tiles(message):
-    return isinstance(message, Parcel) and len(message.tiles) > 1
+    return isinstance(message, ClientFrame) and len(message.tiles) > 1

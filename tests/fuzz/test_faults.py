@@ -14,7 +14,7 @@ from multicast.rtsp.side_channel import ChunkReassembler
 from multicast.rtsp.urls import ServerUrl
 from multicast.sdp.description import SdpError
 from multicast.sdp.parser import parse_sdp
-from multicast.zoom.messages import Announcement, Request
+from multicast.zoom.messages import Announcement, ViewportRequest
 
 SDP = "v=0\nm=video 5004 RTP/AVP 96\nc=IN IP4 239.1.1.1/16\na=rtpmap:96 H264/90000\na=fmtp:96 packetization-mode=1\n"
 
@@ -84,4 +84,4 @@ def test_groups_of_tiles_that_no_socket_can_join_are_refused(groups):
 
 def test_a_long_tile_message_is_refused_unread():
     with pytest.raises(ValueError, match="is over"):
-        Request.parse(json.dumps({"version": 1, "x": 0, "y": 0, "zoom": 1, "missing": [0] * 100_000}).encode())
+        ViewportRequest.parse(json.dumps({"version": 1, "x": 0, "y": 0, "zoom": 1, "missing": [0] * 100_000}).encode())

@@ -78,7 +78,7 @@ def test_a_flash_over_everything_is_no_hud_but_text_in_it_is():
 def test_names_that_never_turn_up_are_one_note_each(caplog):
     builder = FrameBuilder(None, "fbo9:2", "u_camera")
     for second in range(1, 20):
-        builder.develop(readback(1), second)
+        builder.build(readback(1), second)
     assert [message.partition(": ")[0] for message in caplog.messages] == ["--pass fbo9:2", "--uniform u_camera"]
 
 

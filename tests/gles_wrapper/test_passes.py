@@ -154,7 +154,7 @@ def test_a_pass_can_be_named(world):
 def test_a_camera_that_does_not_help_is_withheld_unless_it_is_named(world):
     frames, findings = world("core", still=1, swarm=3)
     assert [frame.camera for frame in frames] == [None] * 4
-    assert max(findings.guesses.values()) >= 1
+    assert max(findings.candidates.values()) >= 1
     frames, findings = world("core", uniform="lens,eye")
     assert frames[0].camera is not None
     assert_camera(frames)

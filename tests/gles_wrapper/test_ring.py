@@ -37,7 +37,7 @@ def write(ring, number, width, height, depth_bytes=0, camera=b"", pixels=b"", no
 def take(ring):
     assert ring.waiting()
     with ring.oldest() as readback:
-        return FrameBuilder((16, 16), None, None).develop(readback, 0)
+        return FrameBuilder((16, 16), None, None).build(readback, 0)
 
 
 @pytest.fixture

@@ -67,7 +67,7 @@ def play(command, env=None, size=None, world_pass=None, uniform=None):
         frames = []
         while ring.waiting():
             with ring.oldest() as readback:
-                frames.append(builder.develop(readback, 0))
+                frames.append(builder.build(readback, 0))
     return frames, builder.findings
 
 

@@ -110,7 +110,7 @@ def test_a_storm_of_requests_gets_its_share_and_no_more(addresses, share):
     def storm():
         ids = {"ssrc": world.rng.getrandbits(32), "media_ssrc": group.ssrc}
         nack = rtcp.Nack(**ids, sequences=tuple((group.cursor.next_sequence - n) % 2**16 for n in range(60, 0, -1)))
-        datagram = rtcp.serialize_compound([rtcp.ReceiverReport(ssrc=ids["ssrc"]), nack, rtcp.PictureLoss(**ids)])
+        datagram = rtcp.serialize_compound([rtcp.ReceiverReport(ssrc=ids["ssrc"]), nack, rtcp.Pli(**ids)])
         group.rtcp.receive(datagram, f"10.1.0.{world.rng.randrange(addresses)}", world.now)
 
     world.run(20, storm)

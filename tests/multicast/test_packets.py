@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from multicast.rtp import rtcp
 from multicast.rtp.packet import PacketError, RtpPacket, unwrap
 from multicast.rtp.rtcp import (
-    Goodbye,
+    Bye,
     SenderReport,
     SourceDescription,
     ntp_timestamp,
@@ -19,7 +19,7 @@ DRESSED = bytes.fromhex("b2e0 1234 deadbeef 00000007 00000001 00000002 bede0001 
 COMPOUND = [
     SenderReport(ssrc=7, ntp_timestamp=0x0102030405060708, rtp_timestamp=9, packet_count=10, octet_count=11),
     SourceDescription(ssrc=7, cname="ab"),
-    Goodbye(ssrcs=(7,)),
+    Bye(ssrcs=(7,)),
 ]
 COMPOUND_BYTES = bytes.fromhex(
     "80c80006 00000007 01020304 05060708 00000009 0000000a 0000000b81ca0003 00000007 01026162 0000000081cb0001 00000007"
@@ -92,8 +92,8 @@ FEEDBACK = {
         ssrc=9, blocks=(rtcp.ReportBlock(7, 64, 3, 0x10005, 10, 0x11112222, 0x8000),)
     ),
     "81cd0004 00000009 00000007 ffff8001 00100000": rtcp.Nack(ssrc=9, media_ssrc=7, sequences=(65535, 0, 15, 16)),
-    "81ce0002 00000009 00000007": rtcp.PictureLoss(ssrc=9, media_ssrc=7),
-    "80d10006 00000007 00000007 00000001 00000002 0c020064 000003e8": rtcp.GroupSize(
+    "81ce0002 00000009 00000007": rtcp.Pli(ssrc=9, media_ssrc=7),
+    "80d10006 00000007 00000007 00000001 00000002 0c020064 000003e8": rtcp.ReceiverSummary(
         ssrc=7, ntp_timestamp=2**32 + 2, average_size=100, receivers=1000
     ),
 }

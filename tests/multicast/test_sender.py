@@ -5,7 +5,7 @@ import pytest
 from grencoder import CodedPicture
 from multicast.rtp.packet import RtpPacket
 from multicast.rtp.payloads import FORMATS
-from multicast.rtp.rtcp import Goodbye, SenderReport, SourceDescription, ntp_timestamp, parse_compound
+from multicast.rtp.rtcp import Bye, SenderReport, SourceDescription, ntp_timestamp, parse_compound
 from multicast.sender.pacer import MAX_BURST, Pacer
 from tests.multicast.link import FPS, NearWrap, pictures, rtp_only, send
 
@@ -84,7 +84,7 @@ def test_reports_recur_count_what_was_sent_and_end_in_a_goodbye():
             octet_count=500 * count,
         )
         assert description == SourceDescription(ssrc=first.ssrc, cname=reports[0][2][1].cname)
-    assert parse_compound(sent[-1][1].data)[2] == Goodbye(ssrcs=(first.ssrc,))
+    assert parse_compound(sent[-1][1].data)[2] == Bye(ssrcs=(first.ssrc,))
 
 
 def test_the_goodbye_waits_for_the_queue():

@@ -12,10 +12,10 @@ from grencoder.zoom import CodedTile, Layout, Viewport
 from multicast.net.addresses import StreamAddress
 from multicast.rtp.packet import MAX_PACKET_SIZE, PacketError
 from multicast.rtp.sample import Sample
-from multicast.rtsp.messages import Parser
+from multicast.rtsp.messages import RtspParser
 from multicast.rtsp.side_channel import MAX_SIDE_DATA_BYTES, ChunkReader, SideData, to_chunks
 from multicast.zoom.groups import first_group
-from multicast.zoom.messages import OVERVIEW, Announcement, ClientFrame, Request, Subscription, TileFrame
+from multicast.zoom.messages import OVERVIEW, Announcement, ClientFrame, Subscription, TileFrame, ViewportRequest
 from multicast.zoom.packets import TileDepacketizer, TilePacketizer
 from multicast.zoom.router import MIN_KEYFRAME_SECONDS, Subscriber, TileRouter
 
@@ -34,7 +34,7 @@ MESSAGES = [
     TileFrame(7, LAYOUT, (0.25, 0.5), [tile(1, True), tile(2, False)]),
     Subscription(LAYOUT, frozenset({1, 2}), frozenset({2})),
     Subscription(everything=True),
-    Request(LEFT, (0.1, -0.1), frozenset({3})),
+    ViewportRequest(LEFT, (0.1, -0.1), frozenset({3})),
     Announcement(LAYOUT, (0.5, 0.5), ADDRESS),
     ClientFrame(2**32 - 1, [tile(OVERVIEW, True)]),
 ]
@@ -67,12 +67,12 @@ def test_a_message_survives_the_trip_and_damage_is_a_value_error(message):
 )
 def test_a_malformed_request_is_refused(fields):
     with pytest.raises(ValueError, match=r"malformed|finite|version|no such tile"):
-        Request.parse(b'{"version":1,"x":0,"y":0,"zoom":2,%b}' % fields.encode())
+        ViewportRequest.parse(b'{"version":1,"x":0,"y":0,"zoom":2,%b}' % fields.encode())
 
 
 def test_side_data_crosses_rtsp_in_chunks_within_a_limit():
     sample, reader = SideData("tiles", random.Random(1).randbytes(200_000)).as_sample(12.5), ChunkReader()
-    *before, last = (reader.feed(chunk.data) for chunk in Parser().feed(to_chunks(sample)))
+    *before, last = (reader.feed(chunk.data) for chunk in RtspParser().feed(to_chunks(sample)))
     assert (before, last) == ([None] * 3, sample)
     with pytest.raises(PacketError, match="over"):
         reader.feed(b"\1" + bytes(MAX_SIDE_DATA_BYTES + 1))
@@ -156,7 +156,7 @@ class RouterHarness:
     def join(self, viewport, *, groups=False):
         subscriber = Subscriber(FakeTransport(), wants_overview=not groups, wants_groups=groups)
         self.router.subscribers.add(subscriber)
-        self.router.take_request(subscriber, Request(viewport), self.now)
+        self.router.take_request(subscriber, ViewportRequest(viewport), self.now)
         return subscriber
 
     def frame(self, count=1, *, lost=False):
@@ -205,7 +205,7 @@ def test_a_crowd_that_keeps_asking_gets_few_keyframes():
     crowd, number = [harness.join(LEFT) for _ in range(20)], min(LEFT.tiles(LAYOUT))
     for _ in range(60):
         for subscriber in crowd:
-            harness.router.take_request(subscriber, Request(LEFT, missing=frozenset({number})), harness.now)
+            harness.router.take_request(subscriber, ViewportRequest(LEFT, missing=frozenset({number})), harness.now)
         harness.frame()
     assert 4 <= harness.keyframes.count(number) <= 2 / MIN_KEYFRAME_SECONDS + 1
 

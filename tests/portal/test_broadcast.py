@@ -9,7 +9,7 @@ from grencoder.quality.metrics import psnr
 from multicast.rtsp.control import Control
 from portal.broadcast import Broadcast, ClipPlayer
 from portal.broadcast.encoder_options import EncodingOptions
-from portal.broadcast.feed import FrameClock, TimedFrame
+from portal.broadcast.frame_queue import FrameClock, TimedFrame
 from portal.broadcast.notation import RenditionChoice
 from portal.broadcast.rendition_plan import plan_renditions
 from portal.broadcast.renditions import RenditionEncoders

@@ -2,13 +2,13 @@ import av
 import numpy as np
 import pytest
 
-from portal.player.window import Window, pygame
+from portal.player.window import PlayerWindow, pygame
 
 
 @pytest.fixture
 def window(monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
-    with Window("test", None) as window:
+    with PlayerWindow("test", None) as window:
         yield window
 
 

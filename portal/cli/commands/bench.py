@@ -11,7 +11,7 @@ from govem_demos import GAMES
 from grencoder.media.outputs import check_writable
 from grencoder.settings import CODECS
 from grencoder.zoom import MODES
-from portal.cli.help import Group
+from portal.cli.help import CommandGroup
 from portal.cli.options.types import DURATION
 from portal.tools.bench.codec import encode, paper, quality, rate, startup
 from portal.tools.bench.scale import growth, memory
@@ -25,7 +25,7 @@ _PNG = click.Path(dir_okay=False, readable=False, path_type=Path)
 _repeat = click.option("--repeat", type=_COUNT, default=3, show_default=True, metavar="N", help="Runs to a median.")
 
 
-@click.group("bench", cls=Group)
+@click.group("bench", cls=CommandGroup)
 def command() -> None:
     """Reproduce the figures in the docs. Speeds need an otherwise idle machine."""
 

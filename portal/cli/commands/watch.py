@@ -13,7 +13,7 @@ from multicast import ReceivedPicture, Receiver
 from multicast.client.sources import MAX_BUFFER_SECONDS, TRANSPORTS
 from portal.cli.help import Command
 from portal.cli.options.types import DURATION, FILE, Seconds
-from portal.cli.options.viewport import ViewportOptions, looking_options
+from portal.cli.options.viewport import ViewportOptions, viewport_options
 from portal.cli.progress import StatusLine
 from portal.cli.results import check_outputs, write_stats
 from portal.cli.signals import stopping_on_signals
@@ -52,7 +52,7 @@ Progress = Callable[[ViewerStats], object]
 @click.option("--repair/--no-repair", default=True, help="Without it there is no parity, and no report goes back.")
 @click.option("--free-camera", is_flag=True, help="Move your own camera, if the channel allows. With -o, write a tour.")
 @click.option("--path", metavar="NAME", help="The free camera's path, such as orbit or player.  [default: the first]")
-@looking_options
+@viewport_options
 def command(
     source: str,
     output: Path | None,
@@ -62,7 +62,7 @@ def command(
     stats: Path | None,
     free_camera: bool,
     path: str | None,
-    looking: ViewportOptions,
+    viewport: ViewportOptions,
     **reception: Any,
 ) -> None:
     """Watch a channel in a window, or save it.
@@ -74,7 +74,7 @@ def command(
     if free_camera or path:
         return _with_free_camera(source, path, output, duration, timeout, stats)
     with ExitStack() as stack:
-        receiver, zoom = looking.open(stack, source, buffer, not output, **reception)
+        receiver, zoom = viewport.open(stack, source, buffer, not output, **reception)
         if output:
             viewer, on_progress = _into_file(stack, receiver, zoom, output)
         else:
@@ -96,9 +96,9 @@ def command(
 def _with_free_camera(
     source: str, path: str | None, output: Path | None, duration: float | None, timeout: float, stats: Path | None
 ) -> None:
-    from portal.free_camera.watching import FreeViewer  # It loads Numba and autobahn.
+    from portal.free_camera.watching import FreeCameraViewer  # It loads Numba and autobahn.
 
-    viewer = FreeViewer(source, path, output)
+    viewer = FreeCameraViewer(source, path, output)
     with stopping_on_signals(viewer.stop), StatusLine() as status:
         seen = viewer.run(duration, timeout, status.show)
     write_stats(stats, asdict(seen) | {"kbps": round(seen.kbps, 1)})
@@ -126,12 +126,14 @@ def _into_file(
 
 def _into_window(stack: ExitStack, receiver: Receiver, zoom: "ZoomObserver | None") -> tuple[Viewer, Progress]:
     from portal.player.speaker import Speaker  # Only these need SDL.
-    from portal.player.window import Window
+    from portal.player.window import PlayerWindow
     from portal.zoom.window import ZoomWindow
 
     name = receiver.name
     size = receiver.media.size
-    window = stack.enter_context(ZoomWindow(f"{name} - govem", size, zoom) if zoom else Window(f"{name} - govem", size))
+    window = stack.enter_context(
+        ZoomWindow(f"{name} - govem", size, zoom) if zoom else PlayerWindow(f"{name} - govem", size)
+    )
     status = stack.enter_context(StatusLine())
     speaker = stack.enter_context(Speaker()) if receiver.audio else None
 

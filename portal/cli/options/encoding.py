@@ -7,7 +7,7 @@ import click
 
 from grencoder import EncoderSettings
 from grencoder.settings import CODECS, DECISIONS, DEFAULT_BITRATE, PRESETS, ROI_METHODS
-from portal.broadcast.encoder_options import LIVE_RATE_BUFFER, EncodingOptions
+from portal.broadcast.encoder_options import LIVE_VBV_SECONDS, EncodingOptions
 from portal.cli.options.types import FPS, RATE, SIZE, option_group
 
 
@@ -29,7 +29,7 @@ encoding_options = option_group(
         "rate-buffer",
         float,
         "The longest that a burst of bits may delay a picture.",
-        f"{EncoderSettings.rate_buffer:g}, and live {LIVE_RATE_BUFFER:g}",
+        f"{EncoderSettings.rate_buffer:g}, and live {LIVE_VBV_SECONDS:g}",
         metavar="SECONDS",
     ),
     _option("keyint", int, "Frames from one keyframe to the next.", metavar="N"),

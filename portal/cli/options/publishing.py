@@ -149,7 +149,7 @@ def publish(make_source: SourceMaker, plan: RenditionPlan, options: PublishingOp
 def _zoom_sources(plan: RenditionPlan, encoders: list[Encoder]) -> list[SideDataSource]:
     if plan.tiles is None:
         return []
-    from portal.zoom.tiler import TileProducer  # It loads Numba.
+    from portal.zoom.tile_producer import TileProducer  # It loads Numba.
 
     return [TileProducer(plan.tiles, encoders[0])]
 

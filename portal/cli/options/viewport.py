@@ -53,8 +53,8 @@ class ViewportOptions:
         return receiver, stack.enter_context(observer)
 
 
-looking_options = option_group(
-    "looking",
+viewport_options = option_group(
+    "viewport",
     ViewportOptions,
     click.option(
         "--zoom",

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from multicast.push import Pusher
 from portal.server.api.operation import Call, operation
 from portal.server.control.audience import ObserverInfo
-from portal.server.control.monitor import ChannelMonitor, Figures, State
+from portal.server.control.monitor import ChannelMonitor, State, StatsSample
 from portal.server.control.recorder import Recorder
 from portal.server.store import AuditEntry, MissingError
 
@@ -18,7 +18,7 @@ class Stats(BaseModel):
     state: State
     publisher: str | None = Field(description="Its address.")
     faults: list[str] = Field(description="Why recording or pushing has stopped.")
-    history: list[Figures] = Field(description="One a second for the last two minutes, oldest first.")
+    history: list[StatsSample] = Field(description="One a second for the last two minutes, oldest first.")
 
 
 class KeyframeImportance(BaseModel):

@@ -88,7 +88,7 @@ class ChannelAudience:
 
     def _multicast_addresses(self) -> set[str]:
         """Members of a group who have no session, and send reports."""
-        tracks = self._channel.distributor.paths() if self._channel.distributor else []
+        tracks = self._channel.distributor.adaptation.paths() if self._channel.distributor else []
         reporting = {address for track in tracks for address, paths in track.items() if paths}
         return reporting - {session.access.address for session in self._channel.observers.values()}
 

@@ -24,7 +24,7 @@ _AVERAGED_TICKS = 4
 """Keyframes would make a saw of the bitrate."""
 
 
-class Figures(BaseModel):
+class StatsSample(BaseModel):
     """One second's sample of a channel's statistics."""
 
     time: float = Field(description="Unix time.")
@@ -40,7 +40,7 @@ class ChannelMonitor:
 
     def __init__(self, channel: Channel) -> None:
         self.audience = ChannelAudience(channel)
-        self.history: deque[Figures] = deque(maxlen=_HISTORY_SECONDS)
+        self.history: deque[StatsSample] = deque(maxlen=_HISTORY_SECONDS)
         self.snapshot: KeyframeSnapshot | None = None
         self._channel = channel
         self._importance: ImportanceMap | None = None
@@ -79,7 +79,7 @@ class ChannelMonitor:
         then, sent, frames = self._readings[0]
         tracks = self._channel.stats()
         seconds = max(now - then, 1.0)
-        figures = Figures(
+        figures = StatsSample(
             time=round(time.time(), 3),
             kbps=round((self._bytes - sent) / 125 / seconds, 1),
             fps=round((self._frames - frames) / seconds, 1),

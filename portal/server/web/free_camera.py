@@ -13,7 +13,7 @@ from multicast.server.server import Server
 from portal.server.web.requests import Request, argument, authorize
 
 if TYPE_CHECKING:
-    from portal.server.web.sockets import ObserverSocket, Session
+    from portal.server.web.sockets import ObserverSocket, SocketHandler
 
 
 def add_routes(app: Klein, server: Server) -> None:
@@ -22,7 +22,7 @@ def add_routes(app: Klein, server: Server) -> None:
         lambda channel: ViewEndpoint(channel, lambda: channels.authorizer.has_free_camera(channel.name))
     )
 
-    def open_session(socket: "ObserverSocket", channel: Channel) -> "Session":
+    def open_session(socket: "ObserverSocket", channel: Channel) -> "SocketHandler":
         return ViewEndpoint.of(channel).admit(socket)
 
     @app.route("/views/<name>", methods=["GET"])

@@ -34,7 +34,7 @@ _MAX_STALL_SECONDS = 20.0
 _PING_SECONDS = 10
 
 
-class Session(Protocol):
+class SocketHandler(Protocol):
     """The handler of one WebSocket's messages, for zoom or the free camera."""
 
     def receive(self, data: bytes) -> None:
@@ -43,7 +43,7 @@ class Session(Protocol):
     def close(self) -> None: ...
 
 
-Opener = Callable[["ObserverSocket", Channel], Session]
+Opener = Callable[["ObserverSocket", Channel], SocketHandler]
 
 
 def upgrade(
@@ -86,7 +86,7 @@ class ObserverSocket(WebSocketServerProtocol):
         self._channel = channel
         self._open_session = open_session
         self._id = secrets.token_hex(8)
-        self._session: Session | None = None
+        self._session: SocketHandler | None = None
         self._messages = TokenBucket(MAX_MESSAGES_PER_SECOND, 2 * MAX_MESSAGES_PER_SECOND)
         self._stalled_at: float | None = None
         self._ticker = LoopingCall(self._check)

@@ -41,7 +41,7 @@ def add_routes(app: Klein, server: Server, portal: Portal) -> None:
                 admit(server, request, name)
             monitor.audience.note_hls_request(address, agent, track, time.monotonic())
         if track is not None:
-            distributor.note_bystander(track, address, time.monotonic())
+            distributor.adaptation.note_passive_viewer(track, address, time.monotonic())
         if not query and not portal.authorizer.is_cacheable(name):
             query = "?cache=no"  # A cache would queue these observers behind each other, for answers it cannot share.
         body = await _when_ready(distributor.hls, lambda: distributor.hls.get(file, query, awaited))

@@ -93,11 +93,11 @@ def _camera(inspection: Inspection) -> str:
     if findings.camera:
         return (
             f"{findings.camera}, in {inspection.camera_frames} of {inspection.world_frames} frames; "
-            f"warping leaves {findings.guesses[findings.camera]:.0%} of the world's frame difference"
+            f"warping leaves {findings.candidates[findings.camera]:.0%} of the world's frame difference"
         )
-    if not findings.guesses:
+    if not findings.candidates:
         return "none: no matrix has the form of a camera; --uniform names one"
-    name, share = next(iter(findings.guesses.items()))
+    name, share = next(iter(findings.candidates.items()))
     return (
         f"withheld: the best guess, {name}, leaves {share:.0%} of the world's frame difference; "
         "move the camera during the inspection, or name it with --uniform"

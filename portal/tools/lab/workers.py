@@ -21,7 +21,7 @@ from multicast.sdp.files import write_sdp
 from multicast.server.access import PublishingKey
 from multicast.server.statistics import TrackStats
 from portal.broadcast import Broadcast, ClipPlayer
-from portal.broadcast.feed import TimedFrame
+from portal.broadcast.frame_queue import TimedFrame
 from portal.broadcast.rendition_plan import RenditionPlan
 from portal.cli.signals import stopping_on_signals
 from portal.server.control.public_urls import HTTP_PORT

@@ -46,7 +46,7 @@ def check(data):
                 os.pwrite(file.fileno(), part, place)
         for now in range(ring.waiting()):
             with ring.oldest() as readback:
-                frame = builder.develop(readback, 10.0 * now)
+                frame = builder.build(readback, 10.0 * now)
             assert size in (None, (frame.width, frame.height))
             assert frame.camera is None or np.isfinite([frame.camera.projection, frame.camera.view]).all()
 

@@ -21,10 +21,10 @@ def seeds():
     others = [
         rtcp.SourceDescription(ssrc=7, cname="observer"),
         rtcp.Nack(ssrc=7, media_ssrc=source, sequences=(last - 2, last, last + 40)),
-        rtcp.PictureLoss(ssrc=7, media_ssrc=source),
+        rtcp.Pli(ssrc=7, media_ssrc=source),
         rtcp.SenderReport(ssrc=7, ntp_timestamp=2**63, rtp_timestamp=5, packet_count=1, octet_count=9),
-        rtcp.GroupSize(ssrc=7, ntp_timestamp=2**63, average_size=100, receivers=12),
-        rtcp.Goodbye(ssrcs=(7,)),
+        rtcp.ReceiverSummary(ssrc=7, ntp_timestamp=2**63, average_size=100, receivers=12),
+        rtcp.Bye(ssrcs=(7,)),
     ]
     datagrams = [rtcp.serialize_compound([report, other]) for other in others]
     return [*datagrams, join(datagrams)]

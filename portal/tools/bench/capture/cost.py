@@ -63,8 +63,8 @@ class _GameInstance:
             raise failure("the game", self._process.communicate()[1].decode(errors="replace"))
         start = time.thread_time()
         while self._ring and self._ring.waiting():
-            with self._ring.oldest() as picture:
-                self._frame_builder.develop(picture, 0)
+            with self._ring.oldest() as readback:
+                self._frame_builder.build(readback, 0)
             self.captured += 1
         self.times.append((*map(float, line.split()), time.thread_time() - start))
 

@@ -17,8 +17,8 @@ from multicast.net.interfaces import find_interface
 from multicast.net.sockets import receiving_sockets, unicast_sockets
 from multicast.receiver.feedback import RtcpFeedback
 from multicast.rtp.packet import RtpPacket
-from multicast.rtp.rtcp import GroupSize, SenderReport, parse_compound
-from multicast.rtsp.messages import Interleaved, Parser, Request, Response, interleave
+from multicast.rtp.rtcp import ReceiverSummary, SenderReport, parse_compound
+from multicast.rtsp.messages import Interleaved, Request, Response, RtspParser, interleave
 from multicast.rtsp.transport import REPAIR, parse_transports
 from multicast.sdp.description import MediaDescription
 from multicast.sender.transport import Write
@@ -54,7 +54,7 @@ class _RtpClient:
         for packet in parse_compound(data):
             if isinstance(packet, SenderReport):
                 self._sender_report = packet, time.monotonic()
-            elif isinstance(packet, GroupSize) and self._feedback:
+            elif isinstance(packet, ReceiverSummary) and self._feedback:
                 self._feedback.timer.set_members(1 + packet.receivers, time.monotonic())
 
     def tick(self, now: float) -> None:
@@ -93,7 +93,7 @@ class RtpLoadGenerator:
 
     def join_by_rtsp(self, server: tuple[str, int], channel: str, transport: str) -> None:
         client = _RtpClient(self._media)
-        parser = Parser()
+        parser = RtspParser()
         url = "rtsp://{}:{}/{}".format(*server, channel)
         connection = self._stack.enter_context(socket.create_connection(server, timeout=10))
         own_address = ip_address(connection.getsockname()[0])

@@ -14,7 +14,7 @@ from grencoder.zoom.cost import BURST, BURSTS, PAN_SPEED, CostModel, FramePair, 
 from grencoder.zoom.encoder import TileEncoder
 from grencoder.zoom.pictures import crop
 from multicast import SLICE_SIZE
-from portal.broadcast.encoder_options import LIVE_RATE_BUFFER
+from portal.broadcast.encoder_options import LIVE_VBV_SECONDS
 from portal.tools.bench.harness.footage import Footage, Take
 from portal.tools.bench.harness.table import Table
 from portal.zoom.compositor import Compositor
@@ -67,7 +67,7 @@ def _prepare(take: Take) -> _Workload:
     """The overview is what `govem run` sends by default."""
     width, height = OVERVIEW
     live = EncoderSettings(
-        width=width, height=height, fps=take.fps, rate_buffer=LIVE_RATE_BUFFER, packet_size=SLICE_SIZE
+        width=width, height=height, fps=take.fps, rate_buffer=LIVE_VBV_SECONDS, packet_size=SLICE_SIZE
     )
     bits, overviews = zip(*_code([fit_frame(frame, OVERVIEW) for frame in take.frames], live), strict=True)
     times = [float(index / take.fps) for index in range(len(take.frames))]

@@ -9,7 +9,7 @@ from grencoder.zoom import CodedTile, Layout, Viewport
 from multicast.net.addresses import StreamAddress
 from multicast.rtp.sample import Sample
 from multicast.rtsp.side_channel_error import SideChannelError
-from multicast.zoom.messages import Announcement, ClientFrame, Request, Subscription, TileFrame
+from multicast.zoom.messages import Announcement, ClientFrame, Subscription, TileFrame, ViewportRequest
 from multicast.zoom.packets import TileDepacketizer, TilePacketizer
 from multicast.zoom.router import Subscriber, TileRouter
 from tests.fuzz.budget import Budget
@@ -18,7 +18,7 @@ from tests.fuzz.media import track
 
 BUDGET = Budget(longest_input=8000, memory=2_000_000)
 
-_KINDS = (TileFrame, Request, Subscription, Announcement, ClientFrame, bytes)
+_KINDS = (TileFrame, ViewportRequest, Subscription, Announcement, ClientFrame, bytes)
 _LAYOUT = Layout((32, 32), ((32, 32), (64, 48)))
 _GROUPS = StreamAddress(ip_address("239.255.1.0"), 15_000, source=ip_address("10.0.0.1"))
 
@@ -36,7 +36,7 @@ class _Listener:
 def seeds():
     tiles = [CodedTile(3, data, keyframe) for data, keyframe in track("h264")[1][:3]]
     tile_frames = [TileFrame(serial, _LAYOUT, (0.5, 0.25), [tile]) for serial, tile in enumerate(tiles)]
-    request, packetizer = Request(Viewport(0.7, 0.7, 2.0), (0.1, 0.0), frozenset({2})), TilePacketizer(_LAYOUT)
+    request, packetizer = ViewportRequest(Viewport(0.7, 0.7, 2.0), (0.1, 0.0), frozenset({2})), TilePacketizer(_LAYOUT)
     conversations = [
         [request, *tile_frames],
         [Subscription(_LAYOUT, frozenset({1, 3}), frozenset({3})), Subscription(everything=True)],
@@ -75,7 +75,7 @@ def _act_on(message, router, now):
         case TileFrame():
             router.take_tile_frame(message, now)
             router.take_overview(Sample(0, b"overview", now, True), now)
-        case Request():
+        case ViewportRequest():
             for subscriber in router.subscribers:
                 router.take_request(subscriber, message, now)
         case Announcement(layout, focus, groups):

@@ -16,7 +16,7 @@ from multicast.rtp.sample import Sample
 from multicast.rtsp.side_channel import SideData
 from multicast.rtsp.side_channel_error import SideChannelError
 from multicast.zoom.messages import TOPIC, Subscription, TileFrame
-from portal.broadcast.feed import TimedFrame
+from portal.broadcast.frame_queue import TimedFrame
 from portal.zoom.plan import TilePlan
 
 log = logging.getLogger(__name__)
@@ -101,7 +101,9 @@ class _TileSizeSampler:
         self.has_started = False
         self._layout = plan.layout
         settings = replace(plan.settings, threads=1)
-        self._models = [CostModel(plan.layout, zoom_level, settings) for zoom_level in range(1, plan.layout.levels)]
+        self._models = [
+            CostModel(plan.layout, zoom_level, settings) for zoom_level in range(1, plan.layout.zoom_levels)
+        ]
         self._worker = ThreadPoolExecutor(1, "tile-sizes")
         self._jobs: list[Future[None]] = []
         self._burst: list[FramePair] = []
