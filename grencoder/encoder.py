@@ -23,7 +23,7 @@ class CodedPicture:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Analysis:
-    """What the encoder made of its latest frame. The arrays have an entry for each macroblock."""
+    """An encoder's decisions for its latest frame. The arrays have an entry for each macroblock."""
 
     qp_offsets: NDArray[np.float32]
     """The weights, in H.264 quantiser steps: below zero is more important."""
@@ -34,7 +34,7 @@ class Analysis:
 
 
 class Encoder(ABC):
-    """Frames in, pictures of a standard bitstream out. One thread at a time may use it."""
+    """A video encoder: frames in, pictures of a standard bitstream out. One thread at a time may use it."""
 
     def __init__(self, settings: EncoderSettings) -> None:
         self.settings = settings

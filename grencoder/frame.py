@@ -13,7 +13,7 @@ FAR = 65535
 
 @dataclass(frozen=True, eq=False)
 class Camera:
-    """OpenGL's matrices, indexed [row, column]: clip = projection @ view @ world."""
+    """A camera as OpenGL's matrices, indexed [row, column]: clip = projection @ view @ world."""
 
     projection: NDArray[np.float64]
     view: NDArray[np.float64]

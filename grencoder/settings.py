@@ -15,11 +15,12 @@ BASELINE_H263_SIZES = ((128, 96), (176, 144), (352, 288), (704, 576), (1408, 115
 SIZE_LIMITS = {"h263p": (4, 2048, 1152), "h264": (2, 4096, 2304), "x264": (2, 4096, 2304)}
 """For the codecs of free size: what width and height are multiples of, and their largest values."""
 DEFAULT_BITRATE = 384_000
+_MAX_RATE_DENOMINATOR = 1001
 
 
 @dataclass(frozen=True, kw_only=True)
 class EncoderSettings:
-    """Give `bitrate` or `qp`; with neither, the bitrate is 384 kbit/s."""
+    """An encoder's parameters, validated. Give `bitrate` or `qp`; with neither, the bitrate is 384 kbit/s."""
 
     width: int
     height: int
@@ -98,7 +99,12 @@ def exact_rate(fps: Fraction | float) -> Fraction:
     """A float such as 29.97 stands for the nearest fraction that a container's clock can hold."""
     if not 0 < fps < math.inf:
         raise GovemError(f"--fps {fps}: give a rate above zero")
-    return Fraction(fps).limit_denominator(1001) if isinstance(fps, float) else Fraction(fps)
+    return round_rate(fps) if isinstance(fps, float) else Fraction(fps)
+
+
+def round_rate(fps: Fraction | float) -> Fraction:
+    """The nearest fraction whose denominator is no larger than that of NTSC's rates."""
+    return Fraction(fps).limit_denominator(_MAX_RATE_DENOMINATOR)
 
 
 def _whole(name: str, value: float | None) -> int | None:

@@ -11,6 +11,8 @@ _PROGRESS = np.dtype([("bytes", np.int64), ("pending", np.int64), ("pending_bits
 
 
 class BitString:
+    """A string of bits in one Python integer, most significant first, for headers."""
+
     def __init__(self, value: int = 0, length: int = 0) -> None:
         self.value, self.length = value, length
 
@@ -26,41 +28,46 @@ class BitString:
             self.put(flag, 1)
         return self
 
+    def copy(self) -> Self:
+        return type(self)(self.value, self.length)
+
     def __bytes__(self) -> bytes:
         """Zero bits fill the last byte."""
         return (self.value << -self.length % 8).to_bytes((self.length + 7) // 8)
 
 
 class BitWriter(NamedTuple):
+    """A bitstream writer for kernels: the output buffer, and the bits that do not yet fill a byte."""
+
     data: NDArray[np.uint8]
     progress: Record
 
 
-def new_sink(capacity: int) -> BitWriter:
+def new_bit_writer(capacity: int) -> BitWriter:
     return BitWriter(np.empty(capacity, np.uint8), np.zeros(1, _PROGRESS)[0])
 
 
-def begin(sink: BitWriter, header: BitString) -> None:
-    _begin(sink, bytes(header), header.length)
+def begin(writer: BitWriter, header: BitString) -> None:
+    _begin(writer, bytes(header), header.length)
 
 
 @entry
-def _begin(sink: BitWriter, header: bytes, length: int) -> None:
-    sink.progress.bytes = sink.progress.pending = sink.progress.pending_bits = 0
+def _begin(writer: BitWriter, header: bytes, length: int) -> None:
+    writer.progress.bytes = writer.progress.pending = writer.progress.pending_bits = 0
     for index in range(len(header)):
         count = min(length - 8 * index, 8)
-        put(sink, header[index] >> 8 - count, count)
+        put(writer, header[index] >> 8 - count, count)
 
 
-def finish(sink: BitWriter) -> bytes:
+def finish(writer: BitWriter) -> bytes:
     """Return all that was written, with zero bits to fill the last byte."""
-    return sink.data[: _finish(sink)].tobytes()
+    return writer.data[: _finish(writer)].tobytes()
 
 
 @entry
-def _finish(sink: BitWriter) -> int:
-    put(sink, 0, -sink.progress.pending_bits % 8)
-    return sink.progress.bytes
+def _finish(writer: BitWriter) -> int:
+    put(writer, 0, -writer.progress.pending_bits % 8)
+    return writer.progress.bytes
 
 
 def code(bits: str) -> int:
@@ -73,19 +80,21 @@ def codes(table: str) -> NDArray[np.int32]:
 
 
 @inline
-def put(sink: BitWriter | None, value: int, length: int) -> int:
-    """Write up to 56 bits and return their number. With no sink, the same call only counts."""
-    if sink is not None:
-        progress = sink.progress
-        pending, count, written = progress.pending << length | value, progress.pending_bits + length, progress.bytes
+def put(writer: BitWriter | None, value: int, length: int) -> int:
+    """Write up to 56 bits and return their number. With no writer, the same call only counts."""
+    if writer is not None:
+        progress = writer.progress
+        pending = progress.pending << length | value
+        count = progress.pending_bits + length
+        written = progress.bytes
         while count >= 8:
             count -= 8
-            sink.data[written] = pending >> count
+            writer.data[written] = pending >> count
             written += 1
         progress.pending, progress.pending_bits, progress.bytes = pending, count, written
     return length
 
 
 @inline
-def put_code(sink: BitWriter | None, codeword: int) -> int:
-    return put(sink, codeword >> 8, codeword & 0xFF)
+def put_code(writer: BitWriter | None, codeword: int) -> int:
+    return put(writer, codeword >> 8, codeword & 0xFF)

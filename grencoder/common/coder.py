@@ -1,4 +1,4 @@
-"""Codes one picture after another at the quality that it is told: take in, set levels, code, keep."""
+"""Codes one picture after another at the QP that it is given: load the source, set the QP map, code, keep."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grencoder.common import planes
-from grencoder.common.bit_writer import new_sink
-from grencoder.common.depth_mv import Warp
-from grencoder.common.picture import Effort, Picture
-from grencoder.common.preanalysis import FINDING, survey_rows
-from grencoder.common.search import Field
-from grencoder.common.slices import CURSOR, Worker
+from grencoder.common.bit_writer import new_bit_writer
+from grencoder.common.depth_mv import MotionWarp
+from grencoder.common.picture import MotionEffort, PictureState
+from grencoder.common.preanalysis import MB_COST, preanalyze_rows
+from grencoder.common.search import SearchPlanes
+from grencoder.common.slices import CURSOR, SliceWorker
 from grencoder.common.trellis import new_trellis
 from grencoder.frame import Frame
 from grencoder.jit import pin
@@ -26,8 +26,8 @@ _MAX_MACROBLOCK_BYTES = 2048
 _NO_PACKET_LIMIT = 1 << 40
 
 
-class Band(NamedTuple):
-    """The rows that one thread codes."""
+class ThreadBand(NamedTuple):
+    """The macroblock rows that one thread codes, as one or more slices."""
 
     first: int
     end: int
@@ -36,42 +36,48 @@ class Band(NamedTuple):
 
 
 class Coder(ABC):
-    """A codec supplies its syntax. Quality is given to it as a *level*: a quantiser on H.264's scale, unrounded."""
+    """The picture coder: an encoder without rate control. A codec's subclass supplies the syntax.
+
+    Whatever the codec, it is given its QP on H.264's scale, unrounded.
+    """
 
     mode_names: ClassVar[tuple[str, ...]]
-    levels: ClassVar[tuple[float, float]]
-    """The levels of the codec's finest and coarsest quantisers."""
+    qp_range: ClassVar[tuple[float, float]]
+    """The QPs of the codec's finest and coarsest quantisers."""
     macroblocks: np.ndarray
     """Indexed [row + 1, column + 1], inside a border that stands for the outside."""
-    bands: list[Band]
+    bands: list[ThreadBand]
 
-    def __init__(self, settings: EncoderSettings, warp: Warp, effort: Effort, vector_bits: NDArray[np.int8]) -> None:
+    def __init__(
+        self, settings: EncoderSettings, warp: MotionWarp, effort: MotionEffort, vector_bits: NDArray[np.int8]
+    ) -> None:
         self.settings = settings
         self.shape = rows, columns = -(-settings.height // 16), -(-settings.width // 16)
-        source, reference = planes.new_planes(rows, columns), planes.new_reference(rows, columns)
-        picture = Picture(
+        source = planes.new_planes(rows, columns)
+        reference = planes.new_reference(rows, columns)
+        picture = PictureState(
             source=pin(source),
             reconstruction=pin(planes.new_planes(rows, columns)),
             reference=reference,
-            field=Field(source.luma, reference.luma, vector_bits),
-            survey_field=Field(source.luma, np.zeros((1, *source.luma.shape), np.uint8), vector_bits),
+            search_planes=SearchPlanes(source.luma, reference.luma, vector_bits),
+            preanalysis_planes=SearchPlanes(source.luma, np.zeros((1, *source.luma.shape), np.uint8), vector_bits),
             warp=warp,
-            findings=np.zeros(self.shape, FINDING),
-            earlier_findings=np.zeros(self.shape, FINDING),
+            mb_costs=np.zeros(self.shape, MB_COST),
+            previous_mb_costs=np.zeros(self.shape, MB_COST),
             effort=pin(effort),
-            quantizers=np.zeros(self.shape, np.float32),
-            multipliers=np.zeros(self.shape, np.float32),
+            qp_map=np.zeros(self.shape, np.float32),
+            lambda_map=np.zeros(self.shape, np.float32),
         )
         self.picture = pin(picture)
         self._pool = ThreadPoolExecutor(settings.threads, "encoder")
 
-    def take_in(self, samples: planes.Samples, left: int = 0, top: int = 0) -> None:
-        """Take the next picture from a frame, which may be larger, and survey it."""
+    def load_source(self, samples: planes.Samples, left: int = 0, top: int = 0) -> None:
+        """Take the next picture from a frame, which may be larger, and run the pre-analysis on it."""
         planes.copy_in(self.picture.source, samples, left, top, self.settings.width, self.settings.height)
-        self._in_bands(self._survey_band)
+        self._in_bands(self._preanalyze_band)
 
     def code(self, keyframe: bool) -> bytes:
-        """It may be called again, with other levels, until the picture is kept."""
+        """It may be called again, with another QP map, until the picture is kept."""
         return b"".join(self._in_bands(self._code_band, keyframe))
 
     def reconstruction(self) -> Frame:
@@ -85,11 +91,12 @@ class Coder(ABC):
         return False
 
     @abstractmethod
-    def level_of(self, qp: int) -> float: ...
+    def to_h264_qp(self, qp: int) -> float:
+        """Convert a quantiser on the codec's own scale, as `--qp` gives it."""
 
     @abstractmethod
-    def set_levels(self, level: float, weights: Weights) -> None:
-        """Fill the picture's quantisers and multipliers."""
+    def set_qp_map(self, qp: float, weights: Weights) -> None:
+        """Fill the picture's QP and lambda for each macroblock."""
 
     @abstractmethod
     def keep(self) -> None:
@@ -100,25 +107,27 @@ class Coder(ABC):
         """Code from `row` until `end` or until a packet is full. Return that with its headers, and the next row."""
 
     @abstractmethod
-    def _new_context(self, worker: Worker) -> Any: ...
+    def _new_context(self, worker: SliceWorker) -> Any: ...
 
-    def _cut_bands(self, beam: float, slice_unit: int) -> list[Band]:
+    def _cut_bands(self, beam: float, slice_unit: int) -> list[ThreadBand]:
         (rows, columns), settings = self.shape, self.settings
         units = -(-rows // slice_unit)
         count = min(settings.threads, units)
         edges = [min(rows, units * band // count * slice_unit) for band in range(count + 1)]
 
-        def worker(height: int) -> Worker:
+        def worker(height: int) -> SliceWorker:
             trellis = new_trellis(columns, beam if settings.decision == "trellis" else 0.0)
-            sink = pin(new_sink((height * columns + 1) * _MAX_MACROBLOCK_BYTES))
-            return Worker(np.zeros(1, CURSOR)[0], trellis, sink, settings.packet_size or _NO_PACKET_LIMIT, slice_unit)
+            writer = pin(new_bit_writer((height * columns + 1) * _MAX_MACROBLOCK_BYTES))
+            return SliceWorker(
+                np.zeros(1, CURSOR)[0], trellis, writer, settings.packet_size or _NO_PACKET_LIMIT, slice_unit
+            )
 
-        return [Band(first, end, pin(self._new_context(worker(end - first)))) for first, end in pairwise(edges)]
+        return [ThreadBand(first, end, pin(self._new_context(worker(end - first)))) for first, end in pairwise(edges)]
 
-    def _survey_band(self, band: Band) -> None:
-        survey_rows(self.picture, band.first, band.end)
+    def _preanalyze_band(self, band: ThreadBand) -> None:
+        preanalyze_rows(self.picture, band.first, band.end)
 
-    def _code_band(self, band: Band, keyframe: bool) -> bytes:
+    def _code_band(self, band: ThreadBand, keyframe: bool) -> bytes:
         row, slices = band.first, []
         while row < band.end:
             data, row = self._code_slice(band.context, row, band.end, keyframe)

@@ -1,53 +1,53 @@
-"""Motion vectors computed from depth and camera, with no search."""
+"""Motion vectors (MVs) computed by reprojecting depth through the camera's matrices, with no search."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grencoder.common.motion import LONGEST_VECTOR
+from grencoder.common.depth_grid import PAD_ABOVE, PAD_BESIDE, SPACING, DepthGrid
+from grencoder.common.motion import MAX_VECTOR_QPEL
 from grencoder.common.planes import MARGIN
-from grencoder.frame import FAR, Frame, window_matrix
+from grencoder.frame import Frame, window_matrix
 from grencoder.jit import copy, entry, inline, kernel
-
-GRID = 4
-"""Depth is kept for every fourth sample each way, which takes in the midpoint of every partition."""
 
 _PARALLAX = 2.5
 """In quarter samples, as all motion is."""
 
 
-class Warp(NamedTuple):
+class MotionWarp(NamedTuple):
+    """The reprojection from this frame to the last, as kernels take it."""
+
     matrix: NDArray[np.float64]
     """Takes (x, y, depth, 1) in this frame to homogeneous (x, y, depth, w) in the last. All zero when unknown."""
     depth: NDArray[np.uint16]
     hud: NDArray[np.bool_]
+    """The arrays of a `DepthGrid`."""
     corner: NDArray[np.int64]
     """Where in the frame, across and down, the picture that is being coded starts. It is zero but for a tile."""
 
+    def for_tile(self) -> "MotionWarp":
+        """Share the matrix and the grid, with a `corner` of its own."""
+        return MotionWarp(self.matrix, self.depth, self.hud, np.zeros_like(self.corner))
+
 
 class DepthMvPredictor:
-    """Follows the camera from frame to frame."""
+    """A predictor of motion vectors from depth and camera. It keeps `warp` and `grid` current from frame to frame."""
 
     def __init__(self, width: int, height: int) -> None:
-        shape = [-(-length // 16) * 16 // GRID for length in (height, width)]
-        depth, hud = np.full(shape, FAR, np.uint16), np.zeros(shape, np.bool_)
-        self.warp = Warp(np.zeros((4, 4)), depth, hud, np.zeros(2, np.int64))
-        visible = np.s_[: -(-height // GRID), : -(-width // GRID)]
-        self._depth, self._hud = depth[visible], hud[visible]
+        self.grid = DepthGrid(-(-height // 16), -(-width // 16))
+        self.warp = MotionWarp(np.zeros((4, 4)), self.grid.depth, self.grid.hud, np.zeros(2, np.int64))
         self._factors = np.array([window_matrix(width, height), np.eye(4), np.eye(4)])
         self._last, self._work = np.zeros((4, 4)), np.zeros((8, 4))
 
     def aim(self, frame: Frame) -> None:
-        """Set the warp from `frame` to the frame before it, or switch it off if the data does not allow one."""
+        """Load the grid, and set the warp from `frame` to the one before. Without depth or camera it is off."""
+        self.grid.load(frame)
         camera = frame.camera
         self._factors[1], self._factors[2] = (0, 0) if camera is None else (camera.projection, camera.view)
         _follow_camera(self._factors, self._last, self._work, self.warp.matrix)
         if camera is None or frame.depth is None:
             self.warp.matrix.fill(0)
-        else:
-            self._depth[:] = frame.depth[::GRID, ::GRID]
-            self._hud[:] = False if frame.hud is None else frame.hud[::GRID, ::GRID]
 
 
 @entry
@@ -93,24 +93,24 @@ def _divide(stacked: np.ndarray) -> bool:
 
 
 @inline
-def warped_motion(warp: Warp, y: int, x: int) -> tuple[bool, float, float]:
+def warped_motion(warp: MotionWarp, y: int, x: int) -> tuple[bool, float, float]:
     """Say whether this is a point of the world that lay before the last camera, and how far across and down."""
     y, x = y - MARGIN + warp.corner[1], x - MARGIN + warp.corner[0]
-    depth = warp.depth[y // GRID, x // GRID]
+    depth = warp.depth[PAD_ABOVE + y // SPACING, PAD_BESIDE + x // SPACING]
     w = _apply(warp.matrix[3], x, y, depth)
-    if not w > 0 or warp.hud[y // GRID, x // GRID]:
+    if not w > 0 or warp.hud[y // SPACING, x // SPACING]:
         return False, 0.0, 0.0
     across = 4 * (_apply(warp.matrix[0], x, y, depth) / w - x)
     down = 4 * (_apply(warp.matrix[1], x, y, depth) / w - y)
-    return (True, across, down) if abs(across) + abs(down) < LONGEST_VECTOR else (False, 0.0, 0.0)
+    return (True, across, down) if abs(across) + abs(down) < MAX_VECTOR_QPEL else (False, 0.0, 0.0)
 
 
 @inline
-def has_parallax(warp: Warp, y: int, x: int) -> bool:
-    """Whether geometry moves the quarters of the macroblock at (y, x) apart."""
+def has_parallax(warp: MotionWarp, y: int, x: int) -> bool:
+    """Whether geometry moves the 8x8 blocks of the macroblock at (y, x) apart."""
     known, across, down = warped_motion(warp, y + 4, x + 4)
-    for quarter in range(1, 4):
-        other_y, other_x = y + 4 + 8 * (quarter >> 1), x + 4 + 8 * (quarter & 1)
+    for block8x8 in range(1, 4):
+        other_y, other_x = y + 4 + 8 * (block8x8 >> 1), x + 4 + 8 * (block8x8 & 1)
         also_known, other_across, other_down = warped_motion(warp, other_y, other_x)
         if known != also_known or abs(other_across - across) + abs(other_down - down) > _PARALLAX:
             return True

@@ -1,4 +1,4 @@
-"""The course of a frame through either of our encoders: survey, weigh, choose a quality, code, keep."""
+"""The course of a frame through either of our encoders: pre-analysis, ROI weights, rate control, coding."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,25 +7,27 @@ from typing import Self
 import numpy as np
 
 from grencoder.common.coder import Coder
-from grencoder.common.depth_mv import DepthMvPredictor, Warp
+from grencoder.common.depth_mv import DepthMvPredictor, MotionWarp
 from grencoder.common.planes import samples_of
-from grencoder.common.propagation import Forecast
-from grencoder.common.ratecontrol import FixedLevel, RateControl
+from grencoder.common.propagation import PropagationEstimator
+from grencoder.common.ratecontrol import ConstantQp, RateControl
 from grencoder.encoder import Analysis, CodedPicture, Encoder
 from grencoder.frame import Frame
 from grencoder.roi import Importance, Weights
 from grencoder.settings import BASELINE_H263_SIZES, EncoderSettings
 
-Codec = Callable[[EncoderSettings, Warp], Coder]
+Codec = Callable[[EncoderSettings, MotionWarp], Coder]
 
 
 class TrellisEncoder(Encoder):
+    """Our H.263 or H.264 encoder: a `Coder` under rate control, ROI weighting and a fixed GOP length."""
+
     def __init__(self, settings: EncoderSettings, codec: Codec) -> None:
         super().__init__(settings)
-        self._warper = DepthMvPredictor(settings.width, settings.height)
-        self._coder = codec(settings, self._warper.warp)
-        self._forecast = Forecast(self._coder.picture.findings, settings.keyint)
-        self._importance = Importance(settings)
+        self._mv_predictor = DepthMvPredictor(settings.width, settings.height)
+        self._coder = codec(settings, self._mv_predictor.warp)
+        self._estimator = PropagationEstimator(self._coder.picture.mb_costs, settings.keyint)
+        self._importance = Importance(settings, self._mv_predictor.grid if settings.warp else None)
         self._weights = Weights.even(self._coder.shape)
         self._rate = self._new_rate_control()
         self._index = 0
@@ -33,11 +35,12 @@ class TrellisEncoder(Encoder):
 
     @classmethod
     def warmed_up(cls, settings: EncoderSettings, codec: Codec) -> Self:
-        """Another encoder first codes a small frame, which loads or compiles every kernel."""
+        """Another encoder first codes a small frame, which loads or compiles every kernel but the ROI's own."""
         width, height = BASELINE_H263_SIZES[0]
-        luma, chroma = np.zeros((height, width), np.uint8), np.zeros((height // 2, width // 2), np.uint8)
-        frame = Frame(luma, chroma, chroma, depth=np.ones(luma.shape, np.uint16))
-        cls(replace(settings, width=width, height=height, threads=1), codec).encode(frame)
+        luma = np.zeros((height, width), np.uint8)
+        chroma = np.zeros((height // 2, width // 2), np.uint8)
+        small = replace(settings, width=width, height=height, threads=1, roi="off")
+        cls(small, codec).encode(Frame(luma, chroma, chroma))
         return cls(settings, codec)
 
     def analysis(self) -> Analysis:
@@ -49,17 +52,19 @@ class TrellisEncoder(Encoder):
         )
 
     def _encode(self, frame: Frame, keyframe: bool) -> list[CodedPicture]:
-        coder, keyframe = self._coder, keyframe or not self._until_keyframe
+        coder = self._coder
+        keyframe = keyframe or not self._until_keyframe
         if self.settings.warp:
-            self._warper.aim(frame)
-        coder.take_in(samples_of(frame))
-        self._forecast.observe()
-        self._weights = self._importance.weigh(frame, self._forecast.reuse)
-        level: float | None = self._rate.plan(self._forecast.outlook(keyframe, self._weights.multiplier))
-        while level is not None:
-            coder.set_levels(level, self._weights)
+            self._mv_predictor.aim(frame)
+        coder.load_source(samples_of(frame))
+        self._estimator.observe()
+        self._weights = self._importance.weigh(frame, self._estimator.propagation)
+        complexity = self._estimator.complexity(keyframe, self._weights.multiplier)
+        qp: float | None = self._rate.plan(complexity)
+        while qp is not None:
+            coder.set_qp_map(qp, self._weights)
             data = coder.code(keyframe)
-            level = self._rate.review(8 * len(data))
+            qp = self._rate.review(8 * len(data))
         coder.keep()
         self._index += 1
         self._until_keyframe = (self.settings.keyint if keyframe else self._until_keyframe) - 1
@@ -74,6 +79,8 @@ class TrellisEncoder(Encoder):
         if self._coder.outgrows_stream(settings):
             self._until_keyframe = 0
 
-    def _new_rate_control(self) -> RateControl | FixedLevel:
+    def _new_rate_control(self) -> RateControl | ConstantQp:
         qp = self.settings.qp
-        return RateControl(self.settings, self._coder.levels) if qp is None else FixedLevel(self._coder.level_of(qp))
+        if qp is None:
+            return RateControl(self.settings, self._coder.qp_range)
+        return ConstantQp(self._coder.to_h264_qp(qp))

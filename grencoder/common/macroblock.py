@@ -4,51 +4,54 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grencoder.common.motion import Vector, Window, quarter_vector, vector_in
-from grencoder.common.picture import Picture
+from grencoder.common.motion import Vector, VectorRange, vector_8x8, vector_in
+from grencoder.common.picture import PictureState
 from grencoder.common.planes import luma_origin
-from grencoder.common.search import Target
+from grencoder.common.search import SearchBlock
 from grencoder.jit import inline
 
 Seeds = tuple[Vector, Vector, Vector]
 
 
-class Site(NamedTuple):
+class MacroblockContext(NamedTuple):
+    """The current macroblock: its position, QP, lambda and neighbours."""
+
     row: int
     column: int
-    quantizer: int
-    multiplier: float
-    around: Any
+    qp: int
+    """On the codec's own scale: in H.263 it is QUANT."""
+    lambda_: float
+    neighbors: Any
     """The codec's neighbours, with the cheapest path's candidate on the left."""
 
 
 @inline
-def bit_cost(site: Site) -> float:
-    """Absolute errors trade against bits at the square root of the multiplier for squared errors."""
-    return np.sqrt(site.multiplier)
+def bit_cost(mb: MacroblockContext) -> float:
+    """Absolute errors trade against bits at the square root of the lambda for squared errors."""
+    return np.sqrt(mb.lambda_)
 
 
 @inline
-def target_for(site: Site, quarter: int, predictor: Vector, window: Window) -> Target:
-    """Describe the partition that starts in a quarter. Bits count 13/16, as a true vector helps its neighbours."""
-    y, x = luma_origin(site.row) + 8 * (quarter >> 1), luma_origin(site.column) + 8 * (quarter & 1)
-    return Target(y, x, predictor, window, int(13 * bit_cost(site)))
+def target_for(mb: MacroblockContext, block8x8: int, predictor: Vector, vector_range: VectorRange) -> SearchBlock:
+    """Describe the partition that starts in an 8x8 block. Bits count 13/16, as a true vector helps its neighbours."""
+    y, x = luma_origin(mb.row) + 8 * (block8x8 >> 1), luma_origin(mb.column) + 8 * (block8x8 & 1)
+    return SearchBlock(y, x, predictor, vector_range, int(13 * bit_cost(mb)))
 
 
 @inline
-def whole_seeds(picture: Picture, site: Site) -> Seeds:
-    return _surveyed(picture, site, 0, 0), quarter_vector(site.around.left, 1), quarter_vector(site.around.above, 2)
+def seeds_16x16(picture: PictureState, mb: MacroblockContext) -> Seeds:
+    return _preanalysis_vector(picture, mb, 0, 0), vector_8x8(mb.neighbors.left, 1), vector_8x8(mb.neighbors.above, 2)
 
 
 @inline
-def quarter_seeds(picture: Picture, site: Site, quarter: int, whole: Vector) -> Seeds:
-    """A quarter that does not move with its macroblock often moves with one that it touches."""
-    down, across = 2 * (quarter >> 1) - 1, 2 * (quarter & 1) - 1
-    return whole, _surveyed(picture, site, 0, across), _surveyed(picture, site, down, 0)
+def seeds_8x8(picture: PictureState, mb: MacroblockContext, block8x8: int, vector_16x16: Vector) -> Seeds:
+    """An 8x8 block that does not move with its macroblock often moves with one that it touches."""
+    down, across = 2 * (block8x8 >> 1) - 1, 2 * (block8x8 & 1) - 1
+    return vector_16x16, _preanalysis_vector(picture, mb, 0, across), _preanalysis_vector(picture, mb, down, 0)
 
 
 @inline
-def _surveyed(picture: Picture, site: Site, down: int, across: int) -> Vector:
-    rows, columns = picture.findings.shape
-    row, column = min(max(site.row + down, 0), rows - 1), min(max(site.column + across, 0), columns - 1)
-    return vector_in(picture.findings[row, column].vector)
+def _preanalysis_vector(picture: PictureState, mb: MacroblockContext, down: int, across: int) -> Vector:
+    rows, columns = picture.mb_costs.shape
+    row, column = min(max(mb.row + down, 0), rows - 1), min(max(mb.column + across, 0), columns - 1)
+    return vector_in(picture.mb_costs[row, column].vector)

@@ -10,12 +10,14 @@ from grencoder.jit import Block, Const, Record, inline, load, wide
 
 
 class Vector(NamedTuple):
+    """A motion vector, in quarter samples."""
+
     x: int
     y: int
 
 
-class Window(NamedTuple):
-    """The vectors that a block may use, both limits included."""
+class VectorRange(NamedTuple):
+    """The range of motion vectors that a block may use, both limits included."""
 
     left: int
     top: int
@@ -25,7 +27,7 @@ class Window(NamedTuple):
 
 STORED_VECTOR = np.dtype([("x", np.int16), ("y", np.int16)], align=True)
 
-LONGEST_VECTOR = 4 * 511
+MAX_VECTOR_QPEL = 4 * 511
 """Within what either standard allows at any size, and further than a useful match ever lies."""
 
 
@@ -40,14 +42,14 @@ def keep_vector(stored: Record, vector: Vector) -> None:
 
 
 @inline
-def quarter_vector(macroblock: Record, quarter: int) -> Vector:
+def vector_8x8(macroblock: Record, block8x8: int) -> Vector:
     """Return the vector of one of a macroblock's 8x8 luma blocks, which are numbered in raster order."""
-    return Vector(wide(macroblock.vector_x[quarter]), wide(macroblock.vector_y[quarter]))
+    return Vector(wide(macroblock.vector_x[block8x8]), wide(macroblock.vector_y[block8x8]))
 
 
 @inline
-def set_quarter_vector(macroblock: Record, quarter: int, vector: Vector) -> None:
-    macroblock.vector_x[quarter], macroblock.vector_y[quarter] = vector
+def set_vector_8x8(macroblock: Record, block8x8: int, vector: Vector) -> None:
+    macroblock.vector_x[block8x8], macroblock.vector_y[block8x8] = vector
 
 
 @inline
@@ -61,13 +63,16 @@ def median(first: Vector, second: Vector, third: Vector) -> Vector:
 
 
 @inline
-def confine(vector: Vector, window: Window) -> Vector:
-    return Vector(min(max(vector.x, window.left), window.right), min(max(vector.y, window.top), window.bottom))
+def clamp_vector(vector: Vector, vector_range: VectorRange) -> Vector:
+    return Vector(
+        min(max(vector.x, vector_range.left), vector_range.right),
+        min(max(vector.y, vector_range.top), vector_range.bottom),
+    )
 
 
 @inline
-def inside(vector: Vector, window: Window) -> bool:
-    return same(vector, confine(vector, window))
+def inside(vector: Vector, vector_range: VectorRange) -> bool:
+    return same(vector, clamp_vector(vector, vector_range))
 
 
 @inline

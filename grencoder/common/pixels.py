@@ -1,4 +1,4 @@
-"""Measures of the difference between two blocks of pixels, and other arithmetic that every codec needs."""
+"""Distortion metrics (SAD, SSD and SATD) for blocks of pixels, and other arithmetic that every codec needs."""
 
 import numpy as np
 

@@ -17,13 +17,15 @@ Samples = tuple[Pixels, Pixels, Pixels]
 
 
 class Planes(NamedTuple):
+    """A picture's luma and chroma planes, padded by `MARGIN`."""
+
     luma: Pixels
     chroma: Pixels
     """Indexed [component, y, x], Cb first."""
 
 
-class Reference(NamedTuple):
-    """The picture that motion vectors point into."""
+class ReferencePlanes(NamedTuple):
+    """The reference picture, into which motion vectors point, with its half-sample planes."""
 
     luma: Pixels
     """Indexed [phase, y, x]: whole samples, then those half a sample to the right, below, and both."""
@@ -35,9 +37,9 @@ def new_planes(rows: int, columns: int) -> Planes:
     return Planes(np.zeros((height, width), np.uint8), np.zeros((2, height // 2, width // 2), np.uint8))
 
 
-def new_reference(rows: int, columns: int) -> Reference:
+def new_reference(rows: int, columns: int) -> ReferencePlanes:
     luma, chroma = new_planes(rows, columns)
-    return Reference(np.zeros((4, *luma.shape), np.uint8), chroma)
+    return ReferencePlanes(np.zeros((4, *luma.shape), np.uint8), chroma)
 
 
 def samples_of(frame: Frame) -> Samples:
@@ -65,7 +67,8 @@ def copy_in(planes: Planes, samples: Samples, left: int, top: int, width: int, h
     for y in range(height):
         copy(planes.luma[MARGIN + y, MARGIN:], samples[0][top + y, left : left + width])
     for component in range(2):
-        target, source = planes.chroma[component], samples[1 + component]
+        target = planes.chroma[component]
+        source = samples[1 + component]
         for y in range(height // 2):
             copy(target[MARGIN // 2 + y, MARGIN // 2 :], source[top // 2 + y, left // 2 : (left + width) // 2])
     extend_edges(planes, width, height)

@@ -1,8 +1,9 @@
-"""Choose each picture's level, so that the stream keeps its bitrate and never overflows the decoder's buffer.
+"""One-pass average bitrate (ABR) rate control under a video buffering verifier (VBV; H.264's CPB).
 
-Quality is best when the level is steady, so the buffer absorbs what varies from frame to frame. A keyframe's excess is
-a debt that the following pictures pay off evenly. Only a departure from that plan moves the level: gently while it is
-small, and ever faster as it grows.
+It chooses each picture's QP, on H.264's scale and unrounded, so that the stream keeps its bitrate and never overflows
+the buffer. Quality is best when the QP is steady, so the buffer absorbs what varies from frame to frame. A keyframe's
+overshoot is planned: the following P pictures drain it evenly. Only a departure from that plan moves the QP: gently
+while it is small, and ever faster as it grows.
 """
 
 import math
@@ -10,157 +11,203 @@ from typing import NamedTuple
 
 from grencoder.settings import EncoderSettings
 
-_SAFE_SHARE = 0.9
+_QP_PER_DOUBLING = 6
+"""This much more QP doubles the quantiser step, and about halves the bits."""
+
+_MIN_BUFFER_FRAMES = 2
+_MAX_FULLNESS = 0.9
 """A picture that would fill the buffer beyond this share is coded again."""
-_PLANNED_SHARE = 0.75
+_MAX_PLANNED_FULLNESS = 0.75
 """A picture is planned to stay under this share, which leaves room for the model's error."""
+_MIN_ROOM_FRAMES = 0.5
+_MIN_TARGET_FRAMES = 1 / 8
+"""However large the overshoot, a picture is planned at this share of the mean picture size or more."""
 _TOLERANCE = 0.125
-"""The departure from the plan, as a share of the buffer, at which corrections are twice as quick."""
-_MAX_CREDIT = 0.5
-"""Bits left unspent in an easy scene may be spent later, up to this share of the buffer."""
-_OVERDRIVE = 30.0
-"""Past the coarsest quantiser the multiplier still grows, by up to this many levels, and drops ever more detail."""
-_BOOST_PER_DOUBLING = 2.0
-"""A keyframe is this many levels finer for each doubling of the pictures that its blocks serve."""
+"""The departure from the plan, as a share of the window, at which corrections are twice as quick."""
+_MAX_GAIN = 0.25
+_MAX_UNDERSHOOT = 0.5
+"""Bits left unspent in an easy scene may be spent later, up to this share of the window."""
+
+_MAX_EXTRA_QP = 30.0
+"""Past the coarsest quantiser lambda still grows, as for up to this much more QP, and drops ever more detail."""
+_KEYFRAME_QP_PER_DOUBLING = 2.0
+"""A keyframe's QP is this much lower for each doubling of the pictures that its blocks serve."""
+_MAX_QP_FALL = 1
+_QP_FALL_PER_GAIN = 8
+"""From one P picture to the next QP falls by at most the first, plus the second times the VBV's gain."""
+_MIN_RETRY_QP_STEP = 1
+
+_INITIAL_INTRA_COEFFICIENT = 1.3
+_INITIAL_INTER_COEFFICIENT = 0.6
+"""Bits for each unit of SATD at QP 0, until the first picture of that type is coded."""
+_INITIAL_WEIGHT = 1e-9
+"""So small that the first real picture replaces the initial coefficient."""
+_INTRA_LEARNING_RATE = 0.7
+_MIN_SIZE_RATIO, _MAX_SIZE_RATIO = 0.8, 1.25
+"""The stream's first picture is coded again if its size over the predicted one lies outside these."""
 
 
-class Outlook(NamedTuple):
-    """How hard a frame is, as the sum of its macroblocks' SATD, each scaled by its own quantiser step."""
+class FrameComplexity(NamedTuple):
+    """A frame's complexity: the sum of its macroblocks' SATD, each scaled by its own quantiser step."""
 
     keyframe: bool
     inter: float
     intra: float
-    reuse: float
+    propagation: float
     """For a keyframe, log2 of the number of pictures that a typical block serves."""
 
 
-class FixedLevel:
-    def __init__(self, level: float) -> None:
-        self._level = level
+class ConstantQp:
+    """Constant QP (CQP) mode, with the interface of `RateControl`."""
 
-    def plan(self, outlook: Outlook) -> float:
-        return self._level
+    def __init__(self, qp: float) -> None:
+        self._qp = qp
+
+    def plan(self, complexity: FrameComplexity) -> float:
+        return self._qp
 
     def review(self, bits: int) -> float | None:
         return None
 
 
-class _Model:
-    """bits = yield * cost / 2^(level / 6), with the yield averaged over recent pictures."""
+class _RateModel:
+    """A predictor of picture size: bits = coefficient * SATD / 2^(QP / 6), fitted to recent pictures."""
 
-    def __init__(self, first_yield: float) -> None:
-        self._bits, self._load = first_yield * 1e-9, 1e-9
+    def __init__(self, initial_coefficient: float) -> None:
+        self._bits = initial_coefficient * _INITIAL_WEIGHT
+        self._scaled_satd = _INITIAL_WEIGHT
 
-    def bits(self, cost: float, level: float = 0) -> float:
-        return cost * 2 ** (-level / 6) * self._bits / self._load
+    def bits(self, satd: float, qp: float = 0) -> float:
+        return satd * 2 ** (-qp / _QP_PER_DOUBLING) * self._bits / self._scaled_satd
 
-    def learn(self, cost: float, level: float, bits: int, pace: float) -> None:
-        self._bits = self._bits * (1 - pace) + bits
-        self._load = self._load * (1 - pace) + cost * 2 ** (-level / 6)
+    def update(self, satd: float, qp: float, bits: int, learning_rate: float) -> None:
+        self._bits = self._bits * (1 - learning_rate) + bits
+        self._scaled_satd = self._scaled_satd * (1 - learning_rate) + satd * 2 ** (-qp / _QP_PER_DOUBLING)
 
 
-class _Account:
-    """What has been spent, in frames' worth of bits, so that it keeps its meaning when the bitrate changes."""
+class Vbv:
+    """The video buffering verifier: a leaky bucket on the encoder's side, and the overshoot of the target rate.
+
+    Sizes count frames, each the mean picture size, so that they keep their meaning when the bitrate changes.
+    """
 
     def __init__(self, settings: EncoderSettings) -> None:
-        self.buffer = max(settings.rate_buffer * float(settings.fps), 2)
-        self.span = min(self.buffer, max(float(settings.fps), 2))
+        self.size = max(settings.rate_buffer * float(settings.fps), _MIN_BUFFER_FRAMES)
+        self.vector_range = min(self.size, max(float(settings.fps), _MIN_BUFFER_FRAMES))
         """However long the buffer is, the rate is kept over about a second."""
-        self.repayment = min(settings.keyint, round(2 * self.span))
-        self.fullness = self.debt = self.planned_debt = self._instalment = 0.0
-        self.pace = self._find_pace()
+        self.drain_frames = min(settings.keyint, round(2 * self.vector_range))
+        """A keyframe and the P pictures that drain its overshoot."""
+        self.fullness = 0.0
+        self.overshoot = 0.0
+        self.planned_overshoot = 0.0
+        """What is still to be drained of the last keyframe's."""
+        self._drain_per_frame = 0.0
+        self.gain = self._find_gain()
         """The share of a departure from the plan that one picture corrects."""
 
     @property
     def room(self) -> float:
-        return max(_PLANNED_SHARE * self.buffer - self.fullness, 0.5)
+        return max(_MAX_PLANNED_FULLNESS * self.size - self.fullness, _MIN_ROOM_FRAMES)
 
     @property
-    def allowance(self) -> float:
-        """What a usual predicted picture may take now."""
-        correction = (self.debt - self.planned_debt) * self.pace
-        return max(1 - min(self._instalment, self.planned_debt) - correction, 1 / 8)
+    def target(self) -> float:
+        """What a usual P picture may take now."""
+        correction = (self.overshoot - self.planned_overshoot) * self.gain
+        return max(1 - min(self._drain_per_frame, self.planned_overshoot) - correction, _MIN_TARGET_FRAMES)
 
-    def spend(self, frames: float, keyframe: bool) -> None:
-        self.fullness = min(max(self.fullness + frames - 1, 0), self.buffer)
-        self.debt = min(max(self.debt + frames - 1, -_MAX_CREDIT * self.span), self.buffer)
+    def update(self, frames: float, keyframe: bool) -> None:
+        self.fullness = min(max(self.fullness + frames - 1, 0), self.size)
+        self.overshoot = min(max(self.overshoot + frames - 1, -_MAX_UNDERSHOOT * self.vector_range), self.size)
         if keyframe:
-            self.planned_debt = max(min(self.debt, frames - 1), 0)
-            self._instalment = self.planned_debt / max(self.repayment - 1, 1)
+            self.planned_overshoot = max(min(self.overshoot, frames - 1), 0)
+            self._drain_per_frame = self.planned_overshoot / max(self.drain_frames - 1, 1)
         else:
-            self.planned_debt = max(self.planned_debt - self._instalment, 0)
-        self.pace = self._find_pace()
+            self.planned_overshoot = max(self.planned_overshoot - self._drain_per_frame, 0)
+        self.gain = self._find_gain()
 
-    def _find_pace(self) -> float:
-        urgency = 1 + ((self.debt - self.planned_debt) / (_TOLERANCE * self.span)) ** 2
-        return min(urgency / (2 * self.span), 0.25)
+    def _find_gain(self) -> float:
+        urgency = 1 + ((self.overshoot - self.planned_overshoot) / (_TOLERANCE * self.vector_range)) ** 2
+        return min(urgency / (2 * self.vector_range), _MAX_GAIN)
 
 
 class RateControl:
-    """Call `plan` for each frame, then `review` after each attempt at coding it, until that returns None."""
+    """The rate controller for a target bitrate.
 
-    def __init__(self, settings: EncoderSettings, levels: tuple[float, float]) -> None:
+    Call `plan` for each frame, then `review` after each attempt at coding it, until that returns None.
+    """
+
+    def __init__(self, settings: EncoderSettings, qp_range: tuple[float, float]) -> None:
         self._fps = float(settings.fps)
         self._frame_bits = (settings.target_bitrate or 0) / self._fps
-        self._lowest, self._highest = levels[0], levels[1] + _OVERDRIVE
-        self._account = _Account(settings)
-        self._intra, self._inter = _Model(1.3), _Model(0.6)
-        self._usual_cost = self._level = self._steady_level = 0.0
+        self._min_qp, self._max_qp = qp_range[0], qp_range[1] + _MAX_EXTRA_QP
+        self._vbv = Vbv(settings)
+        self._intra = _RateModel(_INITIAL_INTRA_COEFFICIENT)
+        self._inter = _RateModel(_INITIAL_INTER_COEFFICIENT)
+        self._mean_satd = 0.0
+        self._qp = self._steady_qp = 0.0
         self._pictures = self._attempts = 0
-        self._outlook = Outlook(True, 0, 0, 0)
+        self._complexity = FrameComplexity(True, 0, 0, 0)
 
     def set_bitrate(self, bitrate: int) -> None:
-        before, self._frame_bits = self._frame_bits, bitrate / self._fps
-        self._steady_level += 6 * math.log2(before / self._frame_bits)
+        before = self._frame_bits
+        self._frame_bits = bitrate / self._fps
+        self._steady_qp += _QP_PER_DOUBLING * math.log2(before / self._frame_bits)
 
-    def plan(self, outlook: Outlook) -> float:
-        self._outlook, self._attempts = outlook, 0
-        self._usual_cost += (outlook.inter - self._usual_cost) * max(2 * self._account.pace, 1 / max(self._pictures, 1))
-        return self._choose_level()
+    def plan(self, complexity: FrameComplexity) -> float:
+        """Return the QP for the first attempt."""
+        self._complexity = complexity
+        self._attempts = 0
+        learning_rate = max(2 * self._vbv.gain, 1 / max(self._pictures, 1))
+        self._mean_satd += (complexity.inter - self._mean_satd) * learning_rate
+        return self._choose_qp()
 
     def review(self, bits: int) -> float | None:
-        """Return a level at which to try again, or None if the picture stands."""
-        account, keyframe, frames = self._account, self._outlook.keyframe, bits / self._frame_bits
-        model, cost = self._model_and_cost()
-        surprise = bits / model.bits(cost, self._level)
-        model.learn(cost, self._level, bits, 0.7 if keyframe else 2 * account.pace)
+        """Return a QP at which to try again, or None if the picture stands."""
+        vbv = self._vbv
+        keyframe = self._complexity.keyframe
+        frames = bits / self._frame_bits
+        model, satd = self._model_and_satd()
+        size_ratio = bits / model.bits(satd, self._qp)
+        model.update(satd, self._qp, bits, _INTRA_LEARNING_RATE if keyframe else 2 * vbv.gain)
         self._attempts += 1
-        if account.fullness + frames > _SAFE_SHARE * account.buffer and self._level < self._highest:
-            rise = max(6 * math.log2(frames / account.room), 1) * self._attempts
-            self._level = min(self._level + rise, self._highest)
-            return self._level
-        if self._pictures == 0 and self._attempts == 1 and not 0.8 < surprise < 1.25:
-            return self._choose_level()
-        account.spend(frames, keyframe)
+        if vbv.fullness + frames > _MAX_FULLNESS * vbv.size and self._qp < self._max_qp:
+            rise = max(_QP_PER_DOUBLING * math.log2(frames / vbv.room), _MIN_RETRY_QP_STEP) * self._attempts
+            self._qp = min(self._qp + rise, self._max_qp)
+            return self._qp
+        if self._pictures == 0 and self._attempts == 1 and not _MIN_SIZE_RATIO < size_ratio < _MAX_SIZE_RATIO:
+            return self._choose_qp()
+        vbv.update(frames, keyframe)
         self._pictures += 1
         return None
 
-    def _choose_level(self) -> float:
-        boost = _BOOST_PER_DOUBLING * self._outlook.reuse
-        if self._outlook.keyframe:
-            steady = self._level_for_group(boost)
+    def _choose_qp(self) -> float:
+        boost = _KEYFRAME_QP_PER_DOUBLING * self._complexity.propagation
+        if self._complexity.keyframe:
+            steady = self._qp_for_gop(boost)
         else:
             # A sudden fall would spend a burst of bits on sharpening what is already there.
-            wanted = self._level_at(self._inter.bits(self._usual_cost), self._account.allowance)
-            steady = max(wanted, self._steady_level - 1 - 8 * self._account.pace)
-        model, cost = self._model_and_cost()
-        self._steady_level = self._within_range(steady)
-        self._level = self._within_range(max(steady - boost, self._level_at(model.bits(cost), self._account.room)))
-        return self._level
+            wanted = self._qp_at(self._inter.bits(self._mean_satd), self._vbv.target)
+            steady = max(wanted, self._steady_qp - _MAX_QP_FALL - _QP_FALL_PER_GAIN * self._vbv.gain)
+        model, satd = self._model_and_satd()
+        self._steady_qp = self._clamp(steady)
+        self._qp = self._clamp(max(steady - boost, self._qp_at(model.bits(satd), self._vbv.room)))
+        return self._qp
 
-    def _level_for_group(self, boost: float) -> float:
-        """The level at which a keyframe and the pictures that pay for it together meet the rate."""
-        account = self._account
-        followers = self._inter.bits(self._usual_cost) * (account.repayment - 1)
-        bits = self._intra.bits(self._outlook.intra, -boost) + followers
-        each = max(1 - account.debt / max(account.repayment, account.span / 2), 1 / 8)
-        return self._level_at(bits, account.repayment * each)
+    def _qp_for_gop(self, boost: float) -> float:
+        """The QP at which the start of a group of pictures (GOP), up to the end of the drain, meets the rate."""
+        vbv = self._vbv
+        inter_bits = self._inter.bits(self._mean_satd) * (vbv.drain_frames - 1)
+        bits = self._intra.bits(self._complexity.intra, -boost) + inter_bits
+        target = max(1 - vbv.overshoot / max(vbv.drain_frames, vbv.vector_range / 2), _MIN_TARGET_FRAMES)
+        return self._qp_at(bits, vbv.drain_frames * target)
 
-    def _model_and_cost(self) -> tuple[_Model, float]:
-        return (self._intra, self._outlook.intra) if self._outlook.keyframe else (self._inter, self._outlook.inter)
+    def _model_and_satd(self) -> tuple[_RateModel, float]:
+        if self._complexity.keyframe:
+            return self._intra, self._complexity.intra
+        return self._inter, self._complexity.inter
 
-    def _level_at(self, bits_at_level_zero: float, frames: float) -> float:
-        return 6 * math.log2(bits_at_level_zero / (frames * self._frame_bits))
+    def _qp_at(self, bits_at_qp_zero: float, frames: float) -> float:
+        return _QP_PER_DOUBLING * math.log2(bits_at_qp_zero / (frames * self._frame_bits))
 
-    def _within_range(self, level: float) -> float:
-        return min(max(level, self._lowest), self._highest)
+    def _clamp(self, qp: float) -> float:
+        return min(max(qp, self._min_qp), self._max_qp)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grencoder.common.motion import Vector, Window, confine, inside, predict_luma, same
+from grencoder.common.motion import Vector, VectorRange, clamp_vector, inside, predict_luma, same
 from grencoder.common.planes import Pixels
 from grencoder.jit import Block, Const, inline, kernel, load
 
@@ -15,8 +15,8 @@ Metric = Callable[[Block, Block], int]
 NO_MATCH = 1 << 30
 
 
-class Field(NamedTuple):
-    """Where a search looks."""
+class SearchPlanes(NamedTuple):
+    """The luma planes that a motion search compares, and its table of vector costs."""
 
     source: Pixels
     phases: Pixels
@@ -24,53 +24,73 @@ class Field(NamedTuple):
     """The bits for one component of a vector difference, by its magnitude."""
 
 
-class Target(NamedTuple):
-    """What a search looks for."""
+class SearchBlock(NamedTuple):
+    """The block that a motion search looks for, with its predicted vector and allowed range."""
 
     y: int
     x: int
     predictor: Vector
-    window: Window
+    vector_range: VectorRange
     bit_cost: int
     """What a bit is worth in the metric's units, in sixteenths."""
 
 
-class Match(NamedTuple):
+class MotionMatch(NamedTuple):
+    """A motion search's result: a vector, and its distortion plus the cost of its bits."""
+
     vector: Vector
     cost: int
 
 
 @inline
-def vector_cost(field: Field, target: Target, vector: Vector) -> int:
-    bits = field.vector_bits[abs(vector.x - target.predictor.x)] + field.vector_bits[abs(vector.y - target.predictor.y)]
+def vector_cost(search_planes: SearchPlanes, target: SearchBlock, vector: Vector) -> int:
+    bits = (
+        search_planes.vector_bits[abs(vector.x - target.predictor.x)]
+        + search_planes.vector_bits[abs(vector.y - target.predictor.y)]
+    )
     return (bits * target.bit_cost) >> 4
 
 
 @kernel
-def measure(field: Field, target: Target, vector: Vector, metric: Metric, rows: Const, columns: Const) -> Match:
+def measure(
+    search_planes: SearchPlanes, target: SearchBlock, vector: Vector, metric: Metric, rows: Const, columns: Const
+) -> MotionMatch:
     """Return the match for the allowed vector nearest to the given one."""
-    vector = confine(vector, target.window)
-    source = load(field.source, target.y, target.x, rows, columns)
-    error = metric(source, predict_luma(field.phases, target.y, target.x, vector, rows, columns))
-    return Match(vector, error + vector_cost(field, target, vector))
+    vector = clamp_vector(vector, target.vector_range)
+    source = load(search_planes.source, target.y, target.x, rows, columns)
+    error = metric(source, predict_luma(search_planes.phases, target.y, target.x, vector, rows, columns))
+    return MotionMatch(vector, error + vector_cost(search_planes, target, vector))
 
 
 @inline
 def consider(
-    field: Field, target: Target, best: Match, vector: Vector, metric: Metric, rows: Const, columns: Const
-) -> Match:
+    search_planes: SearchPlanes,
+    target: SearchBlock,
+    best: MotionMatch,
+    vector: Vector,
+    metric: Metric,
+    rows: Const,
+    columns: Const,
+) -> MotionMatch:
     if same(vector, best.vector):
         return best
-    match = measure(field, target, vector, metric, rows, columns)
+    match = measure(search_planes, target, vector, metric, rows, columns)
     return match if match.cost < best.cost else best
 
 
 @kernel
-def descend(
-    field: Field, target: Target, best: Match, step: int, rounds: int, metric: Metric, rows: Const, columns: Const
-) -> Match:
+def diamond_search(
+    search_planes: SearchPlanes,
+    target: SearchBlock,
+    best: MotionMatch,
+    step: int,
+    rounds: int,
+    metric: Metric,
+    rows: Const,
+    columns: Const,
+) -> MotionMatch:
     """Move by `step` to the best of four neighbours until none is better, at most `rounds` times."""
-    source = load(field.source, target.y, target.x, rows, columns)
+    source = load(search_planes.source, target.y, target.x, rows, columns)
     came_from = best.vector
     for _ in range(rounds):
         center = best.vector
@@ -78,11 +98,11 @@ def descend(
         for _ in range(4):
             vector = Vector(center.x + across, center.y + down)
             across, down = -down, across
-            if inside(vector, target.window) and not same(vector, came_from):
-                error = metric(source, predict_luma(field.phases, target.y, target.x, vector, rows, columns))
-                cost = error + vector_cost(field, target, vector)
+            if inside(vector, target.vector_range) and not same(vector, came_from):
+                error = metric(source, predict_luma(search_planes.phases, target.y, target.x, vector, rows, columns))
+                cost = error + vector_cost(search_planes, target, vector)
                 if cost < best.cost:
-                    best = Match(vector, cost)
+                    best = MotionMatch(vector, cost)
         if same(best.vector, center):
             break
         came_from = center

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grencoder.common.bit_writer import BitWriter
-from grencoder.common.trellis import Link, Propose, Trellis, decide_row
+from grencoder.common.trellis import LinkCost, Propose, Trellis, decide_row
 from grencoder.jit import Record, inline
 
 CURSOR = np.dtype([("row", np.int64), ("first_row", np.int64), ("keyframe", np.bool_)], align=True)
@@ -15,12 +15,12 @@ Commit = Callable[[Any, int, int, int], int]
 """(context, column, candidate, carry) -> the new carry. Writes and reconstructs the macroblock."""
 
 
-class Worker(NamedTuple):
-    """What each thread has for itself, whatever the codec."""
+class SliceWorker(NamedTuple):
+    """One slice thread's own state, whatever the codec."""
 
     cursor: Record
     trellis: Trellis
-    sink: BitWriter
+    writer: BitWriter
     packet_size: int
     slice_unit: int
     """A slice may start only at a multiple of this many rows."""
@@ -28,14 +28,18 @@ class Worker(NamedTuple):
 
 @inline
 def code_rows(
-    context: Any, first: int, end: int, keyframe: bool, carry: int, propose: Propose, link: Link, commit: Commit
+    context: Any, first: int, end: int, keyframe: bool, carry: int, propose: Propose, link: LinkCost, commit: Commit
 ) -> int:
     """Leave the cursor at the first row not coded, and return the carry."""
     worker = context.worker
-    cursor, progress = worker.cursor, worker.sink.progress
-    cursor.row, cursor.first_row, cursor.keyframe, before = first, first, keyframe, 0
+    cursor = worker.cursor
+    progress = worker.writer.progress
+    cursor.row = first
+    cursor.first_row = first
+    cursor.keyframe = keyframe
+    before = 0
     while cursor.row < end:
-        decide_row(worker.trellis, context.picture.multipliers[cursor.row], context, carry, propose, link)
+        decide_row(worker.trellis, context.picture.lambda_map[cursor.row], context, carry, propose, link)
         for column in range(len(worker.trellis.path)):
             carry = commit(context, column, worker.trellis.path[column], carry)
         cursor.row += 1

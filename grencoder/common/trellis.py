@@ -1,8 +1,8 @@
-"""The cheapest way through a row of macroblocks: minimise the sum of D + lambda_i * R.
+"""Rate-distortion optimised (RDO) mode decision by a Viterbi search along a row: minimise the sum of D + lambda_i * R.
 
-Each macroblock offers a few candidates. A candidate's bits depend on the candidate to its left, and on a *carry*:
-what the bitstream remembers from further back, such as the running quantiser. A node is a pair of candidate and
-carry, which is all that the future depends on, so keeping the cheapest path to each node loses nothing.
+Each macroblock offers a few candidates. A candidate's bits depend on the candidate to its left, and on a *carry*: what
+the bitstream remembers from further back, such as the running quantiser. A node is a pair of candidate and carry, which
+is all that the future depends on, so keeping the cheapest path to each node loses nothing.
 """
 
 from collections.abc import Callable
@@ -22,11 +22,13 @@ NODE = np.dtype([("cost", np.float64), ("candidate", np.int32), ("carry", np.int
 Propose = Callable[[Any, int, int, int], int]
 """(context, column, left candidate, carry) -> number of candidates. Left and carry are the cheapest path's."""
 
-Link = Callable[[Any, int, int, int, int], tuple[float, int]]
+LinkCost = Callable[[Any, int, int, int, int], tuple[float, int]]
 """(context, column, candidate, left candidate, carry) -> the candidate's cost there, and the new carry."""
 
 
 class Trellis(NamedTuple):
+    """The Viterbi trellis for one row of macroblocks."""
+
     nodes: np.ndarray
     """Indexed [column + 1, node]. In each column the cheapest comes first."""
     widths: np.ndarray
@@ -43,14 +45,18 @@ def new_trellis(columns: int, beam: float) -> Trellis:
 
 @inline
 def decide_row(
-    trellis: Trellis, multipliers: np.ndarray, context: Any, carry: int, propose: Propose, link: Link
+    trellis: Trellis, lambdas: np.ndarray, context: Any, carry: int, propose: Propose, link: LinkCost
 ) -> None:
     """Fill `trellis.path`."""
     start = trellis.nodes[0, 0]
-    start.cost, start.candidate, start.carry = 0.0, 0, carry
+    start.cost = 0.0
+    start.candidate = 0
+    start.carry = carry
     survivors = 1
     for column in range(len(trellis.path)):
-        lefts, nodes, count = trellis.nodes[column], trellis.nodes[column + 1], 0
+        lefts = trellis.nodes[column]
+        nodes = trellis.nodes[column + 1]
+        count = 0
         trellis.widths[column] = propose(context, column, lefts[0].candidate, lefts[0].carry)
         for candidate in range(trellis.widths[column]):
             for parent in range(survivors):
@@ -58,7 +64,7 @@ def decide_row(
                 cost, carry = link(context, column, candidate, left.candidate, left.carry)
                 if cost < FORBIDDEN:
                     count = _offer(nodes, count, left.cost + cost, candidate, carry, parent)
-        survivors = _prune(nodes, count, trellis.beam * multipliers[column])
+        survivors = _prune(nodes, count, trellis.beam * lambdas[column])
     _trace_back(trellis)
 
 

@@ -8,33 +8,33 @@ from grencoder.jit import bitmask, inline, kernel, load_packed, lowest_bit
 
 
 @inline
-def put_event(sink: BitWriter | None, table: int, last: int, run: int, level: int) -> int:
+def put_event(writer: BitWriter | None, table: int, last: int, run: int, level: int) -> int:
     codeword = TCOEF[table, last, run, min(abs(level), FIRST_ESCAPED_LEVEL)]
     if codeword:
-        return put_code(sink, codeword) + put(sink, int(level < 0), 1)
-    bits = put_code(sink, ESCAPE) + put(sink, last, 1) + put(sink, run, 6)
+        return put_code(writer, codeword) + put(writer, int(level < 0), 1)
+    bits = put_code(writer, ESCAPE) + put(writer, last, 1) + put(writer, run, 6)
     if abs(level) < 128:
-        return bits + put(sink, level & 0xFF, 8)
+        return bits + put(writer, level & 0xFF, 8)
     # T.4: EXTENDED-ESCAPE, then the level rotated right by five bits.
-    return bits + put(sink, 0x80, 8) + put(sink, level & 0x1F, 5) + put(sink, level >> 5 & 0x3F, 6)
+    return bits + put(writer, 0x80, 8) + put(writer, level & 0x1F, 5) + put(writer, level >> 5 & 0x3F, 6)
 
 
 @kernel
-def put_coefficients(sink: BitWriter | None, levels: np.ndarray, first: int, table: int) -> int:
+def put_coefficients(writer: BitWriter | None, levels: np.ndarray, first: int, table: int) -> int:
     remaining = bitmask(load_packed(levels, 0, 1, 64) != 0) & -1 << first
     bits, start = 0, first
     while remaining:
         position = lowest_bit(remaining)
         remaining &= remaining - 1
-        bits += put_event(sink, table, int(remaining == 0), position - start, levels[position])
+        bits += put_event(writer, table, int(remaining == 0), position - start, levels[position])
         start = position + 1
     return bits
 
 
 @inline
-def put_intra_dc(sink: BitWriter | None, level: int) -> int:
+def put_intra_dc(writer: BitWriter | None, level: int) -> int:
     """INTRADC (5.4.1), where 255 stands for 128."""
-    return put(sink, 255 if level == 128 else level, 8)
+    return put(writer, 255 if level == 128 else level, 8)
 
 
 @kernel

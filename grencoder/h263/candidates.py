@@ -1,10 +1,10 @@
-"""The ways of coding a macroblock that are worth offering to the trellis."""
+"""Mode analysis: the ways of coding a macroblock that are worth offering to the trellis."""
 
 import numpy as np
 
 from grencoder.common.block8x8 import gather, squared_error
-from grencoder.common.macroblock import Site, quarter_seeds, target_for, whole_seeds
-from grencoder.common.motion import Vector, same, set_quarter_vector
+from grencoder.common.macroblock import MacroblockContext, seeds_8x8, seeds_16x16, target_for
+from grencoder.common.motion import Vector, same, set_vector_8x8
 from grencoder.common.motion_estimation import estimate_motion
 from grencoder.common.pixels import satd
 from grencoder.common.search import NO_MATCH, measure
@@ -25,109 +25,121 @@ from grencoder.h263.state import (
 from grencoder.h263.vectors import allowed_block_vectors, allowed_vectors, predict_vector
 from grencoder.jit import Record, inline, kernel
 
-_FEWEST_CODED_BITS = 14
+_MIN_CODED_BITS = 14
 """A skip whose whole error is worth fewer bits than this is taken at once."""
 _INTRA_MARGIN = 1.15
-"""INTRA is tried if the survey's intra SATD is under this multiple of what motion leaves."""
+"""INTRA is tried if the pre-analysis's intra SATD is under this multiple of what motion leaves."""
 _CHANGE_THRESHOLD = 30.0
 """QUANT changes when its squared relative distance from the wanted one, times SATD / QUANT, exceeds this."""
 
 
 @kernel
-def propose(context: Context, column: int, left: int, running: int) -> int:
+def propose(context: Context, column: int, left: int, running_quant: int) -> int:
     """Fill the column's candidates and return their number."""
-    picture, row = context.picture, context.worker.cursor.row
-    around = neighbors_of(context, column, context.candidates[column, left].macroblock)
-    site = Site(row, column, _choose_quant(context, column, running), picture.multipliers[row, column], around)
+    picture = context.picture
+    row = context.worker.cursor.row
+    neighbors = neighbors_of(context, column, context.candidates[column, left].macroblock)
+    quant = _choose_quant(context, column, running_quant)
+    mb = MacroblockContext(row, column, quant, picture.lambda_map[row, column], neighbors)
     gather(picture.source, row, column, context.scratch.source)
     if context.worker.cursor.keyframe:
-        return _propose_intra(context, site, 0, left)
-    skip = _blank(context, site, 0, SKIP, Vector(0, 0))
+        return _propose_intra(context, mb, 0, left)
+    skip = _reset_candidate(context, mb, 0, SKIP, Vector(0, 0))
     compensate(context, column, skip)
     skip.distortion = squared_error(context.scratch.source, skip.pixels, 1.0)
-    if skip.distortion < _FEWEST_CODED_BITS * site.multiplier:
+    if skip.distortion < _MIN_CODED_BITS * mb.lambda_:
         return 1
-    count, cost = (1, NO_MATCH) if context.refresh_due[row, column] else _propose_inter(context, site)
-    if picture.findings[row, column].intra < _INTRA_MARGIN * cost:
-        count = _propose_intra(context, site, count, left)
+    count, cost = (1, NO_MATCH) if context.refresh_due[row, column] else _propose_inter(context, mb)
+    if picture.mb_costs[row, column].intra < _INTRA_MARGIN * cost:
+        count = _propose_intra(context, mb, count, left)
     return count
 
 
 @inline
-def _choose_quant(context: Context, column: int, running: int) -> int:
+def _choose_quant(context: Context, column: int, running_quant: int) -> int:
     """Changing the quantiser takes bits, so keep it unless it is far off for a macroblock this busy."""
     cursor = context.worker.cursor
-    wanted, finding = context.picture.quantizers[cursor.row, column], context.picture.findings[cursor.row, column]
-    load = (finding.intra if cursor.keyframe else min(finding.inter, finding.intra)) / wanted
-    if (wanted - running) ** 2 / (wanted * running) * load < _CHANGE_THRESHOLD:
-        return running
+    wanted = context.picture.qp_map[cursor.row, column]
+    mb_cost = context.picture.mb_costs[cursor.row, column]
+    load = (mb_cost.intra if cursor.keyframe else min(mb_cost.inter, mb_cost.intra)) / wanted
+    if (wanted - running_quant) ** 2 / (wanted * running_quant) * load < _CHANGE_THRESHOLD:
+        return running_quant
     quant = int(wanted + 0.5)
-    return quant if context.plus else min(max(quant, running - 2), running + 2)
+    return quant if context.plus else min(max(quant, running_quant - 2), running_quant + 2)
 
 
 @inline
-def _blank(context: Context, site: Site, index: int, mode: int, vector: Vector) -> Record:
-    candidate = context.candidates[site.column + 1, index]
+def _reset_candidate(context: Context, mb: MacroblockContext, index: int, mode: int, vector: Vector) -> Record:
+    candidate = context.candidates[mb.column + 1, index]
     macroblock = candidate.macroblock
-    macroblock.mode, macroblock.quant, macroblock.cbp, candidate.block_bits = mode, site.quantizer, 0, 0
+    macroblock.mode = mode
+    macroblock.quant = mb.qp
+    macroblock.cbp = 0
+    candidate.block_bits = 0
     for block in range(4):
-        set_quarter_vector(macroblock, block, vector)
+        set_vector_8x8(macroblock, block, vector)
     return candidate
 
 
 @kernel
-def _propose_inter(context: Context, site: Site) -> tuple[int, int]:
+def _propose_inter(context: Context, mb: MacroblockContext) -> tuple[int, int]:
     """Return the number of candidates, the skip included, and the least SATD that motion leaves."""
-    picture, predictor = context.picture, predict_vector(site.around.left, 0, site.around)
-    target = target_for(site, 0, predictor, allowed_vectors(context, site.column))
-    match = estimate_motion(picture, target, whole_seeds(picture, site), picture.effort.whole, 16, 16)
-    _blank(context, site, 1, INTER, match.vector)
+    picture = context.picture
+    predictor = predict_vector(mb.neighbors.left, 0, mb.neighbors)
+    target = target_for(mb, 0, predictor, allowed_vectors(context, mb.column))
+    match = estimate_motion(picture, target, seeds_16x16(picture, mb), picture.effort.refine_16x16, 16, 16)
+    _reset_candidate(context, mb, 1, INTER, match.vector)
     count, cost = 2, match.cost
-    predicted = measure(picture.field, target, predictor, satd, 16, 16)
+    predicted = measure(picture.search_planes, target, predictor, satd, 16, 16)
     if predicted.cost < context.preset.predictor_margin * match.cost and not same(predicted.vector, match.vector):
-        _blank(context, site, count, INTER, predicted.vector)
+        _reset_candidate(context, mb, count, INTER, predicted.vector)
         count += 1
-    if context.plus and match.cost > context.preset.split_cost * site.quantizer:
-        split = _blank(context, site, count, INTER4V, match.vector)
-        split_cost = _search_four_vectors(context, site, split.macroblock, match.vector)
+    if context.plus and match.cost > context.preset.split_cost * mb.qp:
+        split = _reset_candidate(context, mb, count, INTER4V, match.vector)
+        split_cost = _search_four_vectors(context, mb, split.macroblock, match.vector)
         if split_cost < match.cost:
             count, cost = count + 1, split_cost
     for index in range(1, count):
-        compensate(context, site.column, context.candidates[site.column + 1, index])
-        code_residual(context, context.candidates[site.column + 1, index], site.multiplier)
+        compensate(context, mb.column, context.candidates[mb.column + 1, index])
+        code_residual(context, context.candidates[mb.column + 1, index], mb.lambda_)
     return count, cost
 
 
 @inline
-def _search_four_vectors(context: Context, site: Site, macroblock: Record, whole: Vector) -> int:
-    picture, window, cost, differs = context.picture, allowed_block_vectors(context, site.column), 0, False
+def _search_four_vectors(context: Context, mb: MacroblockContext, macroblock: Record, vector_16x16: Vector) -> int:
+    picture = context.picture
+    vector_range = allowed_block_vectors(context, mb.column)
+    cost = 0
+    differs = False
     for block in range(4):
-        target = target_for(site, block, predict_vector(macroblock, block, site.around), window)
-        seeds = quarter_seeds(picture, site, block, whole)
-        match = estimate_motion(picture, target, seeds, picture.effort.quarters, 8, 8)
-        set_quarter_vector(macroblock, block, match.vector)
-        cost, differs = cost + match.cost, differs or not same(match.vector, whole)
+        target = target_for(mb, block, predict_vector(macroblock, block, mb.neighbors), vector_range)
+        seeds = seeds_8x8(picture, mb, block, vector_16x16)
+        match = estimate_motion(picture, target, seeds, picture.effort.refine_8x8, 8, 8)
+        set_vector_8x8(macroblock, block, match.vector)
+        cost = cost + match.cost
+        differs = differs or not same(match.vector, vector_16x16)
     return cost if differs else NO_MATCH
 
 
 @kernel
-def _propose_intra(context: Context, site: Site, count: int, left: int) -> int:
+def _propose_intra(context: Context, mb: MacroblockContext, count: int, left: int) -> int:
     """Annex I's other prediction modes are tried only while intra beats every inter candidate."""
     best_inter = np.inf
     for index in range(count):
-        best_inter = min(best_inter, _own_cost(context.candidates[site.column + 1, index], site))
+        best_inter = min(best_inter, _own_cost(context.candidates[mb.column + 1, index], mb))
     transform_source(context.scratch)
     for intra_mode in (DC_ONLY, FROM_ABOVE, FROM_LEFT):
-        if may_predict(intra_mode, site.around, site.quantizer):
-            candidate = _blank(context, site, count, INTRA, Vector(0, 0))
-            candidate.macroblock.intra_mode, candidate.follows = intra_mode, intra_basis(site.around.left, left)
-            code_intra(context, candidate, site.around, site.multiplier)
+        if may_predict(intra_mode, mb.neighbors, mb.qp):
+            candidate = _reset_candidate(context, mb, count, INTRA, Vector(0, 0))
+            candidate.macroblock.intra_mode = intra_mode
+            candidate.follows = intra_basis(mb.neighbors.left, left)
+            code_intra(context, candidate, mb.neighbors, mb.lambda_)
             count += 1
-            if not context.plus or _own_cost(candidate, site) > best_inter:
+            if not context.plus or _own_cost(candidate, mb) > best_inter:
                 break
     return count
 
 
 @inline
-def _own_cost(candidate: Record, site: Site) -> float:
-    return candidate.distortion + site.multiplier * candidate.block_bits
+def _own_cost(candidate: Record, mb: MacroblockContext) -> float:
+    return candidate.distortion + mb.lambda_ * candidate.block_bits

@@ -69,6 +69,6 @@ def _smooth(samples: Block, strength: int) -> Block:
     size = abs(step) >> 3
     ramp = maximum(size - maximum(2 * (size - strength), 0), 0)  # UpDownRamp
     d1 = where(step < 0, -ramp, ramp)
-    quarter = abs(a - d) >> 2
-    d2 = clip(where(a < d, -quarter, quarter), -(ramp >> 1), ramp >> 1)
+    block8x8 = abs(a - d) >> 2
+    d2 = clip(where(a < d, -block8x8, block8x8), -(ramp >> 1), ramp >> 1)
     return to_pixels(stack(a - d2, b + d1, c - d1, d + d2))

@@ -18,29 +18,32 @@ def code_slice(context: Context, first: int, end: int, keyframe: bool, quant: in
 
 
 @inline
-def link(context: Context, column: int, index: int, left_index: int, running: int) -> tuple[float, int]:
-    candidate, left = context.candidates[column + 1, index], context.candidates[column, left_index].macroblock
-    quant = quant_after(candidate.macroblock, running)
+def link(context: Context, column: int, index: int, left_index: int, running_quant: int) -> tuple[float, int]:
+    candidate = context.candidates[column + 1, index]
+    left = context.candidates[column, left_index].macroblock
+    quant = quant_after(candidate.macroblock, running_quant)
     if not context.plus:
-        if abs(quant - running) > 2:
+        if abs(quant - running_quant) > 2:
             return FORBIDDEN, quant
     elif candidate.macroblock.mode == INTRA and candidate.follows != intra_basis(left, left_index):
         return FORBIDDEN, quant
-    bits = put_header(None, context, candidate.macroblock, neighbors_of(context, column, left), running)
-    multiplier = context.picture.multipliers[context.worker.cursor.row, column]
-    return candidate.distortion + multiplier * (bits + candidate.block_bits), quant
+    bits = put_header(None, context, candidate.macroblock, neighbors_of(context, column, left), running_quant)
+    lambda_ = context.picture.lambda_map[context.worker.cursor.row, column]
+    return candidate.distortion + lambda_ * (bits + candidate.block_bits), quant
 
 
 @kernel
-def commit(context: Context, column: int, index: int, running: int) -> int:
-    candidate, row, sink = context.candidates[column + 1, index], context.worker.cursor.row, context.worker.sink
-    around = neighbors_of(context, column, context.macroblocks[row + 1, column])
-    put_header(sink, context, candidate.macroblock, around, running)
-    put_blocks(sink, candidate, context.plus)
+def commit(context: Context, column: int, index: int, running_quant: int) -> int:
+    candidate = context.candidates[column + 1, index]
+    row = context.worker.cursor.row
+    writer = context.worker.writer
+    neighbors = neighbors_of(context, column, context.macroblocks[row + 1, column])
+    put_header(writer, context, candidate.macroblock, neighbors, running_quant)
+    put_blocks(writer, candidate, context.plus)
     _reconstruct(candidate)
     scatter(context.picture.reconstruction, row, column, candidate.pixels)
     context.macroblocks[row + 1, column + 1] = candidate.macroblock
-    quant = quant_after(candidate.macroblock, running)
+    quant = quant_after(candidate.macroblock, running_quant)
     context.macroblocks[row + 1, column + 1].quant = quant
     return quant
 

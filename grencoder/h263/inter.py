@@ -1,10 +1,10 @@
 """Motion compensation (6.1) and the coding of what it leaves."""
 
-from grencoder.common.motion import predict_luma, quarter_vector
+from grencoder.common.motion import predict_luma, vector_8x8
 from grencoder.common.pixels import ssd
-from grencoder.common.planes import Pixels, Planes, Reference, luma_origin
+from grencoder.common.planes import Pixels, Planes, ReferencePlanes, luma_origin
 from grencoder.h263.block_layer import put_coefficients, reveals_intra_table
-from grencoder.h263.quantize import choose_levels, dequantize, quantizer_for, smallest_worth_coding, within_range
+from grencoder.h263.quantize import dead_zone, dequantize, quantizer_for, rdoq_block, within_range
 from grencoder.h263.state import DC_ONLY, Context
 from grencoder.h263.tables import CHROMA_ROUNDING, INTER_TABLE, INTRA_TABLE
 from grencoder.h263.transform import forward, scan, unscan
@@ -27,7 +27,7 @@ from grencoder.jit import (
 
 
 @kernel
-def interpolate(reconstruction: Planes, reference: Reference) -> None:
+def interpolate(reconstruction: Planes, reference: ReferencePlanes) -> None:
     for y in range(len(reconstruction.luma) - 1):
         for x in range(0, reconstruction.luma.shape[1] - 16, 16):
             for phase in range(4):
@@ -41,7 +41,7 @@ def compensate(context: Context, column: int, candidate: Record) -> None:
     y, x = luma_origin(context.worker.cursor.row), luma_origin(column)
     across = down = 0
     for block in range(4):
-        vector = quarter_vector(candidate.macroblock, block)
+        vector = vector_8x8(candidate.macroblock, block)
         across, down = across + (vector.x >> 1), down + (vector.y >> 1)
         pixels = predict_luma(reference.luma, y + 8 * (block >> 1), x + 8 * (block & 1), vector, 8, 8)
         store_packed(candidate.pixels, block, pixels)
@@ -53,26 +53,29 @@ def compensate(context: Context, column: int, candidate: Record) -> None:
 
 
 @kernel
-def code_residual(context: Context, candidate: Record, multiplier: float) -> None:
+def code_residual(context: Context, candidate: Record, lambda_: float) -> None:
     candidate.macroblock.cbp, candidate.block_bits, candidate.distortion = 0, 0, 0.0
     for block in range(6):
-        candidate.distortion += _code_block(context, candidate, block, multiplier)
+        candidate.distortion += _code_block(context, candidate, block, lambda_)
 
 
 @inline
-def _code_block(context: Context, candidate: Record, block: int, multiplier: float) -> float:
+def _code_block(context: Context, candidate: Record, block: int, lambda_: float) -> float:
     """Return the squared error that remains."""
-    scratch, levels = context.scratch, candidate.levels[block]
-    source, prediction = load_packed(scratch.source, block, 8, 8), load_packed(candidate.pixels, block, 8, 8)
+    scratch = context.scratch
+    levels = candidate.levels[block]
+    source = load_packed(scratch.source, block, 8, 8)
+    prediction = load_packed(candidate.pixels, block, 8, 8)
     quantizer = quantizer_for(candidate.macroblock.quant, block, context.plus, False)
-    energy, threshold = ssd(source, prediction), smallest_worth_coding(quantizer, multiplier)
+    energy = ssd(source, prediction)
+    threshold = dead_zone(quantizer, lambda_)
     if energy <= 2 * threshold * threshold:
         return energy
     spectrum = forward(i16(source) - i16(prediction))
     if not bitmask(abs(spectrum) > threshold):
         return energy
     store_packed(scratch.scanned, 0, scan(within_range(spectrum, quantizer), DC_ONLY))
-    if not choose_levels(scratch, levels, 0, quantizer, multiplier):
+    if not rdoq_block(scratch, levels, 0, quantizer, lambda_):
         return energy
     candidate.macroblock.cbp |= 32 >> block
     candidate.block_bits += _choose_table(candidate, block, context.plus)
@@ -86,7 +89,8 @@ def _code_block(context: Context, candidate: Record, block: int, multiplier: flo
 def _choose_table(candidate: Record, block: int, plus: bool) -> int:
     """Annex S lets a block with many large levels borrow the intra table. Return the block's bits."""
     levels = candidate.levels[block]
-    candidate.tables[block], bits = INTER_TABLE, put_coefficients(None, levels, 0, INTER_TABLE)
+    candidate.tables[block] = INTER_TABLE
+    bits = put_coefficients(None, levels, 0, INTER_TABLE)
     if plus and bits > 20 and reveals_intra_table(levels):
         other_bits = put_coefficients(None, levels, 0, INTRA_TABLE)
         if other_bits < bits:
@@ -106,7 +110,10 @@ def _bilinear(plane: Pixels, half_y: int, half_x: int, rows: Const, columns: Con
 
     RTYPE stays 0. Alternating it would gain 0.03 dB, but FFmpeg's fast path for RTYPE 1 is inexact near black.
     """
-    top, bottom, left, right = half_y >> 1, (half_y + 1) >> 1, half_x >> 1, (half_x + 1) >> 1
+    top = half_y >> 1
+    bottom = (half_y + 1) >> 1
+    left = half_x >> 1
+    right = (half_x + 1) >> 1
     upper = i16(load(plane, top, left, rows, columns)) + i16(load(plane, top, right, rows, columns))
     lower = i16(load(plane, bottom, left, rows, columns)) + i16(load(plane, bottom, right, rows, columns))
     return to_pixels((upper + lower + 2) >> 2)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grencoder.h263.macroblock_layer import put_blocks
-from grencoder.h263.quantize import choose_levels, dequantize, quantizer_for, within_range
+from grencoder.h263.quantize import dequantize, quantizer_for, rdoq_block, within_range
 from grencoder.h263.state import DC_ONLY, FROM_ABOVE, FROM_LEFT, INTRA, Context, Neighbors
 from grencoder.h263.transform import forward, scan, unscan
 from grencoder.jit import (
@@ -35,20 +35,20 @@ def transform_source(scratch: Record) -> None:
 
 
 @inline
-def may_predict(intra_mode: int, around: Neighbors, quant: int) -> bool:
+def may_predict(intra_mode: int, neighbors: Neighbors, quant: int) -> bool:
     """FFmpeg predicts levels where I.3 predicts coefficients. They agree only under one quantiser."""
-    neighbor = around.above if intra_mode == FROM_ABOVE else around.left
+    neighbor = neighbors.above if intra_mode == FROM_ABOVE else neighbors.left
     return intra_mode == DC_ONLY or neighbor.mode != INTRA or neighbor.quant == quant
 
 
 @kernel
-def code_intra(context: Context, candidate: Record, around: Neighbors, multiplier: float) -> None:
+def code_intra(context: Context, candidate: Record, neighbors: Neighbors, lambda_: float) -> None:
     candidate.macroblock.cbp, candidate.distortion = 0, 0.0
     for block in range(6):
         if context.plus:
-            coded = _code_predicted_block(context.scratch, candidate, block, around, multiplier)
+            coded = _code_predicted_block(context.scratch, candidate, block, neighbors, lambda_)
         else:
-            coded = _code_plain_block(context.scratch, candidate, block, multiplier)
+            coded = _code_plain_block(context.scratch, candidate, block, lambda_)
         candidate.macroblock.cbp |= int(coded) << 5 - block
         spectrum = load_packed(context.scratch.spectra, block, 8, 8)
         error = spectrum - f32(load_packed(candidate.coefficients, block, 8, 8))
@@ -57,24 +57,28 @@ def code_intra(context: Context, candidate: Record, around: Neighbors, multiplie
 
 
 @inline
-def _code_plain_block(scratch: Record, candidate: Record, block: int, multiplier: float) -> bool:
-    levels, quantizer = candidate.levels[block], quantizer_for(candidate.macroblock.quant, block, False, False)
+def _code_plain_block(scratch: Record, candidate: Record, block: int, lambda_: float) -> bool:
+    levels = candidate.levels[block]
+    quantizer = quantizer_for(candidate.macroblock.quant, block, False, False)
     store_packed(scratch.scanned, 0, scan(load_packed(scratch.spectra, block, 8, 8), DC_ONLY))
-    coded = choose_levels(scratch, levels, 1, quantizer, multiplier)
+    coded = rdoq_block(scratch, levels, 1, quantizer, lambda_)
     store_packed(candidate.coefficients, block, unscan(dequantize(load_packed(levels, 0, 1, 64), quantizer), DC_ONLY))
     levels[0] = min(max(int(scratch.scanned[0] / 8 + 0.5), 1), 254)
-    candidate.coefficients[block, 0, 0], candidate.tables[block] = 8 * levels[0], quantizer.table
+    candidate.coefficients[block, 0, 0] = 8 * levels[0]
+    candidate.tables[block] = quantizer.table
     return coded
 
 
 @inline
-def _code_predicted_block(scratch: Record, candidate: Record, block: int, around: Neighbors, multiplier: float) -> bool:
-    macroblock, levels, coefficients = candidate.macroblock, candidate.levels[block], candidate.coefficients[block]
+def _code_predicted_block(scratch: Record, candidate: Record, block: int, neighbors: Neighbors, lambda_: float) -> bool:
+    macroblock = candidate.macroblock
+    levels = candidate.levels[block]
+    coefficients = candidate.coefficients[block]
     quantizer = quantizer_for(macroblock.quant, block, True, True)
-    prediction = _predict(macroblock, block, around, coefficients)
+    prediction = _predict(macroblock, block, neighbors, coefficients)
     residual = within_range(load_packed(scratch.spectra, block, 8, 8), quantizer) - f32(prediction)
     store_packed(scratch.scanned, 0, scan(residual, macroblock.intra_mode))
-    coded = choose_levels(scratch, levels, 0, quantizer, multiplier)
+    coded = rdoq_block(scratch, levels, 0, quantizer, lambda_)
     residual_levels = unscan(load_packed(levels, 0, 1, 64), macroblock.intra_mode)
     store_packed(coefficients, 0, prediction + dequantize(residual_levels, quantizer))
     coefficients[0, 0] = max(coefficients[0, 0] | 1, 0)  # oddifyclipDC
@@ -85,10 +89,10 @@ def _code_predicted_block(scratch: Record, candidate: Record, block: int, around
 
 
 @inline
-def _predict(macroblock: Record, block: int, around: Neighbors, matrix: np.ndarray) -> Block:
+def _predict(macroblock: Record, block: int, neighbors: Neighbors, matrix: np.ndarray) -> Block:
     """I.3. The prediction is laid out in `matrix`, and returned."""
-    above = macroblock if block == 2 or block == 3 else around.above
-    left = macroblock if block == 1 or block == 3 else around.left
+    above = macroblock if block == 2 or block == 3 else neighbors.above
+    left = macroblock if block == 1 or block == 3 else neighbors.left
     has_above = above.mode == INTRA and macroblock.intra_mode != FROM_LEFT
     has_left = left.mode == INTRA and macroblock.intra_mode != FROM_ABOVE
     row, column = above.first_rows[_ABOVE[block]], left.first_columns[_LEFT[block]]
@@ -99,6 +103,8 @@ def _predict(macroblock: Record, block: int, around: Neighbors, matrix: np.ndarr
         store(matrix, 0, 0, transpose(load_packed(column, 0, 1, 8)))
     elif has_above and has_left:
         matrix[0, 0] = (row[0] + column[0]) >> 1
+    elif has_above:
+        matrix[0, 0] = row[0]
     else:
-        matrix[0, 0] = row[0] if has_above else column[0] if has_left else _MID_GRAY
+        matrix[0, 0] = column[0] if has_left else _MID_GRAY
     return load_packed(matrix, 0, 8, 8)

@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from grencoder.common.picture import Effort, Refinement
+from grencoder.common.picture import MotionEffort, Refinement
 
 
 class Preset(NamedTuple):
-    effort: Effort
+    """A speed preset for H.263: the thresholds of its mode analysis."""
+
+    effort: MotionEffort
     split_cost: float
     """INTER4V is tried where one vector leaves a SATD above this many times QUANT."""
     predictor_margin: float
@@ -14,7 +16,15 @@ class Preset(NamedTuple):
 
 
 PRESETS = {
-    "fast": Preset(Effort(2, 4, reach=0, whole=Refinement(0, 1, 0), quarters=Refinement(0, 0, 0)), 200.0, 0.0),
-    "live": Preset(Effort(2, 16, reach=32, whole=Refinement(1, 2, 0), quarters=Refinement(1, 1, 0)), 80.0, 1.12),
-    "quality": Preset(Effort(2, 16, reach=64, whole=Refinement(8, 4, 0), quarters=Refinement(8, 4, 0)), 0.0, 2.0),
+    "fast": Preset(
+        MotionEffort(2, 4, search_range=0, refine_16x16=Refinement(0, 1, 0), refine_8x8=Refinement(0, 0, 0)), 200.0, 0.0
+    ),
+    "live": Preset(
+        MotionEffort(2, 16, search_range=32, refine_16x16=Refinement(1, 2, 0), refine_8x8=Refinement(1, 1, 0)),
+        80.0,
+        1.12,
+    ),
+    "quality": Preset(
+        MotionEffort(2, 16, search_range=64, refine_16x16=Refinement(8, 4, 0), refine_8x8=Refinement(8, 4, 0)), 0.0, 2.0
+    ),
 }

@@ -1,4 +1,4 @@
-"""Rate-distortion quantisation: the levels that minimise D + lambda * R for one block, and their meaning (6.2.1)."""
+"""Trellis quantisation (RDOQ): the levels that minimise D + lambda * R for one block, and their meaning (6.2.1)."""
 
 from typing import NamedTuple
 
@@ -18,18 +18,18 @@ from grencoder.jit import (
     lowest_bit,
 )
 
-_LARGEST_COEFFICIENT = 2047
-_FEWEST_EVENT_BITS = 2
+_MAX_COEFFICIENT = 2047
+_MIN_EVENT_BITS = 2
 _PATTERN_BITS = 1.0
 """About what one more coded block adds to MCBPC and CBPY."""
 
 
 class Quantizer(NamedTuple):
-    """A level L stands for step * |L| + offset."""
+    """A block's quantiser, in which a level L stands for step * |L| + offset."""
 
     step: int
     offset: int
-    largest_level: int
+    max_level: int
     table: int
 
 
@@ -37,10 +37,10 @@ class Quantizer(NamedTuple):
 def quantizer_for(quant: int, block: int, plus: bool, advanced_intra: bool) -> Quantizer:
     if plus and block >= 4:
         quant = CHROMA_QUANT[quant]
-    largest = 1023 if plus and quant < 8 else 127
+    max_level = 1023 if plus and quant < 8 else 127
     if advanced_intra:
-        return Quantizer(2 * quant, 0, largest, INTRA_TABLE)
-    return Quantizer(2 * quant, (quant - 1) | 1, largest, INTER_TABLE)
+        return Quantizer(2 * quant, 0, max_level, INTRA_TABLE)
+    return Quantizer(2 * quant, (quant - 1) | 1, max_level, INTER_TABLE)
 
 
 @inline
@@ -51,44 +51,52 @@ def dequantize(levels: Block, quantizer: Quantizer) -> Block:
 @inline
 def within_range(coefficients: Block, quantizer: Quantizer) -> Block:
     """Keep clear of the standard's clipping of reconstructed coefficients, which not every decoder does."""
-    limit = _LARGEST_COEFFICIENT - quantizer.step // 2
+    limit = _MAX_COEFFICIENT - quantizer.step // 2
     return clip(coefficients, -limit, limit)
 
 
 @inline
-def smallest_worth_coding(quantizer: Quantizer, multiplier: float) -> float:
+def dead_zone(quantizer: Quantizer, lambda_: float) -> float:
     """The magnitude at which level 1 gains just what the shortest event costs."""
     one = quantizer.step + quantizer.offset
-    return (one + _FEWEST_EVENT_BITS * multiplier / one) / 2
+    return (one + _MIN_EVENT_BITS * lambda_ / one) / 2
 
 
 @kernel
-def choose_levels(scratch: Record, levels: np.ndarray, first: int, quantizer: Quantizer, multiplier: float) -> bool:
+def rdoq_block(scratch: Record, levels: np.ndarray, first: int, quantizer: Quantizer, lambda_: float) -> bool:
     """Quantise `scratch.scanned` from position `first` on, and say whether any level is not zero.
 
     A shortest path: node n is "position n - 1 is coded, and is not the last", and costs count from an empty block.
+    Each coefficient may take zero, its nearest level or the one below.
     """
     scanned = load_packed(scratch.scanned, 0, 1, 64)
     fill(levels, 0, 64, 0)
-    remaining = bitmask(abs(scanned) > smallest_worth_coding(quantizer, multiplier)) & -1 << first
-    scratch.path_cost[first], scratch.survivors[0], count = 0.0, first, 1
-    best, best_node, best_level, best_from = -_PATTERN_BITS * multiplier, 0, 0, 0
+    remaining = bitmask(abs(scanned) > dead_zone(quantizer, lambda_)) & -1 << first
+    scratch.path_cost[first] = 0.0
+    scratch.survivors[0] = first
+    count = 1
+    best = -_PATTERN_BITS * lambda_
+    best_node = 0
+    best_level = 0
+    best_from = 0
     while remaining:
         position = lowest_bit(remaining)
         remaining &= remaining - 1
-        node, magnitude = position + 1, abs(scratch.scanned[position])
-        nearest = min(max(int((magnitude - quantizer.offset) / quantizer.step + 0.5), 1), quantizer.largest_level)
+        node = position + 1
+        magnitude = abs(scratch.scanned[position])
+        nearest = min(max(int((magnitude - quantizer.offset) / quantizer.step + 0.5), 1), quantizer.max_level)
         cheapest = np.inf
         for level in range(max(nearest - 1, 1), nearest + 1):
             value = level * quantizer.step + quantizer.offset
             change = value * (value - 2 * magnitude)
             for index in range(count):
                 origin = scratch.survivors[index]
-                base, run = scratch.path_cost[origin] + change, position - origin
-                cost = base + multiplier * put_event(None, quantizer.table, 0, run, level)
+                base = scratch.path_cost[origin] + change
+                run = position - origin
+                cost = base + lambda_ * put_event(None, quantizer.table, 0, run, level)
                 if cost < cheapest:
                     cheapest, scratch.path_level[node], scratch.path_from[node] = cost, level, origin
-                cost = base + multiplier * put_event(None, quantizer.table, 1, run, level)
+                cost = base + lambda_ * put_event(None, quantizer.table, 1, run, level)
                 if cost < best:
                     best, best_node, best_level, best_from = cost, node, level, origin
         # A dearer node further back has a longer run ahead of it too, so it cannot win again.

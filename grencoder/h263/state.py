@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grencoder.common.picture import Picture
-from grencoder.common.slices import Worker, row_above
+from grencoder.common.picture import PictureState
+from grencoder.common.slices import SliceWorker, row_above
 from grencoder.h263.presets import Preset
 from grencoder.jit import Record, inline
 
@@ -62,8 +62,10 @@ SCRATCH = np.dtype(
 
 
 class Context(NamedTuple):
-    picture: Picture
-    worker: Worker
+    """All that one thread's H.263 kernels work on."""
+
+    picture: PictureState
+    worker: SliceWorker
     preset: Preset
     plus: bool
     """Whether annexes D, I, J, S and T are on."""
@@ -78,6 +80,8 @@ class Context(NamedTuple):
 
 
 class Neighbors(NamedTuple):
+    """The neighbouring macroblocks from which vectors and intra coefficients are predicted."""
+
     left: Record
     above: Record
     above_right: Record

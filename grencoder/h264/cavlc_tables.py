@@ -79,7 +79,10 @@ _TOKENS = (
     000010 00000011 00000010 0000000
     """,
 )
-_FIXED_TOKENS = [[code(f"{4 * total - 4 + ones if total else 3:06b}") for ones in range(4)] for total in range(17)]
+_FIXED_TOKENS = [
+    [code(f"{4 * total_coeff - 4 + trailing_ones if total_coeff else 3:06b}") for trailing_ones in range(4)]
+    for total_coeff in range(17)
+]
 _TOKEN_TABLES = np.array([*(_table(text, 17, 4) for text in _TOKENS), _FIXED_TOKENS], np.int32)
 
 COEFF_TOKEN = _TOKEN_TABLES[[3, 0, 0, 1, 1, *[2] * 4, *[4] * 9]]

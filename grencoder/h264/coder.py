@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from grencoder.common import bit_writer as bits
-from grencoder.common import planes
+from grencoder.common import bit_writer, planes
 from grencoder.common.coder import Coder
-from grencoder.common.depth_mv import Warp
-from grencoder.common.picture import Picture, keep_picture
-from grencoder.common.slices import Worker
+from grencoder.common.depth_mv import MotionWarp
+from grencoder.common.picture import PictureState, keep_picture
+from grencoder.common.slices import SliceWorker
 from grencoder.h264 import headers, state
 from grencoder.h264.deblock import deblock
 from grencoder.h264.decision import code_slice
@@ -19,19 +18,25 @@ from grencoder.jit import entry, pin, repin
 from grencoder.roi import Weights
 from grencoder.settings import EncoderSettings
 
-_MULTIPLIER = 0.7
+_LAMBDA_AT_QP_12 = 0.7
 """Lambda at QP 12. The customary 0.85 is for an encoder whose quantisation does not weigh bits as well."""
-_LARGEST_QP = 51.0
+_MAX_QP = 51.0
 
 
 class H264Coder(Coder):
-    mode_names = state.MODE_NAMES
-    levels = (0.0, _LARGEST_QP)
+    """The picture coder for H.264 Constrained Baseline.
 
-    def __init__(self, settings: EncoderSettings, warp: Warp, *, delimits: bool = True) -> None:
-        """Pictures that always travel one by one need no access unit delimiter."""
+    Pictures that always travel one by one need no access unit delimiter, and `delimits` may then be false.
+    """
+
+    mode_names = state.MODE_NAMES
+    qp_range = (0.0, _MAX_QP)
+
+    def __init__(self, settings: EncoderSettings, warp: MotionWarp, *, delimits: bool = True) -> None:
         super().__init__(settings, warp, PRESETS[settings.preset].effort, vector_bits())
-        self._preset, self._level, self._delimits = pin(PRESETS[settings.preset]), level_for(settings), delimits
+        self._preset = pin(PRESETS[settings.preset])
+        self._level = level_for(settings)
+        self._delimits = delimits
         rows, columns = self.shape
         self.macroblocks = np.zeros((rows + 1, columns + 2), state.MACROBLOCK)
         state.mark_outside(self.macroblocks)
@@ -44,7 +49,8 @@ class H264Coder(Coder):
         """A rate beyond the declared level needs a new sequence parameter set."""
         if (level := level_for(settings)) <= self._level:
             return False
-        self._level, self._parameter_sets = level, headers.parameter_sets(settings, level)
+        self._level = level
+        self._parameter_sets = headers.parameter_sets(settings, level)
         return True
 
     def use_preset(self, name: str) -> None:
@@ -53,31 +59,35 @@ class H264Coder(Coder):
             repin(self._preset, preset)
             repin(self.picture.effort, preset.effort)
 
-    def level_of(self, qp: int) -> float:
+    def to_h264_qp(self, qp: int) -> float:
         return qp
 
-    def set_levels(self, level: float, weights: Weights) -> None:
-        _set_levels(self.picture, float(level), *weights)
+    def set_qp_map(self, qp: float, weights: Weights) -> None:
+        _set_qp_map(self.picture, float(qp), *weights)
 
     def code(self, keyframe: bool) -> bytes:
-        opening = headers.delimiter(keyframe) if self._delimits else b""
+        prefix = headers.delimiter(keyframe) if self._delimits else b""
         if keyframe:
-            opening, self._frame_num = opening + self._parameter_sets, 0
-        return opening + super().code(keyframe)
+            prefix = prefix + self._parameter_sets
+            self._frame_num = 0
+        return prefix + super().code(keyframe)
 
     def keep(self) -> None:
-        _make_reference(self.picture, self.macroblocks, self._sums)
-        self._idr_pic_id ^= self._frame_num == 0
-        self._frame_num += 1
+        self._keep(filters=True)
 
-    def assume(self, samples: planes.Samples) -> None:
+    def set_pcm_reference(self, samples: planes.Samples) -> None:
         """Go on as after an IDR picture that holds these samples in I_PCM macroblocks."""
         for target in (self.picture.source, self.picture.reconstruction):
             planes.copy_in(target, samples, 0, 0, self.settings.width, self.settings.height)
-        self.macroblocks["qp"] = self._frame_num = 0  # At QP 0 the deblocking filter changes nothing.
-        self.keep()
+        self._frame_num = 0
+        self._keep(filters=False)  # I_PCM counts as QP 0, where the deblocking filter changes nothing.
 
-    def _new_context(self, worker: Worker) -> state.Context:
+    def _keep(self, filters: bool) -> None:
+        _make_reference(self.picture, self.macroblocks, self._sums, filters)
+        self._idr_pic_id ^= self._frame_num == 0
+        self._frame_num += 1
+
+    def _new_context(self, worker: SliceWorker) -> state.Context:
         candidates = np.zeros((self.shape[1] + 1, state.MAX_CANDIDATES), state.CANDIDATE)
         state.mark_outside(candidates["macroblock"])
         return state.Context(
@@ -91,21 +101,23 @@ class H264Coder(Coder):
         )
 
     def _code_slice(self, context: state.Context, row: int, end: int, keyframe: bool) -> tuple[bytes, int]:
-        sink, qp = context.worker.sink, round(self.picture.quantizers.item(row, 0))
-        bits.begin(sink, headers.slice_header(row * self.shape[1], self._frame_num, self._idr_pic_id, qp))
+        writer = context.worker.writer
+        qp = round(self.picture.qp_map.item(row, 0))
+        bit_writer.begin(writer, headers.slice_header(row * self.shape[1], self._frame_num, self._idr_pic_id, qp))
         next_row = code_slice(context, row, end, keyframe, qp)
-        return headers.nal_unit(bits.finish(sink)), next_row
+        return headers.nal_unit(bit_writer.finish(writer)), next_row
 
 
 @entry
-def _set_levels(picture: Picture, level: float, quantizer: np.ndarray, multiplier: np.ndarray) -> None:
-    for at in np.ndindex(quantizer.shape):
-        picture.quantizers[at] = min(max(level + quantizer[at], 0), _LARGEST_QP)
-        picture.multipliers[at] = _MULTIPLIER * np.exp2(np.float32((level + multiplier[at] - 12) / 3))
+def _set_qp_map(picture: PictureState, qp: float, qp_offsets: np.ndarray, lambda_offsets: np.ndarray) -> None:
+    for at in np.ndindex(qp_offsets.shape):
+        picture.qp_map[at] = min(max(qp + qp_offsets[at], 0), _MAX_QP)
+        picture.lambda_map[at] = _LAMBDA_AT_QP_12 * np.exp2(np.float32((qp + lambda_offsets[at] - 12) / 3))
 
 
 @entry
-def _make_reference(picture: Picture, macroblocks: np.ndarray, sums: np.ndarray) -> None:
-    deblock(picture.reconstruction, macroblocks)
+def _make_reference(picture: PictureState, macroblocks: np.ndarray, sums: np.ndarray, filters: bool) -> None:
+    if filters:
+        deblock(picture.reconstruction, macroblocks)
     keep_picture(picture)
     interpolate(picture.reconstruction, picture.reference, sums)

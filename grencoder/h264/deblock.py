@@ -78,16 +78,16 @@ def _strengths(current: Record, other: Record, edge: int, vertical: Const) -> in
     if edge & 1 == 0:
         across, along = (1, 2) if vertical else (2, 1)
         for half in range(2):
-            quarter = half * along + (edge >> 1) * across
-            far_x = abs(current.vector_x[quarter] - other.vector_x[quarter ^ across]) >= 4
-            far_y = abs(current.vector_y[quarter] - other.vector_y[quarter ^ across]) >= 4
+            block8x8 = half * along + (edge >> 1) * across
+            far_x = abs(current.vector_x[block8x8] - other.vector_x[block8x8 ^ across]) >= 4
+            far_y = abs(current.vector_y[block8x8] - other.vector_y[block8x8 ^ across]) >= 4
             moved |= 0x11 * int(far_x | far_y) << 8 * half
     return 2 * coded | moved & ~coded
 
 
 @inline
 def _coded_blocks(macroblock: Record, vertical: Const) -> int:
-    return bitmask(_along_edges(load_packed(macroblock.totals, 0, 1, 16), vertical) != 0)
+    return bitmask(_along_edges(load_packed(macroblock.total_coeff, 0, 1, 16), vertical) != 0)
 
 
 @rearrangement
@@ -121,7 +121,7 @@ def _filter_chroma(planes: Pixels, y: int, x: int, strengths: int, index: int, v
 def _smooth_luma(samples: Block, strengths: int, index: int) -> Block:
     p3, p2, p1, p0, q0, q1, q2, q3 = rows_of(i16(samples))
     bs = (strengths >> load_packed(_LUMA_SHIFTS, 0, 1, 16)) & 7
-    active = _is_artefact(p1, p0, q0, q1, index) & (bs != 0)
+    active = _filter_samples_flag(p1, p0, q0, q1, index) & (bs != 0)
     p_flat, q_flat = active & (abs(p2 - p0) < _BETA[index]), active & (abs(q2 - q0) < _BETA[index])
     if strengths & 4:
         gentle = abs(p0 - q0) < (_ALPHA[index] >> 2) + 2
@@ -139,7 +139,7 @@ def _smooth_luma(samples: Block, strengths: int, index: int) -> Block:
 def _smooth_chroma(samples: Block, strengths: int, index: int) -> Block:
     p1, p0, q0, q1 = rows_of(i16(samples))
     bs = (strengths >> load_packed(_CHROMA_SHIFTS, 0, 1, 16)) & 7
-    active = _is_artefact(p1, p0, q0, q1, index) & (bs != 0)
+    active = _filter_samples_flag(p1, p0, q0, q1, index) & (bs != 0)
     if strengths & 4:
         return to_pixels(stack(where(active, _three_taps(p1, p0, q1), p0), where(active, _three_taps(q1, q0, p1), q0)))
     delta = where(active, _delta(p1, p0, q0, q1, _tc0(bs, index) + 1), 0)
@@ -147,7 +147,7 @@ def _smooth_chroma(samples: Block, strengths: int, index: int) -> Block:
 
 
 @inline
-def _is_artefact(p1: Block, p0: Block, q0: Block, q1: Block, index: int) -> Block:
+def _filter_samples_flag(p1: Block, p0: Block, q0: Block, q1: Block, index: int) -> Block:
     """filterSamplesFlag: a step small enough to come from quantisation."""
     return (abs(p0 - q0) < _ALPHA[index]) & (abs(p1 - p0) < _BETA[index]) & (abs(q1 - q0) < _BETA[index])
 

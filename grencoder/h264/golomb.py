@@ -6,18 +6,18 @@ from typing import Self
 import numpy as np
 
 from grencoder.common.bit_writer import BitString, BitWriter, put
-from grencoder.common.motion import LONGEST_VECTOR
+from grencoder.common.motion import MAX_VECTOR_QPEL
 from grencoder.jit import highest_bit, inline
 
 
 @inline
-def put_ue(sink: BitWriter | None, value: int) -> int:
-    return put(sink, value + 1, 2 * highest_bit(value + 1) + 1)
+def put_ue(writer: BitWriter | None, value: int) -> int:
+    return put(writer, value + 1, 2 * highest_bit(value + 1) + 1)
 
 
 @inline
-def put_se(sink: BitWriter | None, value: int) -> int:
-    return put_ue(sink, _code_number(value))
+def put_se(writer: BitWriter | None, value: int) -> int:
+    return put_ue(writer, _code_number(value))
 
 
 @inline
@@ -25,7 +25,9 @@ def _code_number(value: int) -> int:
     return 2 * abs(value) - int(value > 0)
 
 
-class Syntax(BitString):
+class Rbsp(BitString):
+    """A raw byte sequence payload (RBSP) in the making: a bit string with ue(v) and se(v)."""
+
     def ue(self, value: int) -> Self:
         return self.put(value + 1, 2 * (value + 1).bit_length() - 1)
 
@@ -36,4 +38,4 @@ class Syntax(BitString):
 @cache
 def vector_bits() -> np.ndarray:
     """Tabulate the length of se(v), by the magnitude of v."""
-    return (2 * np.frexp(np.arange(2 * LONGEST_VECTOR + 1))[1] + 1).astype(np.int8)
+    return (2 * np.frexp(np.arange(2 * MAX_VECTOR_QPEL + 1))[1] + 1).astype(np.int8)

@@ -1,81 +1,149 @@
-"""NAL units (7.3.1, annex B), parameter sets (7.3.2) and slice headers (7.3.3)."""
+"""NAL units (7.3.1, annex B), parameter sets (SPS with VUI, and PPS; 7.3.2) and slice headers (7.3.3)."""
 
 import re
 from fractions import Fraction
 from functools import cache, lru_cache
 
-from grencoder.h264.golomb import Syntax
+from grencoder.h264.golomb import Rbsp
 from grencoder.h264.levels import Level
 from grencoder.settings import EncoderSettings
 
 _SLICE, _IDR_SLICE, _SPS, _PPS, _DELIMITER = 1, 5, 7, 8, 9
+_P_SLICE_TYPE, _I_SLICE_TYPE = 0, 2
 _FRAME_NUM_BITS = 8
 _INITIAL_QP = 26
 _NEEDS_ESCAPE = re.compile(rb"\x00\x00(?=[\x00-\x03])")
 
 
 def nal_unit(payload: bytes) -> bytes:
-    """Put a start code before a NAL unit's bytes, and escape any start code in them."""
+    """Put a start code before a NAL unit's bytes, and insert each emulation_prevention_three_byte."""
     return b"\x00\x00\x01" + _NEEDS_ESCAPE.sub(b"\x00\x00\x03", payload)
 
 
 @cache
 def delimiter(keyframe: bool) -> bytes:
-    return _closed(_opening(_DELIMITER, priority=0).put(not keyframe, 3))
+    """access_unit_delimiter_rbsp (7.3.2.4)."""
+    bits = _nal_header(_DELIMITER, nal_ref_idc=0)
+    bits.put(not keyframe, 3)  # primary_pic_type: I, or I and P
+    return _finish_nal_unit(bits)
 
 
 def parameter_sets(settings: EncoderSettings, level: Level) -> bytes:
-    return _closed(_sequence_parameters(settings, level)) + _closed(_picture_parameters())
+    return _finish_nal_unit(_sequence_parameter_set(settings, level)) + _finish_nal_unit(_picture_parameter_set())
 
 
 @lru_cache(4096)
-def slice_header(first_macroblock: int, frame_num: int, idr_pic_id: int, qp: int) -> Syntax:
+def slice_header(first_mb_in_slice: int, frame_num: int, idr_pic_id: int, qp: int) -> Rbsp:
     """A picture is an IDR picture when its frame_num, before wrapping, is 0. Callers share the result."""
     idr = frame_num == 0
-    bits = _opening(_IDR_SLICE, priority=3) if idr else _opening(_SLICE, priority=2)
-    bits.ue(first_macroblock).ue(2 if idr else 0).ue(0)  # ..., slice_type, pic_parameter_set_id
-    bits.put(frame_num % (1 << _FRAME_NUM_BITS), _FRAME_NUM_BITS)
+    bits = _nal_header(_IDR_SLICE, nal_ref_idc=3) if idr else _nal_header(_SLICE, nal_ref_idc=2)
+    bits.ue(first_mb_in_slice)  # first_mb_in_slice
+    bits.ue(_I_SLICE_TYPE if idr else _P_SLICE_TYPE)  # slice_type
+    bits.ue(0)  # pic_parameter_set_id
+    bits.put(frame_num % (1 << _FRAME_NUM_BITS), _FRAME_NUM_BITS)  # frame_num
     if idr:
-        bits.ue(idr_pic_id).flags(0, 0)  # no_output_of_prior_pics_flag, long_term_reference_flag
+        bits.ue(idr_pic_id)  # idr_pic_id
+        bits.flags(0)  # no_output_of_prior_pics_flag
+        bits.flags(0)  # long_term_reference_flag
     else:
-        bits.flags(0, 0, 0)  # one reference, in the default order, marked by the sliding window
-    return bits.se(qp - _INITIAL_QP)
+        bits.flags(0)  # num_ref_idx_active_override_flag
+        bits.flags(0)  # ref_pic_list_modification_flag_l0
+        bits.flags(0)  # adaptive_ref_pic_marking_mode_flag: sliding window
+    bits.se(qp - _INITIAL_QP)  # slice_qp_delta
+    return bits
 
 
-def _sequence_parameters(settings: EncoderSettings, level: Level) -> Syntax:
+def _sequence_parameter_set(settings: EncoderSettings, level: Level) -> Rbsp:
+    """7.3.2.1.1."""
     crop_right, crop_bottom = -settings.width % 16, -settings.height % 16
-    bits = _opening(_SPS, priority=3).put(66, 8).put(0b11000000, 8).put(level.idc, 8)  # Baseline, constraint sets 0, 1
-    bits.ue(0).ue(_FRAME_NUM_BITS - 4).ue(2)  # seq_parameter_set_id, ..., pic_order_cnt_type: output in coding order
-    bits.ue(1).flags(0)  # max_num_ref_frames, gaps_in_frame_num_value_allowed_flag
-    bits.ue((settings.width - 1) // 16).ue((settings.height - 1) // 16)
-    bits.flags(1, 1, bool(crop_right or crop_bottom))  # frame_mbs_only_flag, direct_8x8_inference_flag, ...
-    if crop_right or crop_bottom:
-        bits.ue(0).ue(crop_right // 2).ue(0).ue(crop_bottom // 2)
-    return _put_vui(bits.flags(1), Fraction(settings.fps).limit_denominator(100_000))
+    is_cropped = bool(crop_right or crop_bottom)
+    bits = _nal_header(_SPS, nal_ref_idc=3)
+    bits.put(66, 8)  # profile_idc: Baseline
+    bits.flags(1)  # constraint_set0_flag
+    bits.flags(1)  # constraint_set1_flag: Constrained Baseline
+    bits.put(0, 4)  # constraint_set2_flag to constraint_set5_flag
+    bits.put(0, 2)  # reserved_zero_2bits
+    bits.put(level.idc, 8)  # level_idc
+    bits.ue(0)  # seq_parameter_set_id
+    bits.ue(_FRAME_NUM_BITS - 4)  # log2_max_frame_num_minus4
+    bits.ue(2)  # pic_order_cnt_type: output in coding order
+    bits.ue(1)  # max_num_ref_frames
+    bits.flags(0)  # gaps_in_frame_num_value_allowed_flag
+    bits.ue((settings.width - 1) // 16)  # pic_width_in_mbs_minus1
+    bits.ue((settings.height - 1) // 16)  # pic_height_in_map_units_minus1
+    bits.flags(1)  # frame_mbs_only_flag
+    bits.flags(1)  # direct_8x8_inference_flag
+    bits.flags(is_cropped)  # frame_cropping_flag
+    if is_cropped:
+        bits.ue(0)  # frame_crop_left_offset
+        bits.ue(crop_right // 2)  # frame_crop_right_offset
+        bits.ue(0)  # frame_crop_top_offset
+        bits.ue(crop_bottom // 2)  # frame_crop_bottom_offset
+    bits.flags(1)  # vui_parameters_present_flag
+    _put_vui(bits, Fraction(settings.fps).limit_denominator(100_000))
+    return bits
 
 
-def _put_vui(bits: Syntax, fps: Fraction) -> Syntax:
-    """E.1.1."""
-    bits.flags(1).put(1, 8).flags(0)  # square samples; no overscan information
-    bits.flags(1).put(5, 3).flags(0)  # video_signal_type: unspecified format, limited range
-    bits.flags(1).put(1, 8).put(1, 8).put(6, 8)  # BT.709 primaries (those of sRGB) and transfer, BT.601 matrix
-    bits.flags(0, 1).put(fps.denominator, 32).put(2 * fps.numerator, 32).flags(0)  # timing, not promised to be fixed
-    bits.flags(0, 0, 0)  # no HRD parameters, no pic_struct
-    bits.flags(1, 1).ue(0).ue(0).ue(11).ue(11)  # bitstream_restriction: vectors may leave the picture, under 2^11
-    return bits.ue(0).ue(1)  # max_num_reorder_frames, max_dec_frame_buffering
+def _put_vui(bits: Rbsp, fps: Fraction) -> None:
+    """vui_parameters (E.1.1)."""
+    bits.flags(1)  # aspect_ratio_info_present_flag
+    bits.put(1, 8)  # aspect_ratio_idc: square samples
+    bits.flags(0)  # overscan_info_present_flag
+    bits.flags(1)  # video_signal_type_present_flag
+    bits.put(5, 3)  # video_format: unspecified
+    bits.flags(0)  # video_full_range_flag
+    bits.flags(1)  # colour_description_present_flag
+    bits.put(1, 8)  # colour_primaries: BT.709, which are those of sRGB
+    bits.put(1, 8)  # transfer_characteristics: BT.709
+    bits.put(6, 8)  # matrix_coefficients: BT.601
+    bits.flags(0)  # chroma_loc_info_present_flag
+    bits.flags(1)  # timing_info_present_flag
+    bits.put(fps.denominator, 32)  # num_units_in_tick
+    bits.put(2 * fps.numerator, 32)  # time_scale
+    bits.flags(0)  # fixed_frame_rate_flag
+    bits.flags(0)  # nal_hrd_parameters_present_flag
+    bits.flags(0)  # vcl_hrd_parameters_present_flag
+    bits.flags(0)  # pic_struct_present_flag
+    bits.flags(1)  # bitstream_restriction_flag
+    bits.flags(1)  # motion_vectors_over_pic_boundaries_flag
+    bits.ue(0)  # max_bytes_per_pic_denom: no limit
+    bits.ue(0)  # max_bits_per_mb_denom: no limit
+    bits.ue(11)  # log2_max_mv_length_horizontal
+    bits.ue(11)  # log2_max_mv_length_vertical
+    bits.ue(0)  # max_num_reorder_frames
+    bits.ue(1)  # max_dec_frame_buffering
 
 
-def _picture_parameters() -> Syntax:
-    bits = _opening(_PPS, priority=3).ue(0).ue(0).flags(0, 0)  # both ids, CAVLC, no field order
-    bits.ue(0).ue(0).ue(0).flags(0).put(0, 2)  # one slice group, one reference, no weighted prediction
-    bits.se(_INITIAL_QP - 26).se(0).se(0)  # ..., pic_init_qs_minus26, chroma_qp_index_offset
-    return bits.flags(0, 0, 0)  # default deblocking, unconstrained intra prediction, no redundant pictures
+def _picture_parameter_set() -> Rbsp:
+    """7.3.2.2."""
+    bits = _nal_header(_PPS, nal_ref_idc=3)
+    bits.ue(0)  # pic_parameter_set_id
+    bits.ue(0)  # seq_parameter_set_id
+    bits.flags(0)  # entropy_coding_mode_flag: CAVLC
+    bits.flags(0)  # bottom_field_pic_order_in_frame_present_flag
+    bits.ue(0)  # num_slice_groups_minus1
+    bits.ue(0)  # num_ref_idx_l0_default_active_minus1
+    bits.ue(0)  # num_ref_idx_l1_default_active_minus1
+    bits.flags(0)  # weighted_pred_flag
+    bits.put(0, 2)  # weighted_bipred_idc
+    bits.se(_INITIAL_QP - 26)  # pic_init_qp_minus26
+    bits.se(0)  # pic_init_qs_minus26
+    bits.se(0)  # chroma_qp_index_offset
+    bits.flags(0)  # deblocking_filter_control_present_flag
+    bits.flags(0)  # constrained_intra_pred_flag
+    bits.flags(0)  # redundant_pic_cnt_present_flag
+    return bits
 
 
-def _opening(nal_unit_type: int, priority: int) -> Syntax:
-    return Syntax().put(priority, 3).put(nal_unit_type, 5)
+def _nal_header(nal_unit_type: int, nal_ref_idc: int) -> Rbsp:
+    bits = Rbsp()
+    bits.flags(0)  # forbidden_zero_bit
+    bits.put(nal_ref_idc, 2)  # nal_ref_idc
+    bits.put(nal_unit_type, 5)  # nal_unit_type
+    return bits
 
 
-def _closed(bits: Syntax) -> bytes:
+def _finish_nal_unit(bits: Rbsp) -> bytes:
     """Parameter sets and the first NAL unit of a picture take a zero_byte (B.1.2)."""
-    return b"\x00" + nal_unit(bytes(bits.flags(1)))
+    bits.flags(1)  # rbsp_stop_one_bit
+    return b"\x00" + nal_unit(bytes(bits))

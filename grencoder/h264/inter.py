@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grencoder.common.block8x8 import split_squares
-from grencoder.common.motion import Vector, predict_luma, quarter_vector
+from grencoder.common.block8x8 import split_8x8
+from grencoder.common.motion import Vector, predict_luma, vector_8x8
 from grencoder.common.pixels import beside, stack
-from grencoder.common.planes import Pixels, Planes, Reference, luma_origin
+from grencoder.common.planes import Pixels, Planes, ReferencePlanes, luma_origin
 from grencoder.h264.state import P_16X16
 from grencoder.jit import Block, Const, Record, i16, inline, kernel, load, store, store_packed, to_pixels
 
@@ -13,10 +13,14 @@ _SPAN = 64
 
 
 @kernel
-def interpolate(reconstruction: Planes, reference: Reference, sums: np.ndarray) -> None:
+def interpolate(reconstruction: Planes, reference: ReferencePlanes, sums: np.ndarray) -> None:
     """`sums` is one int16 row of working space, for the unrounded vertical filter that sample j is made from."""
-    luma, (height, width) = reconstruction.luma, reconstruction.luma.shape
-    whole, right, below, diagonal = reference.luma[0], reference.luma[1], reference.luma[2], reference.luma[3]
+    luma = reconstruction.luma
+    height, width = reconstruction.luma.shape
+    whole = reference.luma[0]
+    right = reference.luma[1]
+    below = reference.luma[2]
+    diagonal = reference.luma[3]
     for y in range(4, height - 4):
         for start in range(0, width, _SPAN):
             x = min(start, width - _SPAN)
@@ -40,7 +44,8 @@ def _six_taps(plane: Pixels, y: int, x: int, down: int, across: int) -> Block:
 def _six_taps_over_16(sums: np.ndarray, x: int) -> Block:
     """The same, rounded down, by steps none of which outgrows 16 bits."""
     outer, middle, inner = _pairs(sums, 0, x, 0, 1)
-    first, second = (outer - middle) >> 2, inner - middle
+    first = (outer - middle) >> 2
+    second = inner - middle
     return inner + (((first >> 1) + (second >> 1) + (first & second & 1)) >> 1)
 
 
@@ -57,19 +62,21 @@ def _pair(plane: np.ndarray, y: int, x: int, down: int, across: int) -> Block:
 
 
 @kernel
-def compensate(reference: Reference, row: int, column: int, candidate: Record) -> None:
-    macroblock, y, x = candidate.macroblock, luma_origin(row), luma_origin(column)
+def compensate(reference: ReferencePlanes, row: int, column: int, candidate: Record) -> None:
+    macroblock = candidate.macroblock
+    y = luma_origin(row)
+    x = luma_origin(column)
     if macroblock.mode == P_16X16:
-        vector = quarter_vector(macroblock, 0)
-        store_packed(candidate.pixels, 0, split_squares(predict_luma(reference.luma, y, x, vector, 16, 16)))
+        vector = vector_8x8(macroblock, 0)
+        store_packed(candidate.pixels, 0, split_8x8(predict_luma(reference.luma, y, x, vector, 16, 16)))
         for component in range(2):
             pixels = _predict_chroma(reference.chroma[component], y >> 1, x >> 1, vector, 8)
             store_packed(candidate.pixels, 4 + component, pixels)
         return
-    for quarter in range(4):
-        vector = quarter_vector(macroblock, quarter)
-        pixels = predict_luma(reference.luma, y + 8 * (quarter >> 1), x + 8 * (quarter & 1), vector, 8, 8)
-        store_packed(candidate.pixels, quarter, pixels)
+    for block8x8 in range(4):
+        vector = vector_8x8(macroblock, block8x8)
+        pixels = predict_luma(reference.luma, y + 8 * (block8x8 >> 1), x + 8 * (block8x8 & 1), vector, 8, 8)
+        store_packed(candidate.pixels, block8x8, pixels)
     for component in range(2):
         upper = _chroma_pair(reference.chroma[component], y >> 1, x >> 1, macroblock, 0)
         lower = _chroma_pair(reference.chroma[component], (y >> 1) + 4, x >> 1, macroblock, 2)
@@ -77,15 +84,18 @@ def compensate(reference: Reference, row: int, column: int, candidate: Record) -
 
 
 @inline
-def _chroma_pair(plane: Pixels, y: int, x: int, macroblock: Record, quarter: int) -> Block:
-    left = _predict_chroma(plane, y, x, quarter_vector(macroblock, quarter), 4)
-    return beside(left, _predict_chroma(plane, y, x + 4, quarter_vector(macroblock, quarter + 1), 4))
+def _chroma_pair(plane: Pixels, y: int, x: int, macroblock: Record, block8x8: int) -> Block:
+    left = _predict_chroma(plane, y, x, vector_8x8(macroblock, block8x8), 4)
+    return beside(left, _predict_chroma(plane, y, x + 4, vector_8x8(macroblock, block8x8 + 1), 4))
 
 
 @inline
 def _predict_chroma(plane: Pixels, y: int, x: int, vector: Vector, side: Const) -> Block:
     """8.4.2.2.2: a luma vector counts eighths of a chroma sample."""
-    y, x, down, across = y + (vector.y >> 3), x + (vector.x >> 3), vector.y & 7, vector.x & 7
+    y = y + (vector.y >> 3)
+    x = x + (vector.x >> 3)
+    down = vector.y & 7
+    across = vector.x & 7
     upper = i16(load(plane, y, x, side, side)) * (8 - across) + i16(load(plane, y, x + 1, side, side)) * across
     lower = i16(load(plane, y + 1, x, side, side)) * (8 - across) + i16(load(plane, y + 1, x + 1, side, side)) * across
     return to_pixels((upper * (8 - down) + lower * down + 32) >> 6)

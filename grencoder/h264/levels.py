@@ -6,6 +6,8 @@ from grencoder.settings import EncoderSettings
 
 
 class Level(NamedTuple):
+    """An annex A level: level_idc, MaxMBPS, MaxFS, MaxBR, MaxCPB and MaxVmvR."""
+
     idc: int
     macroblock_rate: int
     frame_macroblocks: int

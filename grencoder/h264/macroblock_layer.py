@@ -1,10 +1,10 @@
-"""macroblock_layer (7.3.5). With no sink, these routines count the bits that the trellis weighs."""
+"""macroblock_layer (7.3.5). With no writer, these routines count the bits that the trellis weighs."""
 
 import numpy as np
 
 from grencoder.common.bit_writer import BitWriter, put
-from grencoder.common.motion import quarter_vector
-from grencoder.h264.cavlc import CHROMA_DC_CONTEXT, context_of, put_block
+from grencoder.common.motion import vector_8x8
+from grencoder.h264.cavlc import CHROMA_DC_NC, predict_nc, put_block
 from grencoder.h264.golomb import put_se, put_ue
 from grencoder.h264.intra4x4 import predicted_mode
 from grencoder.h264.state import CHROMA_DC, I_4X4, I_16X16, I_PCM, LUMA_DC, P_8X8, P_16X16, Neighbors, is_inter
@@ -29,47 +29,56 @@ def sends_qp(macroblock: Record) -> bool:
 
 
 @kernel
-def put_header(sink: BitWriter | None, macroblock: Record, around: Neighbors, keyframe: bool, running: int) -> int:
+def put_header(
+    writer: BitWriter | None, macroblock: Record, neighbors: Neighbors, keyframe: bool, running_qp: int
+) -> int:
     """Write all that precedes the residual."""
-    bits = put_ue(sink, _mb_type(macroblock, keyframe))
+    bits = put_ue(writer, _mb_type(macroblock, keyframe))
     if macroblock.mode == I_PCM:
         return bits
     if is_inter(macroblock):
-        bits += _put_vectors(sink, macroblock, around)
+        bits += _put_vectors(writer, macroblock, neighbors)
     else:
-        bits += _put_intra_modes(sink, macroblock, around)
+        bits += _put_intra_modes(writer, macroblock, neighbors)
     if macroblock.mode != I_16X16:
-        bits += put_ue(sink, _PATTERN_CODE[int(macroblock.mode == I_4X4), macroblock.cbp])
+        bits += put_ue(writer, _PATTERN_CODE[int(macroblock.mode == I_4X4), macroblock.cbp])
     if sends_qp(macroblock):
-        change = macroblock.qp - running  # mb_qp_delta wraps round, from -26 to 25
-        bits += put_se(sink, change - 52 if change > 25 else change + 52 if change < -26 else change)
+        bits += put_se(writer, _mb_qp_delta(macroblock.qp - running_qp))
     return bits
 
 
 @kernel
-def put_residual(sink: BitWriter, candidate: Record, around: Neighbors) -> None:
+def put_residual(writer: BitWriter, candidate: Record, neighbors: Neighbors) -> None:
     """7.3.5.3."""
     macroblock, levels = candidate.macroblock, candidate.levels
     first = int(macroblock.mode == I_16X16)
     if first:
-        put_block(sink, levels[LUMA_DC], 0, context_of(macroblock, around, 0))
+        put_block(writer, levels[LUMA_DC], 0, predict_nc(macroblock, neighbors, 0))
     for block in range(16):
         if macroblock.cbp >> (block >> 2) & 1:
-            put_block(sink, levels[block], first, context_of(macroblock, around, block))
+            put_block(writer, levels[block], first, predict_nc(macroblock, neighbors, block))
     for block in range(CHROMA_DC, CHROMA_DC + 2 if macroblock.cbp >= 16 else 0):
-        put_block(sink, levels[block], 0, CHROMA_DC_CONTEXT)
+        put_block(writer, levels[block], 0, CHROMA_DC_NC)
     for block in range(16, 24 if macroblock.cbp >= 32 else 0):
-        put_block(sink, levels[block], 1, context_of(macroblock, around, block))
+        put_block(writer, levels[block], 1, predict_nc(macroblock, neighbors, block))
 
 
 @kernel
-def put_samples(sink: BitWriter, pixels: np.ndarray) -> None:
+def put_samples(writer: BitWriter, pixels: np.ndarray) -> None:
     """I_PCM: align, then each plane in raster order."""
-    put(sink, 0, -sink.progress.pending_bits & 7)
+    put(writer, 0, -writer.progress.pending_bits & 7)
     for index in range(256):
-        put(sink, pixels[2 * (index >> 7) + (index >> 3 & 1), index >> 4 & 7, index & 7], 8)
+        put(writer, pixels[2 * (index >> 7) + (index >> 3 & 1), index >> 4 & 7, index & 7], 8)
     for index in range(128):
-        put(sink, pixels[4 + (index >> 6), index >> 3 & 7, index & 7], 8)
+        put(writer, pixels[4 + (index >> 6), index >> 3 & 7, index & 7], 8)
+
+
+@inline
+def _mb_qp_delta(change: int) -> int:
+    """It wraps round, from -26 to 25 (7.4.5)."""
+    if change > 25:
+        return change - 52
+    return change + 52 if change < -26 else change
 
 
 @inline
@@ -84,20 +93,21 @@ def _mb_type(macroblock: Record, keyframe: bool) -> int:
 
 
 @inline
-def _put_vectors(sink: BitWriter | None, macroblock: Record, around: Neighbors) -> int:
-    bits = put(sink, 0b1111, 4) if macroblock.mode == P_8X8 else 0  # sub_mb_type: P_L0_8x8, four times
-    for quarter in range(4):
-        if STARTS[macroblock.mode] >> quarter & 1:
-            vector = quarter_vector(macroblock, quarter)
-            predictor = predict_vector(macroblock, macroblock.mode, quarter, around)
-            bits += put_se(sink, vector.x - predictor.x) + put_se(sink, vector.y - predictor.y)
+def _put_vectors(writer: BitWriter | None, macroblock: Record, neighbors: Neighbors) -> int:
+    bits = put(writer, 0b1111, 4) if macroblock.mode == P_8X8 else 0  # sub_mb_type: P_L0_8x8, four times
+    for block8x8 in range(4):
+        if STARTS[macroblock.mode] >> block8x8 & 1:
+            vector = vector_8x8(macroblock, block8x8)
+            predictor = predict_vector(macroblock, macroblock.mode, block8x8, neighbors)
+            bits += put_se(writer, vector.x - predictor.x) + put_se(writer, vector.y - predictor.y)
     return bits
 
 
 @inline
-def _put_intra_modes(sink: BitWriter | None, macroblock: Record, around: Neighbors) -> int:
+def _put_intra_modes(writer: BitWriter | None, macroblock: Record, neighbors: Neighbors) -> int:
     bits = 0
     for block in range(16 if macroblock.mode == I_4X4 else 0):
-        mode, predicted = macroblock.block_modes[block], predicted_mode(macroblock, around, block)
-        bits += put(sink, 1, 1) if mode == predicted else put(sink, mode - int(mode > predicted), 4)
-    return bits + put_ue(sink, macroblock.chroma_mode)
+        mode = macroblock.block_modes[block]
+        predicted = predicted_mode(macroblock, neighbors, block)
+        bits += put(writer, 1, 1) if mode == predicted else put(writer, mode - int(mode > predicted), 4)
+    return bits + put_ue(writer, macroblock.chroma_mode)

@@ -1,14 +1,14 @@
-"""Scaling (8.5.9), and rate-distortion quantisation of one block against its real CAVLC bits.
+"""Scaling (8.5.9), and rate-distortion optimised quantisation (RDOQ) of one block against its real CAVLC bits.
 
-Coefficients are first scaled so that a level is one unit. The transform is then orthonormal up to a common factor,
-and error can be weighed against bits before anything is reconstructed.
+Coefficients are first scaled so that a level is one unit. The transform is then orthonormal up to a common factor, and
+error can be weighed against bits before anything is reconstructed.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from grencoder.h264.cavlc import LARGEST_LEVEL, put_empty_block, put_levels
+from grencoder.h264.cavlc import MAX_LEVEL, put_empty_block, put_levels
 from grencoder.h264.transform import ZIGZAG
 from grencoder.jit import (
     Record,
@@ -46,7 +46,7 @@ CHROMA_WEIGHT = 2 ** ((np.arange(52) - CHROMA_QP) / 3.0)
 
 SQUARED_STEP = 2 ** ((np.arange(52) - 4) / 3)
 
-_PRICE = 1.15
+_RDOQ_LAMBDA_SCALE = 1.15
 """A level costs more than its own bits: it also lengthens its neighbours' coeff_token."""
 ROUNDING = 0.38
 """Under a half, since a larger level also takes more bits."""
@@ -55,56 +55,63 @@ _MAX_SAVED_BITS = 9
 
 
 class Quantizer(NamedTuple):
+    """A block's quantiser: its QP, and the lambda for RDOQ."""
+
     qp: int
     bit_cost: float
     """Lambda, in squared levels."""
 
 
-class Outcome(NamedTuple):
+class RdCost(NamedTuple):
+    """The rate and distortion of quantised levels: their bits, and what they gain over coding nothing."""
+
     bits: int
     gain: float
     """The squared error that the levels remove, in squared levels."""
 
 
 @inline
-def quantizer_for(qp: int, multiplier: float) -> Quantizer:
-    return Quantizer(qp, _PRICE * multiplier / SQUARED_STEP[qp])
+def quantizer_for(qp: int, lambda_: float) -> Quantizer:
+    return Quantizer(qp, _RDOQ_LAMBDA_SCALE * lambda_ / SQUARED_STEP[qp])
 
 
 @inline
-def both(first: Outcome, second: Outcome) -> Outcome:
-    return Outcome(first.bits + second.bits, first.gain + second.gain)
+def add_costs(first: RdCost, second: RdCost) -> RdCost:
+    return RdCost(first.bits + second.bits, first.gain + second.gain)
 
 
 @inline
-def pays(outcome: Outcome, extra_bits: float, quantizer: Quantizer) -> bool:
-    return outcome.gain > max(quantizer.bit_cost * (outcome.bits + extra_bits), 0.0)
+def is_worth_coding(rd_cost: RdCost, extra_bits: float, quantizer: Quantizer) -> bool:
+    return rd_cost.gain > max(quantizer.bit_cost * (rd_cost.bits + extra_bits), 0.0)
 
 
 @kernel
-def choose_levels(
-    scratch: Record, candidate: Record, block: int, first: int, context: int, quantizer: Quantizer
-) -> Outcome:
+def rdoq_block(scratch: Record, candidate: Record, block: int, first: int, nC: int, quantizer: Quantizer) -> RdCost:
     """Round the block's scaled coefficients, then drop each level of one that is not worth its bits, last first."""
     scaled, levels = scratch.scaled[block], candidate.levels[block]
     values = load_packed(scaled, 0, 1, 16)
-    sizes = i32(minimum(abs(values) + ROUNDING, LARGEST_LEVEL))
-    present, empty_bits = bitmask(sizes != 0), put_empty_block(None, context)
+    sizes = i32(minimum(abs(values) + ROUNDING, MAX_LEVEL))
+    present = bitmask(sizes != 0)
+    empty_bits = put_empty_block(None, nC)
     store_packed(levels, 0, i16(where(values < 0, -sizes, sizes)))
-    candidate.macroblock.totals[block] = 0
+    candidate.macroblock.total_coeff[block] = 0
     if not present:
-        return Outcome(empty_bits, 0.0)
-    bits, gain = put_levels(None, levels, present, first, context), total(f32(sizes) * (2 * abs(values) - f32(sizes)))
+        return RdCost(empty_bits, 0.0)
+    bits = put_levels(None, levels, present, first, nC)
+    gain = total(f32(sizes) * (2 * abs(values) - f32(sizes)))
     doubtful = bitmask((sizes == 1) & (2 * abs(values) - 1 < _MAX_SAVED_BITS * quantizer.bit_cost))
     while doubtful:
         position = highest_bit(doubtful)
         doubtful ^= 1 << position
-        fewer_bits = put_levels(None, levels, present ^ 1 << position, first, context)
+        fewer_bits = put_levels(None, levels, present ^ 1 << position, first, nC)
         loss = 2 * abs(scaled[position]) - 1
         if loss < quantizer.bit_cost * (bits - fewer_bits):
-            present, bits, gain, levels[position] = present ^ 1 << position, fewer_bits, gain - loss, 0
-    if not present or not pays(Outcome(bits, gain), -empty_bits, quantizer):
+            present = present ^ 1 << position
+            bits = fewer_bits
+            gain = gain - loss
+            levels[position] = 0
+    if not present or not is_worth_coding(RdCost(bits, gain), -empty_bits, quantizer):
         fill(levels, 0, 16, 0)
-        return Outcome(empty_bits, 0.0)
-    candidate.macroblock.totals[block] = ones_in(present)
-    return Outcome(bits, gain)
+        return RdCost(empty_bits, 0.0)
+    candidate.macroblock.total_coeff[block] = ones_in(present)
+    return RdCost(bits, gain)

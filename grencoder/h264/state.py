@@ -1,6 +1,6 @@
 """What the H.264 kernels know of a macroblock, and the context that they share.
 
-A macroblock is six *squares* of 8x8 samples: four of luma, then Cb and Cr. Each square is four 4x4 *blocks*, so
+A macroblock is six 8x8 blocks (`block8x8`): four of luma, then Cb and Cr. Each is four 4x4 blocks (`block`), so
 blocks 0 to 15 are numbered as luma4x4BlkIdx is (6.4.3), and 16 to 23 are chroma.
 """
 
@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grencoder.common.picture import Picture
-from grencoder.common.slices import Worker, row_above
+from grencoder.common.picture import PictureState
+from grencoder.common.slices import SliceWorker, row_above
 from grencoder.h264.presets import Preset
 from grencoder.jit import Record, inline
 
@@ -46,7 +46,7 @@ MACROBLOCK = np.dtype(
         ("vector_x", np.int16, 4),
         ("vector_y", np.int16, 4),
         ("block_modes", np.int8, 16),  # Intra4x4PredMode
-        ("totals", np.int8, 27),  # TotalCoeff of each block
+        ("total_coeff", np.int8, 27),  # TotalCoeff of each block
     ],
     align=True,
 )
@@ -70,7 +70,7 @@ SCRATCH = np.dtype(
         ("source", np.uint8, (6, 8, 8)),
         ("scaled", np.float32, (27, 16)),  # coefficients in scan order, in units of one level
         ("dc", np.int16, 24),  # each block's DC coefficient, before and after the second transform
-        ("canvas", np.uint8, (3, 17, 32)),  # for intra prediction: each plane's samples inside their neighbours
+        ("intra_buffer", np.uint8, (3, 17, 32)),  # for intra prediction: each plane's samples inside their neighbours
         ("predictions", np.uint8, (16, 16)),
         ("costs", np.int16, 16),
     ],
@@ -79,8 +79,10 @@ SCRATCH = np.dtype(
 
 
 class Context(NamedTuple):
-    picture: Picture
-    worker: Worker
+    """All that one thread's H.264 kernels work on."""
+
+    picture: PictureState
+    worker: SliceWorker
     preset: Preset
     vertical_range: int
     """The level's limit on vertical vectors, in quarter samples."""
@@ -92,7 +94,7 @@ class Context(NamedTuple):
 
 
 class Neighbors(NamedTuple):
-    """mbAddrA to mbAddrD (6.4.9)."""
+    """The neighbouring macroblocks, mbAddrA to mbAddrD (6.4.9)."""
 
     left: Record
     above: Record
@@ -101,7 +103,9 @@ class Neighbors(NamedTuple):
 
 
 def mark_outside(macroblocks: np.ndarray) -> None:
-    macroblocks["mode"], macroblocks["block_modes"], macroblocks["totals"] = OUTSIDE, -1, -1
+    macroblocks["mode"] = OUTSIDE
+    macroblocks["block_modes"] = -1
+    macroblocks["total_coeff"] = -1
 
 
 @inline

@@ -18,7 +18,7 @@ Four = tuple[Block, Block, Block, Block]
 
 @inline
 def forward(residual: Block) -> Block:
-    """Transform a 4x4 block or an 8x8 square."""
+    """Transform one 4x4 block, or the four of an 8x8 block."""
     a, b, c, d = _rows_of_blocks(residual)
     a, b, c, d = _forward_butterfly(a, b, c, d)
     a, b, c, d = _turn(a, b, c, d)

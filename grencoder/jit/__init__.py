@@ -1,4 +1,4 @@
-"""What the codec kernels are written in: Numba, plus blocks of samples held in vector registers."""
+"""What the codec kernels are written in: Numba's JIT compiler, plus blocks of samples held in SIMD registers."""
 
 from grencoder.jit.access import copy, fill, load, load_packed, store, store_packed
 from grencoder.jit.arithmetic import (

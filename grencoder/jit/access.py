@@ -19,7 +19,7 @@ def load(array: types.Array, y: Any, x: Any, rows: Any, columns: Any) -> tuple[t
 
     def emit(context: Any, builder: ir.IRBuilder, plane: ir.Value, top: ir.Value, left: ir.Value, *size: Any) -> Any:
         assert kind is not None
-        pointers = _Memory(context, builder, array, plane).rows(kind, (top, y), (left, x))
+        pointers = _ArrayAddresser(context, builder, array, plane).rows(kind, (top, y), (left, x))
         return concatenate(builder, [builder.load(pointer, align=1) for pointer in pointers])
 
     return (kind, emit) if kind and array.ndim == 2 else None
@@ -30,7 +30,7 @@ def store(array: types.Array, y: Any, x: Any, block: BlockType) -> tuple[types.T
     """Write a block with its top left corner at array[y, x]."""
 
     def emit(context: Any, builder: ir.IRBuilder, plane: Any, top: Any, left: Any, value: ir.Value) -> ir.Value:
-        pointers = _Memory(context, builder, array, plane).rows(block, (top, y), (left, x))
+        pointers = _ArrayAddresser(context, builder, array, plane).rows(block, (top, y), (left, x))
         for pointer, lanes in zip(pointers, block.lane_numbers(), strict=True):
             builder.store(pick(builder, value, lanes), pointer, align=1)
         return context.get_dummy_value()
@@ -45,7 +45,7 @@ def load_packed(array: types.Array, index: Any, rows: Any, columns: Any) -> tupl
 
     def emit(context: Any, builder: ir.IRBuilder, table: ir.Value, start: ir.Value, *size: Any) -> ir.Value:
         assert kind is not None
-        return builder.load(_Memory(context, builder, array, table).run(kind, (start, index)), align=1)
+        return builder.load(_ArrayAddresser(context, builder, array, table).run(kind, (start, index)), align=1)
 
     return (kind, emit) if kind else None
 
@@ -55,7 +55,7 @@ def store_packed(array: types.Array, index: Any, block: BlockType) -> tuple[type
     """Write a block's elements one after another, starting at array[index]."""
 
     def emit(context: Any, builder: ir.IRBuilder, table: ir.Value, start: ir.Value, value: ir.Value) -> ir.Value:
-        builder.store(value, _Memory(context, builder, array, table).run(block, (start, index)), align=1)
+        builder.store(value, _ArrayAddresser(context, builder, array, table).run(block, (start, index)), align=1)
         return context.get_dummy_value()
 
     return (types.none, emit) if _holds(array, block) else None
@@ -69,7 +69,7 @@ def fill(array: types.Array, index: Any, count: Any, value: Any) -> tuple[types.
     def emit(context: Any, builder: ir.IRBuilder, table: Any, start: Any, length: Any, scalar: Any) -> ir.Value:
         assert kind is not None
         block = broadcast(context, builder, scalar, value, kind)
-        builder.store(block, _Memory(context, builder, array, table).run(kind, (start, index)), align=1)
+        builder.store(block, _ArrayAddresser(context, builder, array, table).run(kind, (start, index)), align=1)
         return context.get_dummy_value()
 
     return (types.none, emit) if kind else None
@@ -80,7 +80,7 @@ def copy(target: types.Array, source: types.Array) -> tuple[types.Type, Emitter]
     """Write all of `source` at the start of `target`, which must not overlap it."""
 
     def emit(context: Any, builder: ir.IRBuilder, to: ir.Value, origin: ir.Value) -> ir.Value:
-        _Memory(context, builder, target, to).take(context.make_array(source)(context, builder, origin))
+        _ArrayAddresser(context, builder, target, to).take(context.make_array(source)(context, builder, origin))
         return context.get_dummy_value()
 
     return (types.none, emit) if target.layout == source.layout == "C" and target.dtype == source.dtype else None
@@ -96,8 +96,8 @@ def _holds(array: types.Array, block: BlockType) -> bool:
     return array.layout == "C" and array.dtype == block.element
 
 
-class _Memory:
-    """Computes addresses inside one array. An index is given as its value and its type."""
+class _ArrayAddresser:
+    """An emitter of addresses inside one array. An index is given as its value and its type."""
 
     def __init__(self, context: Any, builder: ir.IRBuilder, kind: types.Array, value: ir.Value) -> None:
         self._context, self._builder = context, builder

@@ -1,4 +1,4 @@
-"""A small matrix that lives in vector registers, and the way to define operations on it.
+"""A small matrix that lives in SIMD registers, and the way to define operations on it.
 
 Blocks become LLVM's generic vectors, which it maps to SSE, AVX2, AVX-512 or NEON. No instruction is named here.
 """
@@ -27,6 +27,8 @@ INDEX = ir.IntType(32)
 
 
 class BlockType(types.Type):
+    """Numba's type for a block: its element type and its shape."""
+
     def __init__(self, element: types.Type, rows: int, columns: int) -> None:
         self.element, self.rows, self.columns = element, rows, columns
         super().__init__(f"Block({element}, {rows}x{columns})")
@@ -48,6 +50,8 @@ class BlockType(types.Type):
 
 @register_model(BlockType)
 class _BlockModel(models.PrimitiveModel):
+    """Numba's data model for a block: one LLVM vector."""
+
     def __init__(self, manager: Any, kind: BlockType) -> None:
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.element).get_value_type(), kind.lanes))
 

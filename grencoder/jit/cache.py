@@ -63,8 +63,8 @@ def _folder(own: str | None) -> Path | None:
     return folder
 
 
-class _Announcer(event.Listener):
-    """Explains the pause, once, when the disk holds no code for one of our entries."""
+class _CompileListener(event.Listener):
+    """A listener for Numba's compile events. It explains the pause, once, when the disk lacks one of our entries."""
 
     def __init__(self) -> None:
         self._announced = False
@@ -78,4 +78,4 @@ class _Announcer(event.Listener):
         pass
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CompileListener())

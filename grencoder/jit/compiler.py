@@ -57,7 +57,7 @@ def declare(function: Callable[..., Any], type_call: Callable[..., Any]) -> None
 
 
 class _Fragment(JITCodeLibrary):
-    """A kernel and its callees, linked but neither optimised nor assembled."""
+    """A code library of one kernel and its callees, linked but neither optimised nor assembled."""
 
     def _optimize_functions(self, module: binding.ModuleRef) -> None:
         pass
@@ -83,6 +83,8 @@ class _Fragment(JITCodeLibrary):
 
 
 class _Kernel:
+    """A kernel's typing and lowering in Numba, with its compiled code for each set of argument types."""
+
     def __init__(self, function: Callable[..., Any], always_inline: bool) -> None:
         self._function = function
         self._always_inline = always_inline

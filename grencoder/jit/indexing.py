@@ -9,6 +9,8 @@ from numba.core.typed_passes import NopythonTypeInference
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _UnsignedIndices(FunctionPass):
+    """A compiler pass that retypes array indices as unsigned."""
+
     _name = "govem_unsigned_indices"
 
     def __init__(self) -> None:
@@ -24,6 +26,8 @@ class _UnsignedIndices(FunctionPass):
 
 
 class ForwardIndexing(compiler.CompilerBase):
+    """Numba's nopython pipeline, with array indices made unsigned."""
+
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_UnsignedIndices, NopythonTypeInference)

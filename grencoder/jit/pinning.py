@@ -32,9 +32,11 @@ def repin(pinned: Any, state: Any) -> None:
 
 
 class _Pinned:
+    """A named tuple's proxy, which owns a copy of it as a native struct."""
+
     def __init__(self, state: Any) -> None:
         if (outline := _outline(state)) not in _layouts:
-            _layouts[outline] = _Layout(state)
+            _layouts[outline] = _StructLayout(state)
         self._layout = _layouts[outline]
         self._numba_type_ = self._layout.address_type
         self._memory = np.zeros(self._layout.size, np.uint8)
@@ -42,8 +44,11 @@ class _Pinned:
         repin(self, state)
 
 
-class _Layout:
-    """Numba takes milliseconds to find a large tuple's type, which a hundred new tiles cannot each wait for."""
+class _StructLayout:
+    """The native layout of one type of named tuple, found once.
+
+    Numba takes milliseconds to find a large tuple's type, which a hundred new tiles cannot each wait for.
+    """
 
     def __init__(self, example: Any) -> None:
         kind, nowhere = numba.typeof(example), np.zeros(0, np.uint8)
@@ -56,7 +61,7 @@ class _Layout:
         self.size = self.write(example, nowhere)
 
 
-_layouts: dict[object, _Layout] = {}
+_layouts: dict[object, _StructLayout] = {}
 
 
 def _outline(value: Any) -> object:
@@ -87,6 +92,8 @@ def _store_if_it_fits(state: types.BaseNamedTuple, memory: types.Array) -> tuple
 
 
 class _AddressType(types.Type):
+    """Numba's type for a pointer to a pinned tuple."""
+
     def __init__(self, target: types.BaseNamedTuple) -> None:
         self.target = target
         super().__init__(f"Address({target.instance_class.__name__})")
@@ -103,6 +110,8 @@ def _is_large(kind: types.Type) -> bool:
 
 @register_model(_AddressType)
 class _AddressModel(models.PrimitiveModel):
+    """Numba's data model for that type: one LLVM pointer."""
+
     def __init__(self, manager: Any, kind: _AddressType) -> None:
         super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
 
@@ -117,6 +126,8 @@ def _unbox(kind: _AddressType, pinned: ir.Value, call: Any) -> NativeValue:
 
 @infer_getattr
 class _Members(AttributeTemplate):
+    """The typing template for a pinned tuple's attributes."""
+
     key = _AddressType
 
     def generic_resolve(self, kind: _AddressType, name: str) -> types.Type | None:

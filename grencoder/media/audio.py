@@ -1,6 +1,6 @@
-"""Sound: samples on a timeline, and AAC by FFmpeg.
+"""Audio: PCM samples on a timeline, and AAC by FFmpeg.
 
-Samples are 16-bit stereo at 48 kHz, of shape (count, 2). Coded sound is AAC-LC in self-describing ADTS frames.
+Samples are 16-bit stereo at 48 kHz, of shape (count, 2). Coded audio is AAC-LC in self-describing ADTS frames.
 """
 
 import threading
@@ -23,9 +23,9 @@ ADTS_HEADER_SIZE = 7
 # ISO/IEC 14496-3, tables 1.18 and 1.17.
 _RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000, 7350)
 _LOW_COMPLEXITY = 2
-_LONGEST_ADTS_FRAME = 2**13 - 1
-_JITTER = SAMPLE_RATE // 40
-_HISTORY = 2 * SAMPLE_RATE
+_MAX_ADTS_FRAME_BYTES = 2**13 - 1
+_MAX_JITTER_SAMPLES = SAMPLE_RATE // 40
+_HISTORY_SAMPLES = 2 * SAMPLE_RATE
 
 
 class AacConfig(NamedTuple):
@@ -42,7 +42,9 @@ class AacConfig(NamedTuple):
     @classmethod
     def parse(cls, data: bytes) -> Self:
         bits = int.from_bytes(data[:2])
-        kind, rate, channels = bits >> 11, bits >> 7 & 15, bits >> 3 & 15
+        kind = bits >> 11
+        rate = bits >> 7 & 15
+        channels = bits >> 3 & 15
         if kind != _LOW_COMPLEXITY or rate >= len(_RATES) or channels not in (1, 2):
             raise ValueError("its sound is not AAC-LC in mono or stereo")
         return cls(_RATES[rate], channels)
@@ -63,17 +65,17 @@ class AacConfig(NamedTuple):
         length = ADTS_HEADER_SIZE + len(raw)
         fixed = 0xFFF1 << 12 | _LOW_COMPLEXITY - 1 << 10 | _RATES.index(self.rate) << 6 | self.channels << 2
         header = fixed << 28 | length << 13 | 0x7FF << 2
-        return header.to_bytes(ADTS_HEADER_SIZE) + raw if length <= _LONGEST_ADTS_FRAME else b""
+        return header.to_bytes(ADTS_HEADER_SIZE) + raw if length <= _MAX_ADTS_FRAME_BYTES else b""
 
 
 def adts_frames(data: bytes) -> Iterator[bytes]:
-    while (length := int.from_bytes(data[3:6]) >> 5 & _LONGEST_ADTS_FRAME) >= ADTS_HEADER_SIZE:
+    while (length := int.from_bytes(data[3:6]) >> 5 & _MAX_ADTS_FRAME_BYTES) >= ADTS_HEADER_SIZE:
         yield data[:length]
         data = data[length:]
 
 
 class AudioBuffer:
-    """The last seconds of a sound, by the clock. One thread may put while another reads.
+    """A buffer of the last seconds of PCM audio, addressed by time. One thread may put while another reads.
 
     A block that comes about where the last one ended is joined to it, so that a clock's jitter makes no clicks.
     """
@@ -85,10 +87,11 @@ class AudioBuffer:
 
     def put(self, samples: Samples, time: float) -> None:
         with self._lock:
-            at, end = round(time * SAMPLE_RATE), self._first + len(self._held)
-            at = end if abs(at - end) <= _JITTER else at
-            self._held = np.concatenate([self._span(at - _HISTORY, _HISTORY), samples])
-            self._first = at - _HISTORY
+            at = round(time * SAMPLE_RATE)
+            end = self._first + len(self._held)
+            at = end if abs(at - end) <= _MAX_JITTER_SAMPLES else at
+            self._held = np.concatenate([self._span(at - _HISTORY_SAMPLES, _HISTORY_SAMPLES), samples])
+            self._first = at - _HISTORY_SAMPLES
 
     def read(self, first: int, count: int) -> Samples:
         """`first` counts samples from the clock's zero. Where nothing was put, there is silence."""
@@ -97,21 +100,23 @@ class AudioBuffer:
 
     def _span(self, first: int, count: int) -> Samples:
         span = np.zeros((count, 2), np.int16)
-        start, end = max(first, self._first), min(first + count, self._first + len(self._held))
+        start = max(first, self._first)
+        end = min(first + count, self._first + len(self._held))
         if start < end:
             span[start - first : end - first] = self._held[start - self._first : end - self._first]
         return span
 
 
 class Resampler:
-    """Brings a run of FFmpeg's frames to our samples, also where their format changes on the way."""
+    """A resampler from FFmpeg's frames to our samples, which also follows a change of their format."""
 
     def __init__(self) -> None:
         self._format: tuple[object, ...] = ()
 
     def convert(self, frame: av.AudioFrame) -> Samples:
         if self._format != (found := (frame.format.name, frame.layout.name, frame.sample_rate)):
-            self._format, self._resampler = found, av.AudioResampler("s16", "stereo", SAMPLE_RATE)
+            self._format = found
+            self._resampler = av.AudioResampler("s16", "stereo", SAMPLE_RATE)
         frame.pts = None
         blocks = [block.to_ndarray().reshape(-1, 2) for block in self._resampler.resample(frame)]
         return np.concatenate([np.zeros((0, 2), np.int16), *blocks], dtype=np.int16)
@@ -119,17 +124,23 @@ class Resampler:
 
 def to_audio_frame(samples: Samples, rate: int = SAMPLE_RATE) -> av.AudioFrame:
     frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples).reshape(1, -1), "s16", "stereo")
-    frame.sample_rate, frame.time_base = rate, Fraction(1, rate)
+    frame.sample_rate = rate
+    frame.time_base = Fraction(1, rate)
     return frame
 
 
 class AudioEncoder:
+    """An AAC-LC encoder that gives ADTS frames."""
+
     def __init__(self, bitrate: int, config: AacConfig | None = None) -> None:
         self.bitrate = bitrate
         self.config = config or AacConfig.for_bitrate(bitrate)
         self._context = context = av.CodecContext.create("aac", "w")
-        context.sample_rate, context.layout, context.format = self.config.rate, self.config.layout, "fltp"
-        context.bit_rate, context.time_base = bitrate, Fraction(1, self.config.rate)
+        context.sample_rate = self.config.rate
+        context.layout = self.config.layout
+        context.format = "fltp"
+        context.bit_rate = bitrate
+        context.time_base = Fraction(1, self.config.rate)
         self._count = 0
 
     def encode(self, samples: Samples) -> list[tuple[bytes, float]]:
@@ -147,6 +158,8 @@ def silent_frame(config: AacConfig) -> bytes:
 
 
 class AudioDecoder:
+    """An AAC decoder that takes ADTS frames."""
+
     def __init__(self) -> None:
         self._context = av.CodecContext.create("aac", "r")
         self._resampler = Resampler()

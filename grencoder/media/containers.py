@@ -1,4 +1,4 @@
-"""Coded pictures into a file that players open, without re-encoding."""
+"""Muxing: coded pictures into a file that players open, without re-encoding."""
 
 import heapq
 import os
@@ -19,24 +19,26 @@ from grencoder.settings import SIZE_LIMITS, exact_rate
 _DECODER_PADDING = 64
 
 
-class _Muxer(NamedTuple):
+class _ContainerFormat(NamedTuple):
+    """A container format: FFmpeg's name for it, and its options."""
+
     name: str
     options: dict[str, str]
 
 
 _INDEX_FIRST = {"movflags": "+faststart"}  # so that a phone can play the file while it downloads
-_MUXERS = {
+_FORMATS = {
     "h263": {
-        ".h263": _Muxer("h263", {}),
-        ".3gp": _Muxer("3gp", _INDEX_FIRST),
+        ".h263": _ContainerFormat("h263", {}),
+        ".3gp": _ContainerFormat("3gp", _INDEX_FIRST),
         # Matroska holds H.263 under a FourCC, which PyAV's check overlooks. FFmpeg's queueing muxer hands it on.
-        ".mkv": _Muxer("fifo", {"fifo_format": "matroska"}),
+        ".mkv": _ContainerFormat("fifo", {"fifo_format": "matroska"}),
     },
     "h264": {
-        ".h264": _Muxer("h264", {}),
-        ".3gp": _Muxer("3gp", _INDEX_FIRST),
-        ".mp4": _Muxer("mp4", _INDEX_FIRST),
-        ".mkv": _Muxer("matroska", {}),
+        ".h264": _ContainerFormat("h264", {}),
+        ".3gp": _ContainerFormat("3gp", _INDEX_FIRST),
+        ".mp4": _ContainerFormat("mp4", _INDEX_FIRST),
+        ".mkv": _ContainerFormat("matroska", {}),
     },
 }
 _NAMES = {"h263": "H.263", "h264": "H.264"}
@@ -44,13 +46,16 @@ _CLOCK = 90_000
 
 
 class StreamShape(NamedTuple):
+    """A stream's picture size and reordering depth."""
+
     size: tuple[int, int]
     reorder_depth: int
 
 
 def new_decoder(bitstream: str) -> av.VideoCodecContext:
     """It refuses a picture larger than any that govem carries: a header of a few bytes could fill the memory."""
-    decoder, (_, widest, tallest) = av.CodecContext.create(bitstream, "r"), SIZE_LIMITS["h264"]
+    decoder = av.CodecContext.create(bitstream, "r")
+    _, widest, tallest = SIZE_LIMITS["h264"]
     assert isinstance(decoder, av.VideoCodecContext)
     decoder.thread_count = 1  # Frame threads add delay, and slice threads turn concealment off.
     decoder.options = {"max_pixels": str((widest + _DECODER_PADDING) * (tallest + _DECODER_PADDING))}
@@ -68,7 +73,7 @@ def examine_keyframe(bitstream: str, keyframe: bytes) -> StreamShape | None:
 
 
 class Muxer:
-    """Puts pictures and AAC into a container, which `open_file` opens at the first keyframe that decodes."""
+    """A muxer of pictures and AAC into a container, which `open_file` opens at the first keyframe that decodes."""
 
     def __init__(
         self, open_file: Callable[[], OutputContainer], bitstream: str, fps: Fraction | int, audio: AacConfig | None
@@ -88,19 +93,21 @@ class Muxer:
         if self._file is None or not data:
             return False
         packet = _packet(data, keyframe)
-        packet.stream, packet.time_base = self._file.streams[0], Fraction(1, _CLOCK)
-        packet.pts, packet.dts = self._timeline.stamp(ticks)
-        packet.duration = self._timeline.period
+        packet.stream = self._file.streams[0]
+        packet.time_base = Fraction(1, _CLOCK)
+        packet.pts, packet.dts = self._timestamper.stamp(ticks)
+        packet.duration = self._timestamper.period
         self._file.mux(packet)
         return True
 
     def write_audio(self, frame: bytes, seconds: float) -> None:
-        """Add an ADTS frame, on the pictures' clock. Sound from before the first picture is left out."""
+        """Add an ADTS frame, on the pictures' clock. Audio from before the first picture is left out."""
         if self._file is None or self._audio is None:
             return
-        if (ticks := round(seconds * _CLOCK) - self._timeline.origin) > self._audio_ticks:
+        if (ticks := round(seconds * _CLOCK) - self._timestamper.origin) > self._audio_ticks:
             packet = _packet(frame[ADTS_HEADER_SIZE:], True)
-            packet.stream, packet.time_base = self._file.streams[1], Fraction(1, _CLOCK)
+            packet.stream = self._file.streams[1]
+            packet.time_base = Fraction(1, _CLOCK)
             packet.pts = packet.dts = ticks
             packet.duration = round(self._audio.frame_seconds * _CLOCK)
             self._audio_ticks = ticks + packet.duration // 2
@@ -111,7 +118,7 @@ class Muxer:
             self._file.close()
 
     def _start(self, shape: StreamShape, ticks: int) -> None:
-        self._timeline = _Timeline(ticks, round(_CLOCK / self._fps), shape.reorder_depth)
+        self._timestamper = _Timestamper(ticks, round(_CLOCK / self._fps), shape.reorder_depth)
         self._file = self._open_file()
         width, height = shape.size
         self._file.add_mux_stream(self._bitstream, self._fps, width=width, height=height, time_base=Fraction(1, _CLOCK))
@@ -121,23 +128,23 @@ class Muxer:
 
 
 class StreamWriter(Output):
-    """Writes an "h263" or "h264" bitstream into the container that the path's ending names.
+    """A writer of an "h263" or "h264" bitstream into the container that the path's ending names.
 
-    Pictures come in coding order. The file starts at the first keyframe, which also gives the size. Where pictures
-    are missing, the one before stays on show, except in .h263 and .h264, which have no clock and take no `audio`.
+    Pictures come in coding order. The file starts at the first keyframe, which also gives the size. Where pictures are
+    missing, the one before stays on show, except in .h263 and .h264, which have no clock and take no `audio`.
     """
 
     def __init__(
         self, path: str | os.PathLike[str], bitstream: str, fps: Fraction | int = 30, *, audio: AacConfig | None = None
     ) -> None:
         super().__init__(path)
-        muxer = _choose_muxer(self.path, bitstream)
+        container = _choose_format(self.path, bitstream)
         self._fps = exact_rate(fps)
-        self._multiplexer = Muxer(
-            lambda: av.open(str(self._draft), "w", muxer.name, container_options=muxer.options),
+        self._muxer = Muxer(
+            lambda: av.open(str(self._draft), "w", container.name, container_options=container.options),
             bitstream,
             fps,
-            None if muxer.name == bitstream else audio,
+            None if container.name == bitstream else audio,
         )
         if self.path.is_dir():
             raise GovemError(f"{path} is a folder: give a file name")
@@ -148,18 +155,21 @@ class StreamWriter(Output):
         """Add a picture, to be shown at `seconds` from any fixed origin, or else at its index over the frame rate."""
         seconds = picture.index / self._fps if seconds is None else seconds
         with writing(self.path), uninterrupted():
-            self.frame_count += self._multiplexer.write(picture.data, picture.keyframe, seconds)
+            self.frame_count += self._muxer.write(picture.data, picture.keyframe, seconds)
 
     def write_audio(self, frame: bytes, seconds: float) -> None:
         with writing(self.path), uninterrupted():
-            self._multiplexer.write_audio(frame, seconds)
+            self._muxer.write_audio(frame, seconds)
 
     def _finish(self) -> None:
-        self._multiplexer.close()
+        self._muxer.close()
 
 
-class _Timeline:
-    """Decoding times are the presentation times in rising order, late by as many pictures as may be reordered."""
+class _Timestamper:
+    """A generator of presentation and decoding timestamps (PTS and DTS).
+
+    Decoding times are the presentation times in rising order, late by as many pictures as may be reordered.
+    """
 
     def __init__(self, origin: int, period: int, reorder_depth: int) -> None:
         self.period = period
@@ -183,13 +193,13 @@ def _packet(data: bytes, keyframe: bool) -> av.Packet:
     return packet
 
 
-def _choose_muxer(path: Path, bitstream: str) -> _Muxer:
-    if bitstream not in _MUXERS:
+def _choose_format(path: Path, bitstream: str) -> _ContainerFormat:
+    if bitstream not in _FORMATS:
         raise GovemError(f"no bitstream is called {bitstream!r}: give h263 or h264")
     ending = path.suffix.lower()
-    if ending not in _MUXERS[bitstream]:
-        known = any(ending in muxers for muxers in _MUXERS.values())
+    if ending not in _FORMATS[bitstream]:
+        known = any(ending in formats for formats in _FORMATS.values())
         cause = f"{ending} cannot hold {_NAMES[bitstream]}" if known else "its ending names no container that we write"
-        *others, last = _MUXERS[bitstream]
+        *others, last = _FORMATS[bitstream]
         raise GovemError(f"{path}: {cause}; end the name in {', '.join(others)} or {last}")
-    return _MUXERS[bitstream][ending]
+    return _FORMATS[bitstream][ending]

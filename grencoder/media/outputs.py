@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 class Output(ABC):
-    """A file or folder in the making.
+    """An output file or folder that is being written.
 
     It is written in place, unless an older one is there: then it is written beside that and replaces it at the end.
     Ctrl-C is an ordinary end. After an error both are kept, and an output with nothing in it leaves no trace.

@@ -110,7 +110,8 @@ def _center(length: float, room: int) -> tuple[int, int]:
 
 def _nearest(plane: np.ndarray, width: int, height: int) -> np.ndarray:
     """Depth is sampled, never blended: a blend at an edge would be a surface that does not exist."""
-    (down, rest_down), (across, rest_across) = divmod(plane.shape[0], height), divmod(plane.shape[1], width)
+    down, rest_down = divmod(plane.shape[0], height)
+    across, rest_across = divmod(plane.shape[1], width)
     if rest_down == rest_across == 0:
         return plane[down // 2 :: down, across // 2 :: across]
     rows, columns = (
@@ -122,9 +123,9 @@ def _nearest(plane: np.ndarray, width: int, height: int) -> np.ndarray:
 def _surround(plane: np.ndarray, shape: tuple[int, int], top: int, left: int, fill: int) -> np.ndarray:
     if plane.shape == shape:
         return plane.copy()
-    canvas = np.full(shape, fill, plane.dtype)
-    canvas[top : top + plane.shape[0], left : left + plane.shape[1]] = plane
-    return canvas
+    padded = np.full(shape, fill, plane.dtype)
+    padded[top : top + plane.shape[0], left : left + plane.shape[1]] = plane
+    return padded
 
 
 @lru_cache(16)

@@ -8,7 +8,10 @@ from grencoder.frame import Frame
 
 
 class EncoderMeter:
-    """Stands in front of an encoder. Only time inside it counts: weights and warping do, reading and start-up not."""
+    """An encoder's wrapper that measures its speed, bitrate and peak VBV fullness.
+
+    Only time inside the encoder counts: weights and warping do, reading and start-up not.
+    """
 
     def __init__(self, encoder: Encoder) -> None:
         self.encoder = encoder
@@ -16,7 +19,7 @@ class EncoderMeter:
         self.seconds = 0.0
         self.peak_buffer = 0.0
         """The most seconds of bits that ever waited for a link of the target rate. `rate_buffer` is its limit."""
-        self._waiting = 0.0
+        self._fullness = 0.0
 
     def encode(self, frame: Frame) -> list[CodedPicture]:
         return self._measure(lambda: self.encoder.encode(frame))
@@ -42,6 +45,6 @@ class EncoderMeter:
             self.keyframes += picture.keyframe
             self.bytes += len(picture.data)
             if rate := settings.target_bitrate:
-                self._waiting = max(self._waiting - rate / float(settings.fps), 0) + 8 * len(picture.data)
-                self.peak_buffer = max(self.peak_buffer, self._waiting / rate)
+                self._fullness = max(self._fullness - rate / float(settings.fps), 0) + 8 * len(picture.data)
+                self.peak_buffer = max(self.peak_buffer, self._fullness / rate)
         return pictures

@@ -1,4 +1,4 @@
-"""Picture quality, and the gain of one encoder over another at equal bitrate."""
+"""Picture quality (PSNR, SSIM, VMAF and JND), and one encoder's gain over another at equal bitrate (BD-PSNR)."""
 
 import gc
 import json
@@ -20,11 +20,11 @@ from grencoder.media.scaling import to_video_frame
 Curve = Sequence[tuple[float, float]]
 """Operating points of an encoder, as (bitrate, quality)."""
 
-_SMALLEST_FOR_VMAF = 32  # Its filters run at four scales, and libvmaf crashes where the last one has too few pixels.
+_MIN_VMAF_SIDE = 32  # Its filters run at four scales, and libvmaf crashes where the last one has too few pixels.
 
 
 class Psnr(NamedTuple):
-    """Of luma, in dB, from the mean error over all frames. `near` is None where no depth shows a world."""
+    """Luma PSNR in dB, from the mean error over all frames. `near` is None where no depth shows a world."""
 
     whole: float
     near: float | None
@@ -80,7 +80,8 @@ def vmaf(sources: Iterable[Frame], results: Iterable[Frame]) -> float:
 def gain(anchor: Curve, candidate: Curve) -> float:
     """The candidate's mean lead in quality over the log bitrates that both cover (Bjontegaard, piecewise linear)."""
     curves = [(np.log(rates), qualities) for rates, qualities in (np.array(sorted(c)).T for c in (anchor, candidate))]
-    low, high = max(rates[0] for rates, _ in curves), min(rates[-1] for rates, _ in curves)
+    low = max(rates[0] for rates, _ in curves)
+    high = min(rates[-1] for rates, _ in curves)
     if high - low < math.log(2):
         raise GovemError("the two curves share less than an octave of bitrate: measure on longer or busier footage")
     samples = np.linspace(low, high, 100)
@@ -110,8 +111,8 @@ def _compare(sources: Iterable[Frame], results: Iterable[Frame], name: str, **op
     inputs: list[av.filter.context.FilterContext] = []
     for index, (source, result) in enumerate(_pairs(sources, results)):
         if not inputs:
-            if name == "libvmaf" and min(source.y.shape) < _SMALLEST_FOR_VMAF:
-                raise GovemError(f"VMAF needs {_SMALLEST_FOR_VMAF} pixels a side: measure at a larger size")
+            if name == "libvmaf" and min(source.y.shape) < _MIN_VMAF_SIDE:
+                raise GovemError(f"VMAF needs {_MIN_VMAF_SIDE} pixels a side: measure at a larger size")
             metric = graph.add(name, **options)
             for pad in range(2):
                 inputs.append(graph.add_buffer(None, source.width, source.height, "yuv420p", time_base=Fraction(1)))

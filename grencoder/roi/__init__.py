@@ -1,24 +1,25 @@
-"""How much each macroblock matters, by the method that `--roi` names."""
+"""Region of interest (ROI) weighting: how much each macroblock matters, by the method that `--roi` names."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from grencoder.common.depth_grid import DepthGrid
 from grencoder.frame import Frame
-from grencoder.roi.depth_bands import level_offsets
+from grencoder.roi.depth_bands import depth_band_offsets
 from grencoder.roi.nearness import DepthWeighting
 from grencoder.roi.paper import paper_offsets
 from grencoder.settings import EncoderSettings
 
-_LEVELS = 5
-_LARGEST_QP = 51
+_LAST_DEPTH_BAND = 5
+_MAX_QP = 51
 
 
 class Weights(NamedTuple):
-    """Offsets for each macroblock, in H.264 quantiser steps: six double the step size, and three double lambda."""
+    """Offsets to each macroblock's QP and lambda, both in H.264 QP: six double the step, and three double lambda."""
 
-    quantizer: NDArray[np.float32]
+    qp_offsets: NDArray[np.float32]
     multiplier: NDArray[np.float32]
 
     @classmethod
@@ -27,19 +28,23 @@ class Weights(NamedTuple):
 
 
 class Importance:
-    def __init__(self, settings: EncoderSettings) -> None:
-        self.settings = settings
-        self._even = np.zeros((-(-settings.height // 16), -(-settings.width // 16)), np.float32)
-        self._nearness = DepthWeighting(*self._even.shape) if settings.roi == "depth" else None
+    """The ROI weighting that the settings ask for. A `shared_grid` is as for `DepthWeighting`."""
 
-    def weigh(self, frame: Frame, reuse: NDArray[np.float32] | None = None) -> Weights:
-        """`reuse` is log2 of the number of pictures that each macroblock should serve, if the encoder knows."""
+    def __init__(self, settings: EncoderSettings, shared_grid: DepthGrid | None = None) -> None:
+        self.settings = settings
+        rows, columns = -(-settings.height // 16), -(-settings.width // 16)
+        self._even = np.zeros((rows, columns), np.float32)
+        self._depth_weighting = DepthWeighting(rows, columns, shared_grid) if settings.roi == "depth" else None
+
+    def weigh(self, frame: Frame, propagation: NDArray[np.float32] | None = None) -> Weights:
+        """`propagation` is log2 of the number of pictures that each macroblock should serve, if the encoder knows."""
         method, strength = self.settings.roi, self.settings.roi_strength
         offsets = self._even
-        if self._nearness and (frame.depth is not None or frame.hud is not None):
-            offsets = self._nearness.offsets(frame, reuse, strength)
+        if self._depth_weighting and (frame.depth is not None or frame.hud is not None):
+            offsets = self._depth_weighting.offsets(frame, propagation, strength)
         elif method == "paper" and frame.depth is not None:
             return Weights(self._even, strength * paper_offsets(frame.depth))
         elif method == "levels" and frame.depth is not None:
-            offsets = level_offsets(frame.depth, min(round(_LEVELS * strength), _LARGEST_QP - (self.settings.qp or 0)))
+            last_band = min(round(_LAST_DEPTH_BAND * strength), _MAX_QP - (self.settings.qp or 0))
+            offsets = depth_band_offsets(frame.depth, last_band)
         return Weights(offsets, offsets)

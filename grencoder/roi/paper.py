@@ -1,4 +1,4 @@
-"""`--roi paper`: a multiplier from the mean and variance of each macroblock's depth, as published."""
+"""`--roi paper`: a lambda from the mean and variance of each macroblock's depth, as published."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -12,17 +12,19 @@ from grencoder.errors import GovemError
 from grencoder.frame import Frame
 from grencoder.roi import Importance
 from grencoder.settings import EncoderSettings
-from grencoder.x264.options import LOWEST_RATE_FACTOR, x264_options
-from grencoder.x264.rate_correction import Governor
-from grencoder.x264.roi_frame import Canvas
+from grencoder.x264.options import MIN_CRF, x264_options
+from grencoder.x264.rate_correction import RateCorrector
+from grencoder.x264.roi_frame import RoiFrame
 
-_BANNER = re.compile(rb"\x00?\x00\x00\x01\x06\x05.*?(?=\x00?\x00\x00\x01)", re.DOTALL)
+_OPTIONS_SEI = re.compile(rb"\x00?\x00\x00\x01\x06\x05.*?(?=\x00?\x00\x00\x01)", re.DOTALL)
 """The SEI in which x264 lists its options: 700 bytes that would delay the first picture."""
 
 
 class X264Encoder(Encoder):
-    """A new bitrate holds from the next picture out. x264 cannot resize its buffer through FFmpeg, so after a large
-    change a new instance takes over: at the next keyframe, or at once if the rate has more than doubled.
+    """An H.264 encoder that gives libx264 our ROI offsets.
+
+    A new bitrate holds from the next picture out. x264 cannot resize its buffer through FFmpeg, so after a large change
+    a new instance takes over: at the next keyframe, or at once if the rate has more than doubled.
     """
 
     def __init__(self, settings: EncoderSettings) -> None:
@@ -30,16 +32,16 @@ class X264Encoder(Encoder):
         if "libx264" not in av.codecs_available:
             raise GovemError("this PyAV was built without x264: install PyAV's wheel, or use --codec h264")
         self._importance = Importance(settings)
-        self._canvas = Canvas(settings.width, settings.height)
-        self._governor = Governor(settings) if settings.qp is None else None
-        self._offsets = np.zeros(self._canvas.shape, np.float32)
+        self._roi_frame = RoiFrame(settings.width, settings.height)
+        self._corrector = RateCorrector(settings) if settings.qp is None else None
+        self._offsets = np.zeros(self._roi_frame.shape, np.float32)
         self._index = 0
         self._since_keyframe = settings.keyint
         self._x264: av.VideoCodecContext | None = self._open()
 
     def _change(self, settings: EncoderSettings) -> None:
-        if self._governor and settings.target_bitrate and settings.bitrate != self.settings.bitrate:
-            self._governor.retarget(settings.target_bitrate)
+        if self._corrector and settings.target_bitrate and settings.bitrate != self.settings.bitrate:
+            self._corrector.retarget(settings.target_bitrate)
         self.settings = self._importance.settings = settings
 
     def analysis(self) -> Analysis:
@@ -54,13 +56,14 @@ class X264Encoder(Encoder):
         pictures = self.flush() if self._needs_new_instance(keyframe) else []
         if self._x264 is None:
             self._x264, keyframe = self._open(), True
-        if self._governor:
-            self._x264.bit_rate = self._governor.next_rate()
+        if self._corrector:
+            self._x264.bit_rate = self._corrector.next_rate()
         self._offsets = self._importance.weigh(frame).multiplier.copy()
         # x264 keeps the rate factor that it was opened with, so the offsets carry any difference from it.
-        shift = 0 if self.settings.qp is None else self.settings.qp - self._rate_factor
-        video = self._canvas.paint(frame, self._offsets + shift)
-        video.pts, video.time_base = self._index, self._x264.time_base
+        shift = 0 if self.settings.qp is None else self.settings.qp - self._crf
+        video = self._roi_frame.fill(frame, self._offsets + shift)
+        video.pts = self._index
+        video.time_base = self._x264.time_base
         video.pict_type = PictureType.I if keyframe else PictureType.NONE
         self._index += 1
         self._idr_pictures += keyframe
@@ -69,28 +72,30 @@ class X264Encoder(Encoder):
 
     def _needs_new_instance(self, keyframe: bool) -> bool:
         # Each instance starts at idr_pic_id 0, and IDR pictures in a row must differ in it (H.264, 7.4.3).
-        if self._governor is None or (self._since_keyframe == 1 and self._idr_pictures % 2):
+        if self._corrector is None or (self._since_keyframe == 1 and self._idr_pictures % 2):
             return False
-        return self._governor.out_of_reach or (keyframe and self._governor.out_of_fit)
+        return self._corrector.exceeds_max_rate or (keyframe and self._corrector.needs_resize)
 
     def _open(self) -> av.VideoCodecContext:
-        if self._governor:
-            self._governor.restart()
+        if self._corrector:
+            self._corrector.restart()
         x264 = av.CodecContext.create("libx264", "w")
-        x264.width, x264.height, x264.pix_fmt = self.settings.width, self.settings.height, "yuv420p"
+        x264.width = self.settings.width
+        x264.height = self.settings.height
+        x264.pix_fmt = "yuv420p"
         x264.framerate = Fraction(self.settings.fps)
         x264.time_base = 1 / x264.framerate
-        x264.options = x264_options(self.settings, self._governor)
+        x264.options = x264_options(self.settings, self._corrector)
         x264.open()
         self._idr_pictures = 0
-        self._rate_factor = max(self.settings.qp or 0, LOWEST_RATE_FACTOR)
+        self._crf = max(self.settings.qp or 0, MIN_CRF)
         return x264
 
     def _collect(self, packets: list[av.Packet]) -> list[CodedPicture]:
         pictures = []
         for packet in packets:
-            data = _BANNER.sub(b"", bytes(packet), 1) if packet.is_keyframe else bytes(packet)
+            data = _OPTIONS_SEI.sub(b"", bytes(packet), 1) if packet.is_keyframe else bytes(packet)
             pictures.append(CodedPicture(data=data, index=packet.pts or 0, keyframe=packet.is_keyframe))
-            if self._governor:
-                self._governor.record(8 * len(data))
+            if self._corrector:
+                self._corrector.record(8 * len(data))
         return pictures

@@ -1,7 +1,7 @@
 """Our settings in x264's terms."""
 
 from grencoder.settings import EncoderSettings
-from grencoder.x264.rate_correction import Governor
+from grencoder.x264.rate_correction import RateCorrector
 
 _LOW_DELAY = {"tune": "zerolatency", "profile": "baseline"}
 _PRESETS = {
@@ -25,25 +25,25 @@ _ALWAYS = {
     "fullrange": "off",
     "force-cfr": 1,
 }
-_LONGEST_LOOKAHEAD = 30
-LOWEST_RATE_FACTOR = 1
+_MAX_LOOKAHEAD_FRAMES = 30
+MIN_CRF = 1
 """Below this x264 turns lossless, which neither of our profiles allows."""
 
 
-def x264_options(settings: EncoderSettings, governor: Governor | None) -> dict[str, str]:
-    """The options for FFmpeg's libx264. There is no governor at a fixed quantiser."""
+def x264_options(settings: EncoderSettings, corrector: RateCorrector | None) -> dict[str, str]:
+    """The options for FFmpeg's libx264. There is no rate corrector at a fixed quantiser."""
     options = _PRESETS[settings.preset] | {"forced-idr": "1", "threads": str(settings.threads)}
     options["thread_type"] = "frame" if settings.preset == "quality" else "slice"
     parameters = dict(_ALWAYS)
     if settings.packet_size is not None:
         parameters["slice-max-size"] = settings.packet_size
     if settings.preset == "quality":
-        # Looking further than the buffer holds would leave the governor no room to steer.
-        parameters["rc-lookahead"] = min(round(settings.rate_buffer * settings.fps), _LONGEST_LOOKAHEAD)
-    if governor is not None:
-        parameters["vbv-init"] = governor.start_share
-        options |= {"b": str(governor.ceiling), "maxrate": str(governor.ceiling), "bufsize": str(governor.buffer)}
+        # Looking further than the buffer holds would leave the rate corrector no room to steer.
+        parameters["rc-lookahead"] = min(round(settings.rate_buffer * settings.fps), _MAX_LOOKAHEAD_FRAMES)
+    if corrector is not None:
+        parameters["vbv-init"] = corrector.vbv_init
+        options |= {"b": str(corrector.max_rate), "maxrate": str(corrector.max_rate), "bufsize": str(corrector.buffer)}
     else:
         # At constant QP x264 drops offsets. A rate factor that ignores complexity is the same QP, and keeps them.
-        parameters |= {"crf": max(settings.qp or 0, LOWEST_RATE_FACTOR), "qcomp": 1, "ipratio": 1, "pbratio": 1}
+        parameters |= {"crf": max(settings.qp or 0, MIN_CRF), "qcomp": 1, "ipratio": 1, "pbratio": 1}
     return options | {"x264-params": ":".join(f"{name}={value}" for name, value in parameters.items())}

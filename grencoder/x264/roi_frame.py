@@ -1,4 +1,4 @@
-"""A picture that carries a quantiser offset for each macroblock through FFmpeg to x264."""
+"""An AVFrame whose region of interest (ROI) side data carries a QP offset for each macroblock to x264."""
 
 import ctypes
 from fractions import Fraction
@@ -20,8 +20,8 @@ _QP_RANGE = 51  # FFmpeg takes an offset as a fraction of this.
 _STEPS_PER_QP = 256
 
 
-class Canvas:
-    """One frame, painted over for each picture: x264 has copied pixels and offsets by the time `encode` returns.
+class RoiFrame:
+    """An AVFrame with ROI side data, refilled for each picture: x264 has copied it by the time `encode` returns.
 
     PyAV cannot create the side data that holds regions, so `addroi` filters do, and we rewrite it in place.
     """
@@ -38,7 +38,7 @@ class Canvas:
         regions["bottom"], regions["right"] = regions["top"] + 16, regions["left"] + 16
         regions["denominator"] = _QP_RANGE * _STEPS_PER_QP
 
-    def paint(self, frame: Frame, qp_offsets: NDArray[np.float32]) -> av.VideoFrame:
+    def fill(self, frame: Frame, qp_offsets: NDArray[np.float32]) -> av.VideoFrame:
         for target, source in zip(self._planes, (frame.y, frame.u, frame.v), strict=True):
             target[:] = source
         self._regions["numerator"] = np.rint(qp_offsets * _STEPS_PER_QP)

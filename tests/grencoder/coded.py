@@ -12,6 +12,8 @@ STRICT = {"err_detect": "crccheck+bitstream+buffer+explode+careful+compliant+agg
 
 
 class Coded(NamedTuple):
+    """An encoder's settings, with the picture and the analysis for each frame."""
+
     settings: EncoderSettings
     pictures: list
     analyses: list
@@ -41,13 +43,13 @@ def decode_strictly(coded, **options):
     """FFmpeg's pictures. Any complaint, even a warning, fails the test."""
     decoder = av.CodecContext.create(coded.settings.bitstream, "r")
     decoder.options, decoder.thread_count = STRICT | options, 1
-    level = av.logging.get_level()
+    log_level = av.logging.get_level()
     av.logging.set_level(av.logging.WARNING)
     try:
         with av.logging.Capture() as log:
             videos = [video for picture in coded.pictures for video in decoder.decode(av.Packet(picture.data))]
     finally:
-        av.logging.set_level(level)
+        av.logging.set_level(log_level)
     assert [line for line in log if line[0] <= av.logging.WARNING] == []
     assert len(videos) == len(coded.pictures), "a picture was lost or held back"
     assert not any(video.is_corrupt for video in videos)

@@ -192,6 +192,11 @@ def test_resampling_keeps_the_speed(clip, fps, picked):
     assert_same(resampled, [FRAMES[index] for index in picked])
 
 
+def test_resampling_takes_a_float_rate_as_the_encoder_does_and_a_fraction_as_it_is(clip):
+    assert open_clip(clip).resampled(fps=29.97).fps == Fraction(2997, 100)
+    assert open_clip(clip).resampled(fps=Fraction(60_001, 2003)).fps == Fraction(60_001, 2003)
+
+
 def test_reading_holds_a_few_frames_whatever_the_length(tmp_path):
     path = write_clip(tmp_path / "clip", scene(1, (128, 96)) * 200)
     tracemalloc.start()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from grencoder import GovemError, StreamWriter
-from grencoder.h264.golomb import Syntax
+from grencoder.h264.golomb import Rbsp
 from grencoder.media.containers import examine_keyframe
 from tests.footage import decode, decode_file, encode_with_ffmpeg, psnr, scene
 
@@ -131,6 +131,6 @@ def test_a_link_is_written_through(tmp_path):
 @pytest.mark.parametrize(("columns", "rows", "size"), [(256, 144, (4096, 2304)), (512, 512, None)])
 def test_a_keyframe_is_not_decoded_if_it_claims_a_size_beyond_the_limit(columns, rows, size):
     _, sps, *rest = STREAMS["h264"][0].data.split(b"\0\0\1")
-    claim = Syntax().ue(0).ue(0).ue(2).ue(1).flags(0).ue(columns - 1).ue(rows - 1).flags(1, 1, 0, 0, 1)
+    claim = Rbsp().ue(0).ue(0).ue(2).ue(1).flags(0).ue(columns - 1).ue(rows - 1).flags(1, 1, 0, 0, 1)
     shape = examine_keyframe("h264", b"\0\0\1".join([b"", b"\x67\x42" + sps[2:4] + bytes(claim), *rest]))
     assert (shape and shape.size) == size

@@ -33,8 +33,8 @@ from grencoder.jit.cache import source_digest
 WEIGH = """
 import logging
 logging.basicConfig(level=logging.INFO)
-from grencoder.roi.nearness import Nearness
-Nearness(1, 1)
+from grencoder.roi.nearness import DepthWeighting
+DepthWeighting(1, 1)
 """
 
 OVERRUN = """
@@ -73,30 +73,34 @@ def test_blocks_compute_as_numpy_does():
         assert (out == mixed.clip(0, 255).T).all()
 
 
-class RecordingStore(NamedTuple):
+class Inner(NamedTuple):
+    """A tuple to nest in another."""
+
     rows: np.ndarray
     step: float
 
 
-class Store(NamedTuple):
-    plain: RecordingStore
-    pinned: RecordingStore
+class Outer(NamedTuple):
+    """A tuple that holds one tuple by value and one pinned."""
+
+    plain: Inner
+    pinned: Inner
 
 
 @entry
-def restock(store):
-    copy(store.pinned.rows[1], store.plain.rows[0, 1:])
-    return store.plain.step + store.pinned.step
+def copy_row(outer):
+    copy(outer.pinned.rows[1], outer.plain.rows[0, 1:])
+    return outer.plain.step + outer.pinned.step
 
 
 def test_a_pinned_tuple_is_the_same_in_python_and_in_kernels():
-    store = pin(Store(RecordingStore(np.arange(6.0).reshape(2, 3), 0.5), pin(RecordingStore(np.zeros((2, 3)), 2.0))))
+    outer = pin(Outer(Inner(np.arange(6.0).reshape(2, 3), 0.5), pin(Inner(np.zeros((2, 3)), 2.0))))
     gc.collect()
-    assert restock(store) == 2.5
-    assert store.pinned.rows.tolist() == [[0, 0, 0], [1, 2, 0]]
-    repin(store.pinned, RecordingStore(np.ones((2, 2)), 4.0))
-    assert restock(store) == 4.5
-    assert store.pinned.rows.tolist() == [[1, 1], [1, 2]]
+    assert copy_row(outer) == 2.5
+    assert outer.pinned.rows.tolist() == [[0, 0, 0], [1, 2, 0]]
+    repin(outer.pinned, Inner(np.ones((2, 2)), 4.0))
+    assert copy_row(outer) == 4.5
+    assert outer.pinned.rows.tolist() == [[1, 1], [1, 2]]
 
 
 @kernel
@@ -136,12 +140,12 @@ def test_a_change_to_any_kernel_changes_the_cache_key(tmp_path):
         before = source_digest(copy, path.parent.name)
         path.write_text(path.read_text() + "\n")
         assert source_digest(copy, path.parent.name) != before
-    shared, views = source_digest(copy), source_digest(copy, "free_camera")
+    shared, free_camera = source_digest(copy), source_digest(copy, "free_camera")
     (copy / "free_camera" / "jnd.py").write_text("")
-    assert (source_digest(copy) == shared, source_digest(copy, "free_camera") == views) == (True, False)
-    views = source_digest(copy, "free_camera")
+    assert (source_digest(copy) == shared, source_digest(copy, "free_camera") == free_camera) == (True, False)
+    free_camera = source_digest(copy, "free_camera")
     (copy / "jit" / "block.py").write_text("")
-    assert source_digest(copy, "free_camera") != views
+    assert source_digest(copy, "free_camera") != free_camera
 
 
 def test_bounds_checks_cover_blocks(tmp_path):

@@ -1,4 +1,7 @@
-"""Each vector kernel against a plain NumPy twin, on random input."""
+"""SIMD kernels against plain NumPy references, on random input.
+
+Deblocking, intra and chroma prediction, CAVLC and H.264's quantisation have none: the round trips cover them.
+"""
 
 import itertools
 
@@ -7,8 +10,7 @@ import pytest
 
 from grencoder.common import pixels, planes
 from grencoder.common.motion import Vector, predict_luma
-from grencoder.h263 import quantize as quantize
-from grencoder.h263 import state, vectors
+from grencoder.h263 import quantize, state, vectors
 from grencoder.h263 import transform as dct
 from grencoder.h263.block_layer import put_coefficients
 from grencoder.h264 import golomb
@@ -16,9 +18,14 @@ from grencoder.h264 import transform as core
 from grencoder.h264.inter import interpolate
 from grencoder.jit import entry, load, load_packed, pin, store_packed
 
-random = np.random.default_rng(1)
 HADAMARD = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]])
 DCT = np.array([[np.cos((2 * x + 1) * u * np.pi / 16) / (2 if u else 8**0.5) for x in range(8)] for u in range(8)])
+
+
+@pytest.fixture
+def random():
+    """A generator for each test, so that no test's input depends on which ran before it."""
+    return np.random.default_rng(1)
 
 
 def blocks_of(area):
@@ -33,7 +40,7 @@ def metrics(first, second):
 
 
 @pytest.mark.parametrize("values", [range(256), [0, 255]])
-def test_metrics(values):
+def test_metrics(random, values):
     def satd(difference):
         return np.abs(HADAMARD @ blocks_of(difference) @ HADAMARD).sum() // 2
 
@@ -50,7 +57,7 @@ def both_dcts(samples, spectrum, coefficients, restored):
 
 
 @pytest.mark.parametrize("span", [5, 256, 300])
-def test_the_dct_is_exact_and_its_inverse_meets_annex_a(span):
+def test_the_dct_is_exact_and_its_inverse_meets_annex_a(random, span):
     samples = random.integers(-span, span, (10_000, 8, 8)).astype(np.int16)
     exact = DCT @ samples @ DCT.T
     coefficients = np.rint(exact).astype(np.int16)
@@ -71,7 +78,7 @@ def both_core_transforms(residual, spectrum, coefficients, restored):
     store_packed(restored, 0, core.inverse(load_packed(coefficients, 0, 4, 16)))
 
 
-def test_the_4x4_transform():
+def test_the_4x4_transform(random):
     def butterfly(d):
         e = d[..., 0] + d[..., 2], d[..., 0] - d[..., 2], (d[..., 1] >> 1) - d[..., 3], d[..., 1] + (d[..., 3] >> 1)
         return np.stack([e[0] + e[3], e[1] + e[2], e[1] - e[2], e[0] - e[3]], axis=1)
@@ -100,7 +107,7 @@ EXTREMES = 255 * np.kron(np.ones((14, 14), int), np.equal.outer(*[[1, 0, 1, 1, 0
 """Where the signs of the samples match those of the taps, the diagonal filter's sums are at their largest."""
 
 
-@pytest.mark.parametrize("luma", [random.integers(0, 256, (80, 80)), EXTREMES, 255 - EXTREMES])
+@pytest.mark.parametrize("luma", [np.random.default_rng(1).integers(0, 256, (80, 80)), EXTREMES, 255 - EXTREMES])
 def test_quarter_sample_prediction_follows_figure_8_4(luma):
     picture, reference = planes.new_planes(1, 1), planes.new_reference(1, 1)
     picture.luma[:] = luma
@@ -126,7 +133,7 @@ def test_quarter_sample_prediction_follows_figure_8_4(luma):
         assert (out == expected[32 + down // 4 :, 32 + across // 4 :][:8, :8]).all()
 
 
-def test_edges_are_extended():
+def test_edges_are_extended(random):
     picture = planes.new_planes(2, 2)
     luma = random.integers(0, 256, (18, 26), np.uint8)
     planes.copy_in(pin(picture), planes.samples_of(planes.Frame(luma, luma[:9, :13], luma[9:, 13:])), 0, 0, 26, 18)
@@ -135,8 +142,8 @@ def test_edges_are_extended():
 
 
 @entry
-def quantize_block(scratch, levels, quant, multiplier):
-    quantize.choose_levels(scratch, levels, 0, quantize.quantizer_for(quant, 0, True, False), multiplier)
+def quantize_block(scratch, levels, quant, lambda_):
+    quantize.rdoq_block(scratch, levels, 0, quantize.quantizer_for(quant, 0, True, False), lambda_)
 
 
 @entry
@@ -144,22 +151,26 @@ def block_bits(levels):
     return put_coefficients(None, levels, 0, 0)
 
 
-def test_h263_quantization_equals_exhaustive_search():
-    """Over the coefficients that could pay for the shortest code, which here are those from 13 up."""
-    scratch, quant, multiplier = np.zeros(1, state.SCRATCH)[0], 7, 0.85 * 49
+def test_h263_quantization_equals_exhaustive_search(random):
+    """Over the coefficients that could pay for the shortest code, which here are those from 13 up.
+
+    Each may take zero, its nearest level or the one below. A still lower level is not tried, though it can be
+    cheaper where it avoids an ESCAPE.
+    """
+    scratch, quant, lambda_ = np.zeros(1, state.SCRATCH)[0], 7, 0.85 * 49
 
     def cost(levels):
         error = scratch["scanned"] - (14 * levels + 7 * np.sign(levels))
-        return error @ error + multiplier * (block_bits(levels) + levels.any())
+        return error @ error + lambda_ * (block_bits(levels) + levels.any())
 
     for _ in range(20):
         places = np.sort(random.choice(24, 5, replace=False))
         scratch["scanned"] = 0
         scratch["scanned"][places] = random.choice([-1, 1], 5) * (13 + random.exponential(20, 5))
         chosen, trial, costs = np.zeros(64, np.int16), np.zeros(64, np.int16), []
-        quantize_block(scratch, chosen, quant, multiplier)
-        floors = (np.abs(scratch["scanned"][places]) - 7) // 14
-        for sizes in itertools.product(*({0, max(floor - 1, 0), max(floor, 0), floor + 1} for floor in floors)):
+        quantize_block(scratch, chosen, quant, lambda_)
+        nearest = np.maximum(np.abs(scratch["scanned"][places]) // 14, 1)
+        for sizes in itertools.product(*({0, level - 1, level} for level in nearest)):
             trial[places] = np.sign(scratch["scanned"][places]) * sizes
             costs.append(cost(trial))
         assert cost(chosen) == pytest.approx(min(costs), rel=1e-5)

@@ -16,7 +16,7 @@ def ten_seconds():
 
 
 def peak_fullness(bits, bitrate, fps=30):
-    """In seconds."""
+    """Of the VBV, in seconds."""
     fullness = peak = 0
     for size in bits:
         fullness = max(fullness - bitrate / fps, 0) + size

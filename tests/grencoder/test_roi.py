@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from grencoder import EncoderSettings, Frame
+from grencoder.common.depth_mv import DepthMvPredictor
 from grencoder.frame import FAR
 from grencoder.roi import Importance
 from tests import footage
@@ -37,7 +38,7 @@ def test_paper_follows_the_published_formulas():
     v = w + (w.max() - 4 * w.mean()) / 3
     weights = weigh(frame_of(depth), roi="paper")
     np.testing.assert_allclose(2 ** (weights.multiplier / 3), 1.1 ** (1 - v / v.mean()), rtol=1e-4)
-    assert not weights.quantizer.any()
+    assert not weights.qp_offsets.any()
 
 
 def test_paper_never_gives_a_negative_share():
@@ -50,15 +51,15 @@ def test_flat_depth_weighs_everything_alike(roi, value):
     assert np.abs(weigh(frame_of(np.full((48, 64), value)), roi=roi).multiplier).max() < 1e-4
 
 
-def test_levels_divide_the_mean_level_by_the_number_of_levels():
+def test_levels_divide_the_mean_depth_band_by_the_number_of_bands():
     depth = np.zeros((16, 64))
     depth[:, 16:32], depth[:, 32:40], depth[:, 40:48], depth[:, 48:] = 6000, 3500, 6000, FAR
-    assert weigh(frame_of(depth), roi="levels").quantizer.tolist() == [[0, 5, 2, 5]]
-    assert weigh(frame_of(depth), roi="levels", qp=49).quantizer.max() == 2
+    assert weigh(frame_of(depth), roi="levels").qp_offsets.tolist() == [[0, 5, 2, 5]]
+    assert weigh(frame_of(depth), roi="levels", qp=49).qp_offsets.max() == 2
 
 
 def test_depth_goes_by_rank_so_that_crowding_does_not_matter():
-    spread, crowded = (weigh(frame_of(depth)).quantizer for depth in (ramp(), FAR - (FAR - ramp()) / 50))
+    spread, crowded = (weigh(frame_of(depth)).qp_offsets for depth in (ramp(), FAR - (FAR - ramp()) / 50))
     np.testing.assert_allclose(spread, crowded, atol=0.35)
     assert (np.diff(spread[:, 0]) >= 0).all()
     assert 5 < np.ptp(spread) < 7
@@ -68,21 +69,31 @@ def test_depth_goes_by_rank_so_that_crowding_does_not_matter():
 def test_a_far_figure_gains_by_standing_out():
     depth = ramp()
     depth[98:110, 68:76] = 30_000
-    offsets = weigh(frame_of(depth)).quantizer
+    offsets = weigh(frame_of(depth)).qp_offsets
     assert offsets[6, 4] < offsets[6, 1] - 0.5
 
 
 def test_the_hud_counts_most_whatever_lies_behind_it():
     hud = np.zeros((128, 128), bool)
     hud[116:124, 100:112] = True
-    offsets = weigh(frame_of(ramp(), hud)).quantizer
+    offsets = weigh(frame_of(ramp(), hud)).qp_offsets
     assert offsets[7, 6] == offsets.min() < offsets[0, 0] - 3
+
+
+def test_a_grid_shared_with_the_predictor_gives_the_same_offsets_and_is_left_as_it_was():
+    depth = ramp()
+    depth[98:110, 68:76] = 0
+    frame, predictor = frame_of(depth), DepthMvPredictor(128, 128)
+    importance = Importance(EncoderSettings(width=128, height=128), predictor.grid)
+    predictor.aim(frame)
+    assert np.array_equal(importance.weigh(frame).qp_offsets, weigh(frame).qp_offsets)
+    assert not predictor.warp.hud.any()
 
 
 def test_weights_do_not_flicker():
     frames = frame_of(ramp()), frame_of(ramp()[::-1])
     importance = importance_for(frames[0])
-    steady = [importance.weigh(frames[index % 2]).quantizer for index in range(10)]
+    steady = [importance.weigh(frames[index % 2]).qp_offsets for index in range(10)]
     assert np.abs(steady[-1] - steady[-2]).max() < 0.5 * np.ptp(steady[0])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from grencoder import EncoderSettings, create_encoder
-from grencoder.common import bit_writer as bits
+from grencoder.common import bit_writer
 from grencoder.h263 import decision as h263
 from grencoder.h264 import decision as h264
 from grencoder.jit import entry, kernel
@@ -16,7 +16,7 @@ from tests.grencoder.coded import jumble
 @kernel
 def walk(context, path, carry, link, commit, estimated, written):
     """Code a row along a path, noting each link's cost and the bits that really went out."""
-    progress = context.worker.sink.progress
+    progress = context.worker.writer.progress
     for column in range(len(path)):
         estimated[column] = link(context, column, path[column], path[column - 1] if column else 0, carry)[0]
         if estimated[column] == np.inf:
@@ -55,12 +55,12 @@ class Row:
     def costs(self, path):
         """D + lambda * R, first as the trellis counts it and then with the bits that were written."""
         estimated, written = np.zeros((2, len(path)))
-        bits.begin(self.context.worker.sink, bits.BitString())
+        bit_writer.begin(self.context.worker.writer, bit_writer.BitString())
         self._walk(self.context, path, self._carry, estimated, written)
         if np.isinf(estimated).any():
             return np.inf, np.inf
         distortion = self.context.candidates["distortion"][1 + np.arange(len(path)), path]
-        return estimated.sum(), np.sum(distortion + self.context.picture.multipliers[-1, : len(path)] * written)
+        return estimated.sum(), np.sum(distortion + self.context.picture.lambda_map[-1, : len(path)] * written)
 
 
 @pytest.mark.parametrize("codec", ["h263p", "h263"])

@@ -26,7 +26,7 @@ def units(picture):
     return re.split(b"\x00?\x00\x00\x01", picture.data)[1:]
 
 
-def kinds(picture):
+def nal_unit_types(picture):
     return [unit[0] & 31 for unit in units(picture)]
 
 
@@ -122,7 +122,7 @@ def test_keyframes_come_on_time_and_on_demand_and_stand_alone(preset):
     pictures = [p for index, frame in enumerate(frames) for p in encoder.encode(frame, keyframe=index in (7, 8))]
     pictures += encoder.flush()
     assert [picture.index for picture in pictures if picture.keyframe] == [0, 7, 8, 28, 48]
-    assert all(kinds(p) == ([AUD, SPS, PPS, IDR] if p.keyframe else [AUD, 1]) for p in pictures)
+    assert all(nal_unit_types(p) == ([AUD, SPS, PPS, IDR] if p.keyframe else [AUD, 1]) for p in pictures)
     assert psnr(frames[28:], decode(pictures[28:])) > 30
 
 

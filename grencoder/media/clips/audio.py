@@ -1,4 +1,4 @@
-"""A recording's sound: a video's own, or the file `sound.*` in a clip folder."""
+"""A recording's audio: a video's own, or the file `sound.*` in a clip folder."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +10,7 @@ from grencoder.media.audio import Resampler, Samples
 
 
 class ClipAudio:
-    """Iterating yields blocks of samples, each with its seconds from the first picture."""
+    """A clip's audio track. Iterating yields blocks of samples, each with its seconds from the first picture."""
 
     def __init__(self, clip: Path) -> None:
         found = sorted(clip.glob("sound.*")) if clip.is_dir() else [clip]

@@ -10,7 +10,7 @@ import numpy as np
 from grencoder.errors import GovemError
 from grencoder.frame import Camera
 
-MAX_LINE = 65_536
+MAX_LINE_CHARACTERS = 65_536
 MAX_BRACKETS = 64
 """Arrays and objects in a line. This bounds their nesting before the parser recurses."""
 
@@ -30,10 +30,10 @@ def read_cameras(path: Path) -> Iterator[Camera | None]:
     number = 0
     try:
         with path.open("rb") as raw, io.TextIOWrapper(raw, json.detect_encoding(raw.peek(4)), "replace") as text:
-            while line := text.readline(MAX_LINE + 1):
+            while line := text.readline(MAX_LINE_CHARACTERS + 1):
                 number += 1
-                if len(line) > MAX_LINE:
-                    raise ValueError(f"it is longer than {MAX_LINE} characters")
+                if len(line) > MAX_LINE_CHARACTERS:
+                    raise ValueError(f"it is longer than {MAX_LINE_CHARACTERS} characters")
                 # Files joined end to end carry their byte-order marks along, and DOS tools end one with Ctrl-Z.
                 if content := line.strip().strip("\ufeff\x1a"):
                     yield _parse(content)

@@ -9,13 +9,13 @@ from typing import TypeVar
 
 from grencoder.frame import Frame
 from grencoder.media.scaling import Size, fit_frame
-from grencoder.settings import EncoderSettings
+from grencoder.settings import EncoderSettings, exact_rate
 
 T = TypeVar("T")
 
 
 class Clip(ABC):
-    """Frames of one size at a constant rate. Each iteration reads them afresh, one at a time."""
+    """A recording: frames of one size at a constant rate. Each iteration reads them afresh, one at a time."""
 
     path: Path
     width: int
@@ -30,7 +30,7 @@ class Clip(ABC):
 
     def resampled(self, size: Size | None = None, fps: Fraction | int | None = None) -> "Clip":
         """The same footage at another size, keeping its shape, and at another rate, keeping its speed."""
-        return _ResampledClip(self, size or (self.width, self.height), Fraction(fps or self.fps))
+        return _ResampledClip(self, size or (self.width, self.height), exact_rate(fps or self.fps))
 
     def note(self, settings: EncoderSettings) -> str | None:
         """Say which of the features that `settings` asks for this clip cannot feed."""
@@ -46,9 +46,13 @@ class Clip(ABC):
 
 
 class _ResampledClip(Clip):
+    """Another clip, scaled and converted to another frame rate as it is read."""
+
     def __init__(self, source: Clip, size: Size, fps: Fraction) -> None:
         self._source = source
-        self.path, self.has_depth, self.has_camera = source.path, source.has_depth, source.has_camera
+        self.path = source.path
+        self.has_depth = source.has_depth
+        self.has_camera = source.has_camera
         self.width, self.height = size
         self.fps = fps
         self.frame_count = math.ceil(source.frame_count * fps / source.fps)

@@ -10,7 +10,7 @@ from grencoder.errors import GovemError
 from grencoder.frame import Frame
 from grencoder.media.clips.cameras import read_cameras
 from grencoder.media.clips.clip import Clip
-from grencoder.media.clips.track import Track
+from grencoder.media.clips.track import VideoTrack
 from grencoder.media.scaling import planes_of
 
 COLOR, DEPTH, HUD, CAMERA = "color.mkv", "depth.mkv", "hud.mkv", "camera.jsonl"
@@ -19,12 +19,17 @@ VERSION_TAG, VERSION = "GOVEM_CLIP_VERSION", 1
 
 
 class FolderClip(Clip):
+    """A clip read from a clip folder."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         if not (path / COLOR).exists():
             raise GovemError(f"{path} holds no {COLOR}: give a folder made by `govem record`, or a video file")
         self._color = color = _open_track(path / COLOR)
-        self.width, self.height, self.fps, self.frame_count = color.width, color.height, color.stated_fps, color.count
+        self.width = color.width
+        self.height = color.height
+        self.fps = color.stated_fps
+        self.frame_count = color.count
         self._depth, self._hud = self._open_optional(DEPTH), self._open_optional(HUD)
         self.has_depth = self._depth is not None
         if (path / CAMERA).exists():
@@ -48,7 +53,7 @@ class FolderClip(Clip):
         if count < self.frame_count:
             raise GovemError(f"{self.path} ends after {count} of {self.frame_count} frames: copy or record it again")
 
-    def _open_optional(self, name: str) -> Track | None:
+    def _open_optional(self, name: str) -> VideoTrack | None:
         if not (self.path / name).exists():
             return None
         track = _open_track(self.path / name)
@@ -64,8 +69,9 @@ class FolderClip(Clip):
             )
 
 
-def _open_track(path: Path) -> Track:
-    track, pixel_format = Track(path), PIXEL_FORMATS[path.name]
+def _open_track(path: Path) -> VideoTrack:
+    track = VideoTrack(path)
+    pixel_format = PIXEL_FORMATS[path.name]
     version = track.tags.get(VERSION_TAG, "1")
     if version != str(VERSION):
         raise GovemError(f"{path} has clip format {version!r} and this govem reads format {VERSION}: upgrade govem")

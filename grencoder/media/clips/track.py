@@ -1,4 +1,4 @@
-"""The video stream of a media file: surveyed once without decoding, then decoded as often as needed."""
+"""The video stream of a media file: indexed once without decoding, then decoded as often as needed."""
 
 import zlib
 from array import array
@@ -19,12 +19,15 @@ MAX_SIDE = 8192
 _DEFAULT_FPS = Fraction(30)
 _STATES_ITS_LENGTH = {"matroska", "mov"}
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-_CLOCK_JUMP = 10.0
-"""Seconds. A longer step in a transport stream is a splice of two clocks, not a pause."""
+_MAX_CLOCK_STEP_SECONDS = 10.0
+"""A longer step in a transport stream is a splice of two clocks, not a pause."""
 
 
-class Track:
-    """`slack` is how many seconds the file may fall short of the length it states; half a frame is always allowed."""
+class VideoTrack:
+    """The first video track of a media file.
+
+    `slack` is how many seconds the file may fall short of the length it states; half a frame is always allowed.
+    """
 
     def __init__(self, path: Path, slack: float = 0.0) -> None:
         self.path = path
@@ -38,7 +41,7 @@ class Track:
             self.stated_fps = stream.guessed_rate or stream.average_rate or _DEFAULT_FPS
             if max(self.width, self.height) > MAX_SIDE:
                 raise GovemError(f"{path} is {self.width}x{self.height}: scale it to at most {MAX_SIDE} a side")
-            self._survey(file, stream, max(slack, 0.5 / self.stated_fps))
+            self._index_packets(file, stream, max(slack, 0.5 / self.stated_fps))
 
     def decode(self) -> Generator[av.VideoFrame, None, None]:
         with self._open() as (file, stream):
@@ -74,7 +77,7 @@ class Track:
             except av.FFmpegError as error:
                 raise self.damaged(str(error.strerror).lower()) from error
 
-    def _survey(self, file: InputContainer, stream: av.VideoStream, slack: float) -> None:
+    def _index_packets(self, file: InputContainer, stream: av.VideoStream, slack: float) -> None:
         """Set `count`, and `times`: when each picture is shown, or None if the file has no usable clock."""
         times = array("d")
         end, cut_short = 0.0, False
@@ -91,7 +94,9 @@ class Track:
             raise self.damaged(f"it ends at {end:.2f} of {stated:.2f} seconds")
         if cut_short or not times:
             raise self.damaged("its last picture is cut short" if times else "it holds no picture")
-        spliced = Flags.ts_discont in Flags(file.format.flags) and (np.abs(np.diff(times)) > _CLOCK_JUMP).any()
+        spliced = (
+            Flags.ts_discont in Flags(file.format.flags) and (np.abs(np.diff(times)) > _MAX_CLOCK_STEP_SECONDS).any()
+        )
         ordered = np.sort(times)
         self.count = len(times)
         self.times = None if spliced or np.isnan(ordered).any() or not np.diff(ordered).all() else ordered

@@ -11,7 +11,7 @@ from av.video.reformatter import ColorPrimaries, ColorRange, Colorspace, ColorTr
 
 from grencoder.frame import Frame
 from grencoder.media.clips.clip import Clip, hold
-from grencoder.media.clips.track import MAX_SIDE, Track
+from grencoder.media.clips.track import MAX_SIDE, VideoTrack
 from grencoder.media.scaling import fit_frame, planes_of
 
 _UNSPECIFIED_MATRIX = 2  # ITU-T H.273, table 4
@@ -19,10 +19,12 @@ _HDR = (ColorTrc.SMPTE2084, ColorTrc.ARIB_STD_B67)
 
 
 class VideoClip(Clip):
+    """A clip read from an ordinary video file, with no depth or camera."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         # Editors and muxers disagree by a few frames on where a file ends.
-        self._track = track = Track(path, slack=0.25)
+        self._track = track = VideoTrack(path, slack=0.25)
         self.fps = _usual_rate(track)
         times = np.arange(track.count) / float(self.fps) if track.times is None else track.times - track.times[0]
         self._ticks = np.rint(times * float(self.fps)).astype(int)
@@ -59,7 +61,7 @@ class VideoClip(Clip):
         return Frame(*(_upright(plane, self._matrix).copy() for plane in planes_of(converted)))
 
 
-def _usual_rate(track: Track) -> Fraction:
+def _usual_rate(track: VideoTrack) -> Fraction:
     """The stated rate, unless most pictures come at another, as they may where the rate varies."""
     if track.times is None or track.count < 2:
         return track.stated_fps

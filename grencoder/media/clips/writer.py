@@ -17,18 +17,22 @@ from grencoder.media.clips.cameras import format_camera
 from grencoder.media.clips.folder import CAMERA, COLOR, DEPTH, HUD, PIXEL_FORMATS, VERSION, VERSION_TAG
 from grencoder.media.outputs import Output, uninterrupted, writing
 from grencoder.media.scaling import Size, to_video_frame
+from grencoder.settings import round_rate
 
 _BT601_MATRIX = 6  # ITU-T H.273, table 4
 
 
 class ClipWriter(Output):
-    """Writes frames of one size. Depth, HUD and camera may come and go: where missing, they are far, empty and null."""
+    """A writer of a clip folder, from frames of one size.
+
+    Depth, HUD and camera may come and go: where missing, they are far, empty and null.
+    """
 
     def __init__(self, path: str | os.PathLike[str], fps: Fraction | int) -> None:
         super().__init__(path)
         if not 0 < fps <= 1000:  # Matroska's clock counts milliseconds.
             raise GovemError(f"--fps {fps}: a clip takes up to 1000 frames a second, and more than none")
-        self._fps = Fraction(fps).limit_denominator(1001)
+        self._fps = round_rate(fps)
         self._files = ExitStack()
         self._color: _LosslessTrack | None = None
         self._optional: dict[str, _LosslessTrack] = {}
@@ -96,6 +100,8 @@ class ClipWriter(Output):
 
 
 class _LosslessTrack:
+    """One FFV1 track being written to a Matroska file of its own."""
+
     def __init__(self, path: Path, pixel_format: str, size: Size, fps: Fraction) -> None:
         self.size = size
         self.count = 0
@@ -105,7 +111,8 @@ class _LosslessTrack:
         self._stream.width, self._stream.height = size
         self._stream.pix_fmt = pixel_format
         if pixel_format == PIXEL_FORMATS[COLOR]:
-            self._stream.colorspace, self._stream.color_range = _BT601_MATRIX, ColorRange.MPEG
+            self._stream.colorspace = _BT601_MATRIX
+            self._stream.color_range = ColorRange.MPEG
 
     def write(self, picture: av.VideoFrame) -> None:
         picture.pts = self.count

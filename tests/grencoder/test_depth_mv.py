@@ -17,10 +17,10 @@ def motion_at(warp, y, x):
 
 
 def warp_between(before, now):
-    warper = DepthMvPredictor(now.width, now.height)
-    warper.aim(before)
-    warper.aim(now)
-    return warper.warp
+    predictor = DepthMvPredictor(now.width, now.height)
+    predictor.aim(before)
+    predictor.aim(now)
+    return predictor.warp
 
 
 def jerky():
