@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from importlib import import_module
 
-from .game import DemoError, Game
+from .errors import DemoError
+from .game import Game
 
 GAMES = ("arena", "gears", "reflect", "gloss")
 

@@ -14,10 +14,6 @@ if TYPE_CHECKING:
     from .engine.window import OffscreenWindow
 
 
-class DemoError(Exception):
-    """A failure that the user can mend, in one line that names the cause and the fix."""
-
-
 class Game(ABC):
     """A demo game, whose frames depend on the seed and the game's time alone, never on the clock.
 

@@ -1,7 +1,8 @@
 """Frames in, standard bitstreams out. docs/api.md describes these names; the modules below are internal."""
 
-from grencoder.encoder import Analysis, CodedPicture, Encoder, create_encoder
+from grencoder.encoder import Analysis, CodedPicture, Encoder
 from grencoder.errors import GovemError
+from grencoder.factory import create_encoder
 from grencoder.frame import Camera, Frame
 from grencoder.media.clips import Clip, ClipWriter, open_clip
 from grencoder.media.containers import StreamWriter

@@ -2,7 +2,7 @@
 
 import os
 
-from ..game import DemoError
+from ..errors import DemoError
 
 os.environ.setdefault("PYOPENGL_PLATFORM", "egl")
 

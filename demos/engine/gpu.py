@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..game import DemoError
+from ..errors import DemoError
 from . import shapes
 from .bindings import gl
 

@@ -2,7 +2,7 @@
 
 import ctypes
 
-from ..game import DemoError
+from ..errors import DemoError
 from .bindings import GLError, egl, gl
 
 _PLATFORM_SURFACELESS_MESA = 0x31DD

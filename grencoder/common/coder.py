@@ -99,7 +99,7 @@ class Coder(ABC):
         """Fill the picture's QP and lambda for each macroblock."""
 
     @abstractmethod
-    def keep(self) -> None:
+    def update_reference(self) -> None:
         """Filter the reconstruction and make it the reference for the next picture."""
 
     @abstractmethod

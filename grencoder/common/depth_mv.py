@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grencoder.common.depth_grid import PAD_ABOVE, PAD_BESIDE, SPACING, DepthGrid
 from grencoder.common.motion import MAX_VECTOR_QPEL
 from grencoder.common.planes import MARGIN
 from grencoder.frame import Frame, window_matrix
 from grencoder.jit import copy, entry, inline, kernel
+from grencoder.roi.depth_grid import PAD_ABOVE, PAD_BESIDE, SPACING, DepthGrid
 
 _PARALLAX = 2.5
 """In quarter samples, as all motion is."""
@@ -40,7 +40,7 @@ class DepthMvPredictor:
         self._factors = np.array([window_matrix(width, height), np.eye(4), np.eye(4)])
         self._last, self._work = np.zeros((4, 4)), np.zeros((8, 4))
 
-    def aim(self, frame: Frame) -> None:
+    def update(self, frame: Frame) -> None:
         """Load the grid, and set the warp from `frame` to the one before. Without depth or camera it is off."""
         self.grid.load(frame)
         camera = frame.camera

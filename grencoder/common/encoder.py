@@ -13,7 +13,7 @@ from grencoder.common.propagation import PropagationEstimator
 from grencoder.common.ratecontrol import ConstantQp, RateControl
 from grencoder.encoder import Analysis, CodedPicture, Encoder
 from grencoder.frame import Frame
-from grencoder.roi import Importance, Weights
+from grencoder.roi import RoiWeighting, Weights
 from grencoder.settings import BASELINE_H263_SIZES, EncoderSettings
 
 Codec = Callable[[EncoderSettings, MotionWarp], Coder]
@@ -27,7 +27,7 @@ class TrellisEncoder(Encoder):
         self._mv_predictor = DepthMvPredictor(settings.width, settings.height)
         self._coder = codec(settings, self._mv_predictor.warp)
         self._estimator = PropagationEstimator(self._coder.picture.mb_costs, settings.keyint)
-        self._importance = Importance(settings, self._mv_predictor.grid if settings.warp else None)
+        self._importance = RoiWeighting(settings, self._mv_predictor.grid if settings.warp else None)
         self._weights = Weights.even(self._coder.shape)
         self._rate = self._new_rate_control()
         self._index = 0
@@ -45,7 +45,7 @@ class TrellisEncoder(Encoder):
 
     def analysis(self) -> Analysis:
         return Analysis(
-            qp_offsets=self._weights.multiplier.copy(),
+            qp_offsets=self._weights.lambda_offsets.copy(),
             modes=self._coder.modes().astype(np.uint8),
             mode_names=self._coder.mode_names,
             reconstruction=self._coder.reconstruction(),
@@ -55,17 +55,17 @@ class TrellisEncoder(Encoder):
         coder = self._coder
         keyframe = keyframe or not self._until_keyframe
         if self.settings.warp:
-            self._mv_predictor.aim(frame)
+            self._mv_predictor.update(frame)
         coder.load_source(samples_of(frame))
         self._estimator.observe()
         self._weights = self._importance.weigh(frame, self._estimator.propagation)
-        complexity = self._estimator.complexity(keyframe, self._weights.multiplier)
+        complexity = self._estimator.complexity(keyframe, self._weights.lambda_offsets)
         qp: float | None = self._rate.plan(complexity)
         while qp is not None:
             coder.set_qp_map(qp, self._weights)
             data = coder.code(keyframe)
             qp = self._rate.review(8 * len(data))
-        coder.keep()
+        coder.update_reference()
         self._index += 1
         self._until_keyframe = (self.settings.keyint if keyframe else self._until_keyframe) - 1
         return [CodedPicture(data=data, index=self._index - 1, keyframe=keyframe)]

@@ -54,9 +54,9 @@ class H263Coder(Coder):
 
     def set_qp_map(self, qp: float, weights: Weights) -> None:
         np.clip(np.exp2((qp + weights.qp_offsets - 10) / 6), 1, 31, out=self.picture.qp_map)
-        self.picture.lambda_map[:] = _LAMBDA_AT_QUANT_1 * np.exp2((qp + weights.multiplier - 10) / 3)
+        self.picture.lambda_map[:] = _LAMBDA_AT_QUANT_1 * np.exp2((qp + weights.lambda_offsets - 10) / 3)
 
-    def keep(self) -> None:
+    def update_reference(self) -> None:
         modes = self.modes()
         self._updates += modes != state.SKIP
         self._updates[modes == state.INTRA] = 0

@@ -72,7 +72,7 @@ class H264Coder(Coder):
             self._frame_num = 0
         return prefix + super().code(keyframe)
 
-    def keep(self) -> None:
+    def update_reference(self) -> None:
         self._keep(filters=True)
 
     def set_pcm_reference(self, samples: planes.Samples) -> None:

@@ -13,7 +13,7 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-Samples = NDArray[np.int16]
+PcmSamples = NDArray[np.int16]
 
 SAMPLE_RATE = 48_000
 FRAME_SAMPLES = 1024
@@ -82,10 +82,10 @@ class AudioBuffer:
 
     def __init__(self) -> None:
         self._first = 0
-        self._held: Samples = np.zeros((0, 2), np.int16)
+        self._held: PcmSamples = np.zeros((0, 2), np.int16)
         self._lock = threading.Lock()
 
-    def put(self, samples: Samples, time: float) -> None:
+    def put(self, samples: PcmSamples, time: float) -> None:
         with self._lock:
             at = round(time * SAMPLE_RATE)
             end = self._first + len(self._held)
@@ -93,12 +93,12 @@ class AudioBuffer:
             self._held = np.concatenate([self._span(at - _HISTORY_SAMPLES, _HISTORY_SAMPLES), samples])
             self._first = at - _HISTORY_SAMPLES
 
-    def read(self, first: int, count: int) -> Samples:
+    def read(self, first: int, count: int) -> PcmSamples:
         """`first` counts samples from the clock's zero. Where nothing was put, there is silence."""
         with self._lock:
             return self._span(first, count)
 
-    def _span(self, first: int, count: int) -> Samples:
+    def _span(self, first: int, count: int) -> PcmSamples:
         span = np.zeros((count, 2), np.int16)
         start = max(first, self._first)
         end = min(first + count, self._first + len(self._held))
@@ -113,7 +113,7 @@ class Resampler:
     def __init__(self) -> None:
         self._format: tuple[object, ...] = ()
 
-    def convert(self, frame: av.AudioFrame) -> Samples:
+    def convert(self, frame: av.AudioFrame) -> PcmSamples:
         if self._format != (found := (frame.format.name, frame.layout.name, frame.sample_rate)):
             self._format = found
             self._resampler = av.AudioResampler("s16", "stereo", SAMPLE_RATE)
@@ -122,7 +122,7 @@ class Resampler:
         return np.concatenate([np.zeros((0, 2), np.int16), *blocks], dtype=np.int16)
 
 
-def to_audio_frame(samples: Samples, rate: int = SAMPLE_RATE) -> av.AudioFrame:
+def to_audio_frame(samples: PcmSamples, rate: int = SAMPLE_RATE) -> av.AudioFrame:
     frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples).reshape(1, -1), "s16", "stereo")
     frame.sample_rate = rate
     frame.time_base = Fraction(1, rate)
@@ -143,7 +143,7 @@ class AudioEncoder:
         context.time_base = Fraction(1, self.config.rate)
         self._count = 0
 
-    def encode(self, samples: Samples) -> list[tuple[bytes, float]]:
+    def encode(self, samples: PcmSamples) -> list[tuple[bytes, float]]:
         """Return the frames that are ready, each with the seconds from the first sample to its own first."""
         frame = to_audio_frame(samples)
         frame.pts = self._count
@@ -164,7 +164,7 @@ class AudioDecoder:
         self._context = av.CodecContext.create("aac", "r")
         self._resampler = Resampler()
 
-    def decode(self, frame: bytes) -> list[Samples]:
+    def decode(self, frame: bytes) -> list[PcmSamples]:
         """A frame that makes no sense is passed over."""
         packet = av.Packet(len(frame))
         packet.update(frame)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grencoder.common.depth_grid import DepthGrid
 from grencoder.frame import Frame
 from grencoder.roi.depth_bands import depth_band_offsets
-from grencoder.roi.nearness import DepthWeighting
+from grencoder.roi.depth_grid import DepthGrid
+from grencoder.roi.depth_weighting import DepthWeighting
 from grencoder.roi.paper import paper_offsets
 from grencoder.settings import EncoderSettings
 
@@ -20,14 +20,14 @@ class Weights(NamedTuple):
     """Offsets to each macroblock's QP and lambda, both in H.264 QP: six double the step, and three double lambda."""
 
     qp_offsets: NDArray[np.float32]
-    multiplier: NDArray[np.float32]
+    lambda_offsets: NDArray[np.float32]
 
     @classmethod
     def even(cls, shape: tuple[int, int]) -> "Weights":
         return cls(*np.zeros((2, *shape), np.float32))
 
 
-class Importance:
+class RoiWeighting:
     """The ROI weighting that the settings ask for. A `shared_grid` is as for `DepthWeighting`."""
 
     def __init__(self, settings: EncoderSettings, shared_grid: DepthGrid | None = None) -> None:

@@ -10,7 +10,7 @@ from av.video.frame import PictureType
 from grencoder.encoder import Analysis, CodedPicture, Encoder
 from grencoder.errors import GovemError
 from grencoder.frame import Frame
-from grencoder.roi import Importance
+from grencoder.roi import RoiWeighting
 from grencoder.settings import EncoderSettings
 from grencoder.x264.options import MIN_CRF, x264_options
 from grencoder.x264.rate_correction import RateCorrector
@@ -31,7 +31,7 @@ class X264Encoder(Encoder):
         super().__init__(settings)
         if "libx264" not in av.codecs_available:
             raise GovemError("this PyAV was built without x264: install PyAV's wheel, or use --codec h264")
-        self._importance = Importance(settings)
+        self._importance = RoiWeighting(settings)
         self._roi_frame = RoiFrame(settings.width, settings.height)
         self._corrector = RateCorrector(settings) if settings.qp is None else None
         self._offsets = np.zeros(self._roi_frame.shape, np.float32)
@@ -58,7 +58,7 @@ class X264Encoder(Encoder):
             self._x264, keyframe = self._open(), True
         if self._corrector:
             self._x264.bit_rate = self._corrector.next_rate()
-        self._offsets = self._importance.weigh(frame).multiplier.copy()
+        self._offsets = self._importance.weigh(frame).lambda_offsets.copy()
         # x264 keeps the rate factor that it was opened with, so the offsets carry any difference from it.
         shift = 0 if self.settings.qp is None else self.settings.qp - self._crf
         video = self._roi_frame.fill(frame, self._offsets + shift)

@@ -29,7 +29,7 @@ class TileCodec:
     def code_over_time(self, samples: Samples, area: Rect, keyframe: bool) -> bytes:
         """The first call for an area must ask for a keyframe."""
         data = self._code(samples, area, keyframe)
-        self.coder.keep()
+        self.coder.update_reference()
         return data
 
     def code_from(self, prediction: Frame, samples: Samples, area: Rect) -> bytes:

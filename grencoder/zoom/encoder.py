@@ -76,7 +76,7 @@ class TileEncoder:
     def _prepare(self, frame: Frame, zoom_level: int) -> Samples:
         scaled = fit_frame(frame, self.layout.size_of(zoom_level))
         if self._settings.warp and self.layout.mode == "efficient":
-            self._mv_predictors[zoom_level].aim(scaled)
+            self._mv_predictors[zoom_level].update(scaled)
         return samples_of(scaled)
 
     def _from_overview(self, number: int, samples: Samples, preset: str, overview: Samples) -> CodedTile:

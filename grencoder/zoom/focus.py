@@ -3,7 +3,7 @@
 import numpy as np
 
 from grencoder.frame import Frame
-from grencoder.roi.nearness import DepthWeighting
+from grencoder.roi.depth_weighting import DepthWeighting
 from grencoder.zoom.layout import Layout
 from grencoder.zoom.viewport import Point
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Network
 from typing import Self
 
-from multicast.emulation.line import Line
+from multicast.emulation.link_model import LinkModel
 from multicast.emulation.namespace import Namespace
 from multicast.emulation.profiles import Profile
 
@@ -31,8 +31,8 @@ class Host:
 
     namespace: Namespace
     address: str
-    down: Line | None = None
-    up: Line | None = None
+    down: LinkModel | None = None
+    up: LinkModel | None = None
 
 
 class Network:
@@ -82,7 +82,7 @@ class Network:
             with self.switch.netlink() as netlink:
                 netlink.link("add", ifname=port, kind="veth", peer={"ifname": INTERFACE, "net_ns_fd": namespace.fd})
         else:
-            host = Host(namespace, address, *(Line(profile, random.Random(self._rng.random())) for _ in range(2)))
+            host = Host(namespace, address, *(LinkModel(profile, random.Random(self._rng.random())) for _ in range(2)))
             near, far = self.switch.open_tap(port), namespace.open_tap(INTERFACE)
             for fd, route in ((near, (far, host.down)), (far, (near, host.up if profile.back_channel else None))):
                 self._resources.callback(os.close, fd)
@@ -119,7 +119,7 @@ class Network:
                 with suppress(OSError):
                     os.write(*heapq.heappop(in_flight)[2:])
 
-    def _arrival(self, frame: bytes, link: Line | None) -> float | None:
+    def _arrival(self, frame: bytes, link: LinkModel | None) -> float | None:
         """ARP and IGMP stand for a bearer's own signalling, which always gets through."""
         if frame[12:_ETHERNET_HEADER] != _ETHERTYPE_IPV4 or frame[_ETHERNET_HEADER + 9] == _PROTOCOL_IGMP:
             return 0.0

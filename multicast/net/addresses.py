@@ -7,6 +7,7 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address, ip_address
 from grencoder import GovemError
 
 IpAddress = IPv4Address | IPv6Address
+Peer = tuple[str, int]
 
 DEFAULT_TTL = 1
 

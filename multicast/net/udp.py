@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from multicast.net.addresses import Peer
 from multicast.net.reactor import reactor
 
 log = logging.getLogger(__name__)
 
-Peer = tuple[str, int]
 Listener = Callable[[bytes, Peer, float], object]
 
 _MAX_READS_PER_TURN = 256

@@ -9,7 +9,7 @@ from ipaddress import ip_address
 import numpy as np
 from numpy.typing import NDArray
 
-from multicast.net.udp import Peer
+from multicast.net.addresses import Peer
 from multicast.sender.transport import Write, WriteBatch
 
 _sendmmsg = ctypes.CDLL(None).sendmmsg

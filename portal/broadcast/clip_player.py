@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Self
 
 from grencoder import Clip, Frame
-from grencoder.media.audio import SAMPLE_RATE, AudioBuffer, Samples
+from grencoder.media.audio import SAMPLE_RATE, AudioBuffer, PcmSamples
 from grencoder.media.clips.audio import ClipAudio
 
 _MAX_LAG_SECONDS = 0.25
@@ -45,7 +45,7 @@ class ClipPlayer:
             yield frame
             due += 1 / self._clip.fps
 
-    def _frames(self) -> Iterator[tuple[Frame, list[tuple[Samples, float]]]]:
+    def _frames(self) -> Iterator[tuple[Frame, list[tuple[PcmSamples, float]]]]:
         """Each frame, with the blocks of audio that reach to the next and their seconds from this one."""
         while True:
             audio = iter(self._audio)

@@ -13,7 +13,7 @@ from multicast.congestion.paper import FIRST_QP
 from multicast.sdp.description import MAX_RENDITIONS
 from portal.broadcast.encoder_options import LIVE_VBV_SECONDS, EncodingOptions
 from portal.broadcast.notation import RenditionChoice
-from portal.zoom import TilePlan
+from portal.broadcast.tile_plan import TilePlan
 
 _MIN_AUDIO_BITRATE = 16_000
 _MAX_AUDIO_BITRATE = 64_000
@@ -25,13 +25,13 @@ class RenditionPlan(NamedTuple):
     renditions: list[EncoderSettings]
     """Best first."""
     audio_bitrate: int | None
-    tiles: TilePlan | None = None
+    zoom: TilePlan | None = None
 
     @property
     def size(self) -> Size:
         """The one to capture at."""
-        if self.tiles:
-            return self.tiles.layout.size_of(self.tiles.layout.zoom_levels - 1)
+        if self.zoom:
+            return self.zoom.layout.size_of(self.zoom.layout.zoom_levels - 1)
         return max(((settings.width, settings.height) for settings in self.renditions), key=lambda s: s[0] * s[1])
 
     @property

@@ -20,7 +20,7 @@ from portal.server.control import Portal, PublicUrls
 from portal.server.control.public_urls import HTTP_PORT
 from portal.server.tls import Certificate
 from portal.server.web import create_site
-from portal.server.web.site import Network
+from portal.server.web.site import IpNetwork
 
 RTSPS_PORT = 8322
 
@@ -35,7 +35,7 @@ class ProxySettings:
     """
 
     public_url: str | None = None
-    proxies: Sequence[Network] = ()
+    proxies: Sequence[IpNetwork] = ()
     certificate: Certificate | None = None
     rtsps_port: int = RTSPS_PORT
 

@@ -17,7 +17,7 @@ from multicast.rtsp.side_channel import SideData
 from multicast.rtsp.side_channel_error import SideChannelError
 from multicast.zoom.messages import TOPIC, Subscription, TileFrame
 from portal.broadcast.frame_queue import TimedFrame
-from portal.zoom.plan import TilePlan
+from portal.broadcast.tile_plan import TilePlan
 
 log = logging.getLogger(__name__)
 

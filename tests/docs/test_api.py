@@ -5,14 +5,13 @@ import inspect
 import os
 import re
 import sys
-from contextlib import closing
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 from grencoder import open_clip
-from tests.e2e.namespaces import Host
+from tests.e2e.hosts import loopback_host, run_on
 
 PAGE = (Path(__file__).parents[2] / "docs/api.md").read_text()
 PACKAGES = ["gles_wrapper", "govem_demos", "grencoder", "multicast", "portal"]
@@ -97,9 +96,9 @@ def test_the_examples_run(tmp_path):
         else:
             examples.append(path := tmp_path / f"example{number}.py")
             path.write_text(code)
-    with closing(Host()) as host:
-        result = host.run(
-            sys.executable, "-c", STAGE, *examples, cwd=tmp_path, env=os.environ | {"GOVEM_KEY": "a long key"}
+    with loopback_host() as host:
+        result = run_on(
+            host, sys.executable, "-c", STAGE, *examples, cwd=tmp_path, env=os.environ | {"GOVEM_KEY": "a long key"}
         )
     assert result.returncode == 0, result.stderr
     assert re.fullmatch(

@@ -12,7 +12,7 @@ import pytest
 
 from gles_wrapper import GameCapture, attach, session
 from grencoder import GovemError
-from tests.e2e.namespaces import wait_until
+from portal.tools.harness.process import wait_until
 from tests.gles_wrapper.scene import assert_scene, capture, without_repeats
 
 BROADCASTER = """

@@ -17,7 +17,7 @@ from gles_wrapper import GameCapture, library, session
 from gles_wrapper.depth_note import DepthNote
 from gles_wrapper.library import shim_path
 from grencoder import GovemError, frame_from_rgb
-from tests.e2e.namespaces import wait_until
+from portal.tools.harness.process import wait_until
 from tests.gles_wrapper.scene import assert_scene, capture, frame_number
 
 

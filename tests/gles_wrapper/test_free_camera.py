@@ -18,7 +18,7 @@ from govem_demos.examples.tours import free_camera
 from grencoder import GovemError
 from grencoder.free_camera.spacing import evaluate_view, next_reference_step, probes
 from grencoder.free_camera.view import View
-from tests.e2e.namespaces import wait_until
+from portal.tools.harness.process import wait_until
 from tests.scenery import COURSE
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from gles_wrapper.library import shim_path
 from gles_wrapper.ring import Ring
-from tests.e2e.namespaces import wait_until
+from portal.tools.harness.process import wait_until
 from tests.gles_wrapper.conftest import LIBRARY
 from tests.gles_wrapper.scene import assert_scene, capture, frame_number
 

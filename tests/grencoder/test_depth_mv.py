@@ -18,8 +18,8 @@ def motion_at(warp, y, x):
 
 def warp_between(before, now):
     predictor = DepthMvPredictor(now.width, now.height)
-    predictor.aim(before)
-    predictor.aim(now)
+    predictor.update(before)
+    predictor.update(now)
     return predictor.warp
 
 

@@ -33,7 +33,7 @@ from grencoder.jit.cache import source_digest
 WEIGH = """
 import logging
 logging.basicConfig(level=logging.INFO)
-from grencoder.roi.nearness import DepthWeighting
+from grencoder.roi.depth_weighting import DepthWeighting
 DepthWeighting(1, 1)
 """
 

@@ -6,7 +6,7 @@ import pytest
 from grencoder import EncoderSettings, Frame
 from grencoder.common.depth_mv import DepthMvPredictor
 from grencoder.frame import FAR
-from grencoder.roi import Importance
+from grencoder.roi import RoiWeighting
 from tests import footage
 from tests.grencoder.coded import code
 
@@ -19,7 +19,7 @@ def frame_of(depth, hud=None):
 
 
 def importance_for(frame, **settings):
-    return Importance(EncoderSettings(width=frame.width, height=frame.height, **settings))
+    return RoiWeighting(EncoderSettings(width=frame.width, height=frame.height, **settings))
 
 
 def weigh(frame, **settings):
@@ -37,18 +37,18 @@ def test_paper_follows_the_published_formulas():
     w = (FAR - blocks).mean(axis=2) ** 2 + blocks.var(axis=2)
     v = w + (w.max() - 4 * w.mean()) / 3
     weights = weigh(frame_of(depth), roi="paper")
-    np.testing.assert_allclose(2 ** (weights.multiplier / 3), 1.1 ** (1 - v / v.mean()), rtol=1e-4)
+    np.testing.assert_allclose(2 ** (weights.lambda_offsets / 3), 1.1 ** (1 - v / v.mean()), rtol=1e-4)
     assert not weights.qp_offsets.any()
 
 
 def test_paper_never_gives_a_negative_share():
-    assert (2 ** (weigh(frame_of(ramp()), roi="paper").multiplier / 3)).max() <= 1.1
+    assert (2 ** (weigh(frame_of(ramp()), roi="paper").lambda_offsets / 3)).max() <= 1.1
 
 
 @pytest.mark.parametrize("roi", ["depth", "paper", "levels"])
 @pytest.mark.parametrize("value", [0, 30_000, FAR])
 def test_flat_depth_weighs_everything_alike(roi, value):
-    assert np.abs(weigh(frame_of(np.full((48, 64), value)), roi=roi).multiplier).max() < 1e-4
+    assert np.abs(weigh(frame_of(np.full((48, 64), value)), roi=roi).lambda_offsets).max() < 1e-4
 
 
 def test_levels_divide_the_mean_depth_band_by_the_number_of_bands():
@@ -84,8 +84,8 @@ def test_a_grid_shared_with_the_predictor_gives_the_same_offsets_and_is_left_as_
     depth = ramp()
     depth[98:110, 68:76] = 0
     frame, predictor = frame_of(depth), DepthMvPredictor(128, 128)
-    importance = Importance(EncoderSettings(width=128, height=128), predictor.grid)
-    predictor.aim(frame)
+    importance = RoiWeighting(EncoderSettings(width=128, height=128), predictor.grid)
+    predictor.update(frame)
     assert np.array_equal(importance.weigh(frame).qp_offsets, weigh(frame).qp_offsets)
     assert not predictor.warp.hud.any()
 

@@ -8,7 +8,7 @@ import pytest
 
 from grencoder import EncoderSettings, create_encoder
 from grencoder.quality.meter import EncoderMeter
-from grencoder.roi import Importance, Weights
+from grencoder.roi import RoiWeighting, Weights
 from grencoder.settings import PRESETS
 from tests.footage import decode, encode, psnr, scene
 
@@ -49,7 +49,7 @@ def noise(count, size):
 
 def impose(monkeypatch, maps):
     maps = iter(np.array(maps, np.float32))
-    monkeypatch.setattr(Importance, "weigh", lambda self, frame: Weights(*[next(maps)] * 2))
+    monkeypatch.setattr(RoiWeighting, "weigh", lambda self, frame: Weights(*[next(maps)] * 2))
 
 
 @every_preset

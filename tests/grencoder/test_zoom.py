@@ -122,7 +122,7 @@ def test_ffmpeg_decodes_an_instant_tile_as_the_encoder_meant_it(area):
         prediction = upsample(samples_of(overview), 2, area)
         data = codec.code_from(prediction, samples_of(frame), area)
         reference, tile = decoded(reference_picture(prediction) + data)
-        codec.coder.keep()  # The encoder itself has no use for the deblocked picture.
+        codec.coder.update_reference()  # The encoder itself has no use for the deblocked picture.
         assert is_same(reference, prediction)
         assert is_same(tile, codec.coder.reconstruction())
 

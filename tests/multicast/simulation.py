@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from multicast.congestion.group_switcher import GroupSwitcher
-from multicast.emulation.line import Line
+from multicast.emulation.link_model import LinkModel
 from multicast.receiver.rtp_receiver import RtpReceiver
 from multicast.rtp.payloads.h264 import H264Format
 from multicast.rtp.sample import Sample
@@ -41,7 +41,7 @@ def fake_picture(media, size, keyframe, rng):
 class Observer:
     def __init__(self, world, profile, delay):
         self.address = f"10.0.0.{len(world.observers) + 1}"
-        self.down, self.up = (Line(profile, random.Random(world.rng.random())) for _ in range(2))
+        self.down, self.up = (LinkModel(profile, random.Random(world.rng.random())) for _ in range(2))
         self.receiver = RtpReceiver(world.session.media[0], delay, rng=world.rng)
         self.switcher = self.sender = None
         self.repair = True

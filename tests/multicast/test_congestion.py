@@ -4,7 +4,7 @@ from itertools import groupby
 import pytest
 
 from multicast.congestion.paper import PaperController
-from multicast.emulation.line import Line
+from multicast.emulation.link_model import LinkModel
 from multicast.emulation.profiles import PROFILES, Conditions, Phase, Profile, changing, steady
 from tests.multicast.simulation import World
 
@@ -13,7 +13,7 @@ LADDER = 384_000, 192_000, 64_000
 
 
 def test_a_line_has_the_rate_delay_and_bursts_of_its_profile():
-    line = Line(PROFILES["3g"], random.Random(1))
+    line = LinkModel(PROFILES["3g"], random.Random(1))
     delays = [arrival and arrival - n / 10 for n in range(40_000) for arrival in [line.send(480, n / 10)]]
     bursts = [len(list(run)) for lost, run in groupby(delays, lambda delay: delay is None) if lost]
     assert (sum(bursts) / 40_000, sum(bursts) / len(bursts)) == pytest.approx((0.05, 3), rel=0.1)

@@ -16,11 +16,11 @@ from portal.cli.commands.bench import command
 from portal.tools.bench.codec import encode, encoders, paper
 from portal.tools.bench.codec.comparisons import COMPARISONS, EDITS
 from portal.tools.harness import footage
-from portal.tools.harness.footage import Footage, Take
+from portal.tools.harness.footage import Footage, LoadedClip
 from portal.tools.harness.process import peak_megabytes, resident_megabytes
 from tests.footage import scene, write_clip
 
-TAKE = Take("scene", scene(12, (64, 48)), Fraction(30))
+CLIP = LoadedClip("scene", scene(12, (64, 48)), Fraction(30))
 
 
 @pytest.fixture(scope="module")
@@ -41,8 +41,8 @@ def rows(clips, name, *arguments):
 
 @pytest.mark.parametrize("encoder", [encoders.X264_BASELINE, encoders.X264_MEDIUM, encoders.FFMPEG_H263P_BEST])
 def test_an_ffmpeg_encoder_spends_more_and_looks_better_at_each_point(encoder):
-    runs = [encoder.run(TAKE, point) for point in encoders.OPERATING_POINTS[encoder.bitstream]]
-    for values in ([run.kbps for run in runs], [psnr(TAKE.frames, run.decode()).whole for run in runs]):
+    runs = [encoder.run(CLIP, point) for point in encoders.OPERATING_POINTS[encoder.bitstream]]
+    for values in ([run.kbps for run in runs], [psnr(CLIP.frames, run.decode()).whole for run in runs]):
         assert values == sorted(set(values))
 
 
@@ -50,9 +50,9 @@ def test_encoders_take_turns_and_the_median_counts(clips, monkeypatch):
     order = []
 
     def scripted(*seconds):
-        def run(self, take, point):
+        def run(self, clip, point):
             order.append(self.name)
-            return encoders.EncodeResult("h264", [], take.fps, seconds[order.count(self.name) % 3])
+            return encoders.EncodeResult("h264", [], clip.fps, seconds[order.count(self.name) % 3])
 
         return run
 
@@ -87,11 +87,11 @@ def test_quality_draws_its_figures(clips, tmp_path):
 
 def test_each_comparison_is_between_like_bitstreams_on_footage_of_full_length():
     assert all(pair.anchor.bitstream == pair.candidate.bitstream for pair in COMPARISONS)
-    assert {len(EDITS[pair.footage](TAKE.frames)) for pair in COMPARISONS} == {12}
+    assert {len(EDITS[pair.footage](CLIP.frames)) for pair in COMPARISONS} == {12}
 
 
 def test_the_paper_bench_tells_more_bits_from_a_true_gain(clips, monkeypatch):
-    def measure(encoder, take):
+    def measure(encoder, clip):
         step = "paper" in encoder.name  # One step along the same curve.
         return [{"kbps": 100 * 2 ** (point + step), "whole": 30 + 3 * (point + step)} for point in range(4)]
 

@@ -21,7 +21,7 @@ from portal.free_camera.reference_producer import ReferenceProducer
 from portal.server.control import Portal
 from portal.server.service import Service
 from portal.server.store.folder import DataFolder
-from tests.e2e.namespaces import wait_until
+from portal.tools.harness.process import wait_until
 from tests.scenery import COURSE
 
 DELAY = 2.5

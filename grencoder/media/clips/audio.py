@@ -6,7 +6,7 @@ from pathlib import Path
 import av
 
 from grencoder.errors import GovemError
-from grencoder.media.audio import Resampler, Samples
+from grencoder.media.audio import PcmSamples, Resampler
 
 
 class ClipAudio:
@@ -20,7 +20,7 @@ class ClipAudio:
         if next(iter(self), None) is None:
             raise GovemError(f"{self._path} has no sound: give a recording that has, or leave out --audio")
 
-    def __iter__(self) -> Iterator[tuple[Samples, float]]:
+    def __iter__(self) -> Iterator[tuple[PcmSamples, float]]:
         try:
             with av.open(str(self._path.absolute()), metadata_errors="replace") as file:
                 if not file.streams.audio:

@@ -89,8 +89,8 @@ def _quality(footage: Footage, codecs: list[str], match: str, plot: Path | None,
     wanted = [(draw, path) for draw, path in ((figures.plot, plot), (figures.picture, picture)) if path]
     for _, path in wanted:
         check_writable(path)
-    take = next(footage.takes())
-    return [draw(take, codecs, path) for draw, path in wanted]
+    clip = next(footage.loaded_clips())
+    return [draw(clip, codecs, path) for draw, path in wanted]
 
 
 @_bench("paper", frames=100)

@@ -21,7 +21,7 @@ from portal.cli.options.zoom import ZoomOptions, zoom_options
 @encoding_options
 @zoom_options
 def command(
-    name: str, publishing: PublishingOptions, serving: ServingOptions, encoding: EncodingOptions, zooming: ZoomOptions
+    name: str, publishing: PublishingOptions, serving: ServingOptions, encoding: EncodingOptions, zoom: ZoomOptions
 ) -> None:
     """Broadcast a bundled game. It needs no display.
 
@@ -29,7 +29,7 @@ def command(
     """
     if publishing.audio in ("clip", "game"):
         raise click.UsageError("the demo games make no sound: give --audio monitor, or none")
-    plan = zooming.plan_renditions(encoding, publishing.plan_renditions)
+    plan = zoom.plan_renditions(encoding, publishing.plan_renditions)
     # -P keeps files in the user's folder from standing in for the modules that the game imports.
     game = [sys.executable, "-P", "-m", "govem_demos.examples.broadcast", name]
     game += ["--size", "{}x{}".format(*plan.size), "--fps", str(plan.fps)]

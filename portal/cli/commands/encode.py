@@ -18,8 +18,8 @@ from portal.broadcast.encoder_options import EncodingOptions
 from portal.cli.help import Command
 from portal.cli.options.encoding import encoding_options
 from portal.cli.options.types import FILE
-from portal.cli.progress import show_progress
 from portal.cli.results import check_outputs, write_stats
+from portal.terminal.progress import show_progress
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from grencoder.media.scaling import Size
 from portal.cli.help import Command
 from portal.cli.options.capture import CaptureOptions, capture_options
 from portal.cli.options.types import DURATION, FILE, SIZE, Seconds
-from portal.cli.signals import stopping_on_signals
+from portal.terminal.signals import stopping_on_signals
 from portal.tools.inspection import InspectionReport, inspect_game
 
 
@@ -37,14 +37,14 @@ from portal.tools.inspection import InspectionReport, inspect_game
 @click.option("--size", type=SIZE, help="Such as 352x288, qcif or cif.  [default: the window's]")
 @capture_options
 def command(
-    output: Path, skip: float, frames: int, duration: float, size: Size | None, capturing: CaptureOptions
+    output: Path, skip: float, frames: int, duration: float, size: Size | None, capture_settings: CaptureOptions
 ) -> None:
     """Show what govem gets from a game, and why.
 
     It draws colour, depth, HUD mask and weights, with the game's passes and the reason for each choice.
     Play until the world is on screen, and move the camera. Ctrl-C draws what has been seen so far.
     """
-    capture = capturing.open(size, 30)
+    capture = capture_settings.open(size, 30)
     check_writable(output)
     if sys.stderr.isatty():
         click.echo(f"Waiting for {frames} frames of a 3D world: play, and move the camera", err=True)
@@ -54,6 +54,6 @@ def command(
         raise click.Abort
     from portal.tools.inspection.figure import draw_inspection  # Matplotlib takes a second to load.
 
-    report = InspectionReport.of(inspection, named_pass=capturing.world_pass is not None)
-    draw_inspection(output, " ".join(capturing.game) or "The attached game", inspection.frame, report)
+    report = InspectionReport.of(inspection, named_pass=capture_settings.world_pass is not None)
+    draw_inspection(output, " ".join(capture_settings.game) or "The attached game", inspection.frame, report)
     click.echo(f"{report}\n\nThe picture is {output}")

@@ -17,7 +17,7 @@ from portal.broadcast.rendition_plan import plan_renditions
 from portal.cli.help import Command
 from portal.cli.options.encoding import encoding_options
 from portal.cli.options.types import RATE, RENDITION, Seconds
-from portal.cli.signals import stopping_on_signals
+from portal.terminal.signals import stopping_on_signals
 from portal.tools.harness.footage import Footage
 from portal.tools.harness.table import as_json, show
 from portal.tools.lab.experiment import ObserverSpec, run_experiment

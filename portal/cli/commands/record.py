@@ -12,8 +12,8 @@ from grencoder.media.scaling import Size
 from portal.cli.help import Command
 from portal.cli.options.capture import CaptureOptions, capture_options
 from portal.cli.options.types import DURATION, FPS, SIZE
-from portal.cli.progress import show_progress
-from portal.cli.signals import stopping_on_signals
+from portal.terminal.progress import show_progress
+from portal.terminal.signals import stopping_on_signals
 
 _EXTRAS = {"depth": "depth", "camera": "camera", "hud": "HUD mask"}
 
@@ -32,14 +32,14 @@ def command(
     duration: float | None,
     size: Size | None,
     fps: Fraction,
-    capturing: CaptureOptions,
+    capture_settings: CaptureOptions,
 ) -> None:
     """Record a game into a clip, without loss.
 
     The clip has colour, depth, camera and HUD mask. It ends with the game, at --frames or --duration, or at Ctrl-C.
     """
     limit = frames if duration is None else min(max(1, round(Fraction(duration) * fps)), frames or sys.maxsize)
-    capture = capturing.open(size, fps)
+    capture = capture_settings.open(size, fps)
     last = None
     found: set[str] = set()
     with stopping_on_signals(capture.stop), ClipWriter(output, fps) as writer, capture:

@@ -19,6 +19,8 @@ from portal.cli.options.zoom import ZoomOptions, zoom_options
 
 log = logging.getLogger(__name__)
 
+_VIDEO_SUFFIXES = (".mkv", ".mp4", ".3gp", ".mov", ".webm")
+
 
 @click.command("run", cls=Command, context_settings={"allow_interspersed_args": False})
 @click.option(
@@ -34,21 +36,21 @@ log = logging.getLogger(__name__)
 @encoding_options
 @zoom_options
 def command(
-    capturing: CaptureOptions,
+    capture_settings: CaptureOptions,
     clip: Path | None,
     loop: bool,
     publishing: PublishingOptions,
     serving: ServingOptions,
     encoding: EncodingOptions,
-    zooming: ZoomOptions,
+    zoom: ZoomOptions,
 ) -> None:
     """Broadcast any OpenGL or GLES game, or a recording.
 
     The stream is CIF (352x288) unless --size is given. It ends with the game, or at Ctrl-C.
     """
-    if capturing.has_game == bool(clip):
+    if capture_settings.has_game == bool(clip):
         raise click.UsageError("give either a game, as in `govem run -- glxgears`, or --clip CLIP")
-    if capturing.game and Path(name := capturing.game[0]).suffix.lower() in (".mkv", ".mp4", ".3gp", ".mov", ".webm"):
+    if capture_settings.game and Path(name := capture_settings.game[0]).suffix.lower() in _VIDEO_SUFFIXES:
         raise click.UsageError(f"{name} is a recording: give it with --clip")
     if publishing.audio == ("game" if clip else "clip"):
         raise click.UsageError("--audio clip goes with --clip, and --audio game with a game")
@@ -56,13 +58,13 @@ def command(
         raise click.UsageError("--loop repeats a recording: give it with --clip")
     recording = open_clip(clip) if clip else None
     size, fps = ((recording.width, recording.height), recording.fps) if recording else (None, 30)
-    plan = zooming.plan_renditions(encoding, partial(publishing.plan_renditions, fps=fps), size)
+    plan = zoom.plan_renditions(encoding, partial(publishing.plan_renditions, fps=fps), size)
     if recording and (note := recording.note(plan.renditions[0])):
         log.info("%s", note)
 
     def make_source(audio: AudioBuffer | None, environment: dict[str, str]) -> FrameSource:
         if recording is None:
-            return capturing.open(plan.size, plan.fps, environment)
+            return capture_settings.open(plan.size, plan.fps, environment)
         return ClipPlayer(recording.resampled(plan.size, plan.fps), loop=loop, audio=audio)
 
     publish(make_source, plan, publishing, serving)

@@ -18,13 +18,13 @@ from portal.cli.help import Command
 from portal.cli.options.admin import data_option
 from portal.cli.options.serving import ServingOptions, serving_options
 from portal.cli.options.types import FILE, PORT
-from portal.cli.signals import stopping_on_signals
 from portal.server.config import Config
 from portal.server.control import Portal
 from portal.server.logs import log_as_server
 from portal.server.service import RTSPS_PORT, ProxySettings
 from portal.server.store.folder import DataFolder, default_folder
 from portal.server.tls import Certificate
+from portal.terminal.signals import stopping_on_signals
 
 _MIN_KEY_CHARACTERS = 8
 

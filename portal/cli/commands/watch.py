@@ -14,11 +14,11 @@ from multicast.client.sources import MAX_BUFFER_SECONDS, TRANSPORTS
 from portal.cli.help import Command
 from portal.cli.options.types import DURATION, FILE, Seconds
 from portal.cli.options.viewport import ViewportOptions, viewport_options
-from portal.cli.progress import StatusLine
 from portal.cli.results import check_outputs, write_stats
-from portal.cli.signals import stopping_on_signals
 from portal.player import NoPictureError, Viewer, ViewerStats
 from portal.player.viewer import DEFAULT_TIMEOUT_SECONDS
+from portal.terminal.progress import StatusLine
+from portal.terminal.signals import stopping_on_signals
 
 if TYPE_CHECKING:
     from portal.zoom.observer import ZoomObserver

@@ -44,7 +44,7 @@ def _process(context: click.Context, option: click.Parameter, text: str | None) 
 
 
 capture_options = option_group(
-    "capturing",
+    "capture_settings",
     CaptureOptions,
     click.argument("game", metavar="-- GAME [ARGS]...", nargs=-1, type=click.UNPROCESSED),
     click.option(
@@ -70,4 +70,5 @@ capture_options = option_group(
         show_default=True,
         help="How long the game may take to draw its first frame.",
     ),
+    heading="Capturing",
 )

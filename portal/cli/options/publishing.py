@@ -25,8 +25,8 @@ from portal.broadcast.rendition_plan import RenditionPlan, plan_renditions
 from portal.cli.invitation import headline, own_command, ways_to_watch
 from portal.cli.options.serving import ServingOptions
 from portal.cli.options.types import DURATION, FILE, RENDITION, option_group
-from portal.cli.progress import StatusLine
-from portal.cli.signals import stopping_on_signals
+from portal.terminal.progress import StatusLine
+from portal.terminal.signals import stopping_on_signals
 
 SourceMaker = Callable[[AudioBuffer | None, dict[str, str]], FrameSource]
 """Takes the buffer that a clip is to put its audio into, and what a game needs in its environment."""
@@ -147,11 +147,11 @@ def publish(make_source: SourceMaker, plan: RenditionPlan, options: PublishingOp
 
 
 def _zoom_sources(plan: RenditionPlan, encoders: list[Encoder]) -> list[SideDataSource]:
-    if plan.tiles is None:
+    if plan.zoom is None:
         return []
     from portal.zoom.tile_producer import TileProducer  # It loads Numba.
 
-    return [TileProducer(plan.tiles, encoders[0])]
+    return [TileProducer(plan.zoom, encoders[0])]
 
 
 def _start_free_camera(stack: ExitStack, environment: dict[str, str]) -> list[SideDataSource]:

@@ -11,11 +11,12 @@ from grencoder.zoom import MAX_ZOOM_LEVELS, Point, Viewport
 from multicast import Receiver, open_receiver
 from multicast.zoom.messages import TOPIC
 from portal.cli.options.types import option_group
+from portal.zoom.defaults import ZOOM_BUFFER
 
 if TYPE_CHECKING:
     from portal.zoom.observer import ZoomObserver
 
-BUFFER, ZOOM_BUFFER = 1.0, 0.25
+BUFFER = 1.0
 """A new tile waits in the buffer like any picture, so a short one makes a pan sharp sooner."""
 
 

@@ -11,8 +11,8 @@ from grencoder.media.scaling import Size
 from grencoder.zoom import DEFAULT_QP, MAX_ZOOM_LEVELS, MODES, Layout, first_guess
 from portal.broadcast.encoder_options import EncodingOptions, nearest_size
 from portal.broadcast.rendition_plan import RenditionPlan
+from portal.broadcast.tile_plan import TilePlan
 from portal.cli.options.types import SIZE, option_group
-from portal.zoom import TilePlan
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class ZoomOptions:
             raise GovemError("the best rendition is the overview, whose size follows from --size: give it no size")
         qp = DEFAULT_QP if self.tile_qp is None else self.tile_qp
         settings = replace(overview, bitrate=None, qp=qp)
-        return plan._replace(tiles=TilePlan(layout, settings, choose_sizes=self.tile_size is None))
+        return plan._replace(zoom=TilePlan(layout, settings, choose_sizes=self.tile_size is None))
 
     def _layout(self, size: Size) -> Layout:
         assert self.zoom_levels is not None
@@ -64,7 +64,7 @@ class ZoomOptions:
 
 
 zoom_options = option_group(
-    "zooming",
+    "zoom",
     ZoomOptions,
     click.option(
         "--zoom-levels",

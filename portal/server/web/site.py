@@ -12,7 +12,7 @@ from multicast.server.server import Server
 from portal.server.control import Portal
 from portal.server.web import api, errors, free_camera, health, management, pages, streams, zoom
 
-Network = IPv4Network | IPv6Network
+IpNetwork = IPv4Network | IPv6Network
 
 _IDLE_SECONDS = 15
 _MAX_BODY_BYTES = 65_536
@@ -77,7 +77,7 @@ class _Site(Site):
     noisy = False
     displayTracebacks = False
 
-    def __init__(self, app: Klein, proxies: Sequence[Network], count: Callable[[Any], None]) -> None:
+    def __init__(self, app: Klein, proxies: Sequence[IpNetwork], count: Callable[[Any], None]) -> None:
         resource = EncodingResourceWrapper(app.resource(), [_TextCompression()])
         super().__init__(resource, requestFactory=_LimitedRequest, timeout=_IDLE_SECONDS)
         self.app = app
@@ -89,7 +89,7 @@ class _Site(Site):
         self._count(request)
 
 
-def create_site(server: Server, portal: Portal, proxies: Sequence[Network] = ()) -> Site:
+def create_site(server: Server, portal: Portal, proxies: Sequence[IpNetwork] = ()) -> Site:
     """Requests from `proxies` are believed on whom they speak for."""
     app = Klein()
     errors.add_handlers(app)

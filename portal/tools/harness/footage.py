@@ -26,7 +26,7 @@ _SEED = 0
 
 
 @dataclass(frozen=True)
-class Take:
+class LoadedClip:
     """A clip's frames held in memory, so that reading them is no part of a measurement."""
 
     name: str
@@ -53,10 +53,10 @@ class Footage:
             raise GovemError(f"{self.folder} holds no clip: give a folder of clips, or no --clips for the demo games")
         return (color.parent for color in found)
 
-    def takes(self, size: Size = CIF, games: tuple[str, ...] = govem_demos.GAMES) -> Iterator[Take]:
+    def loaded_clips(self, size: Size = CIF, games: tuple[str, ...] = govem_demos.GAMES) -> Iterator[LoadedClip]:
         for path in self.paths(size, games):
             clip = open_clip(path).resampled(size)
-            yield Take(path.resolve().name, list(islice(clip, self.frames)), clip.fps)
+            yield LoadedClip(path.resolve().name, list(islice(clip, self.frames)), clip.fps)
 
 
 def _record(game: str, size: Size, frames: int) -> Path:

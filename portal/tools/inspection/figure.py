@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from grencoder import EncoderSettings, Frame
 from grencoder.quality.report import draw_depth, draw_frame, draw_weights, save_figure
-from grencoder.roi import Importance
+from grencoder.roi import RoiWeighting
 from portal.broadcast.encoder_options import nearest_size
 from portal.tools.inspection.report import InspectionReport
 
@@ -44,4 +44,4 @@ def _draw_hud(panel: Axes, frame: Frame) -> None:
 
 def _weights(frame: Frame) -> np.ndarray:
     width, height = nearest_size((frame.width, frame.height), "h264")
-    return Importance(EncoderSettings(width=width, height=height, codec="h264")).weigh(frame).multiplier
+    return RoiWeighting(EncoderSettings(width=width, height=height, codec="h264")).weigh(frame).lambda_offsets

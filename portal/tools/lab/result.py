@@ -10,7 +10,7 @@ from grencoder import Frame, GovemError, fit_frame
 from grencoder.media.scaling import planes_of
 from grencoder.quality.metrics import psnr
 from multicast import ReceivedPicture
-from multicast.emulation.line import LinkCounters
+from multicast.emulation.link_model import LinkCounters
 from multicast.emulation.profiles import Profile
 from portal.player.decoder import Decoder
 from portal.tools.harness.table import Table

@@ -23,9 +23,9 @@ from multicast.server.statistics import TrackStats
 from portal.broadcast import Broadcast, ClipPlayer
 from portal.broadcast.frame_queue import TimedFrame
 from portal.broadcast.rendition_plan import RenditionPlan
-from portal.cli.signals import stopping_on_signals
 from portal.server.control.public_urls import HTTP_PORT
 from portal.server.service import Service
+from portal.terminal.signals import stopping_on_signals
 
 CHANNEL = "lab"
 _STATS_INTERVAL_SECONDS = 0.25

@@ -18,7 +18,7 @@ from gles_wrapper.library import preload_name
 from gles_wrapper.ring import Ring
 from grencoder import GovemError
 from grencoder.media.scaling import Size
-from portal.cli.progress import show_progress
+from portal.terminal.progress import show_progress
 from portal.tools.harness.footage import CIF
 from portal.tools.harness.process import failure
 from portal.tools.harness.table import Table

@@ -4,20 +4,20 @@ from collections.abc import Sequence
 
 from grencoder.quality import metrics
 from portal.tools.bench.codec.encoders import OPERATING_POINTS, BenchEncoder
-from portal.tools.harness.footage import Take
+from portal.tools.harness.footage import LoadedClip
 
 RdPoint = dict[str, float]
 """kbps, whole and, where there is depth, near; on request also ssim and vmaf."""
 
 
-def measure(encoder: BenchEncoder, take: Take, *, perceptual: bool = False) -> list[RdPoint]:
+def measure(encoder: BenchEncoder, clip: LoadedClip, *, perceptual: bool = False) -> list[RdPoint]:
     curve = []
     for point in OPERATING_POINTS[encoder.bitstream]:
-        run = encoder.run(take, point)
+        run = encoder.run(clip, point)
         results = run.decode()
-        scores = {"kbps": run.kbps, **metrics.psnr(take.frames, results)._asdict()}
+        scores = {"kbps": run.kbps, **metrics.psnr(clip.frames, results)._asdict()}
         if perceptual:
-            scores |= {"ssim": metrics.ssim(take.frames, results), "vmaf": metrics.vmaf(take.frames, results)}
+            scores |= {"ssim": metrics.ssim(clip.frames, results), "vmaf": metrics.vmaf(clip.frames, results)}
         curve.append({name: score for name, score in scores.items() if score is not None})
     return curve
 

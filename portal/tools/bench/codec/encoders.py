@@ -10,7 +10,7 @@ import av
 from grencoder import EncoderSettings, Frame, create_encoder
 from grencoder.media.scaling import planes_of, to_video_frame
 from grencoder.quality.meter import EncoderMeter
-from portal.tools.harness.footage import Take
+from portal.tools.harness.footage import LoadedClip
 
 KEYINT = 60
 OPERATING_POINTS = {
@@ -51,7 +51,7 @@ class BenchEncoder(ABC):
     bitstream: str
 
     @abstractmethod
-    def run(self, take: Take, point: int) -> EncodeResult:
+    def run(self, clip: LoadedClip, point: int) -> EncodeResult:
         """Encode at a bitrate (H.264) or a quantiser (H.263)."""
 
 
@@ -67,14 +67,14 @@ class GovemEncoder(BenchEncoder):
             words["warp"] = "on" if words["warp"] else "off"
         self.name = " ".join(["govem", *(f"--{name} {value}" for name, value in words.items())])
 
-    def run(self, take: Take, point: int) -> EncodeResult:
-        meter = self.meter(take, **{"qp" if self.bitstream == "h263" else "bitrate": point})
-        pictures = [picture for frame in take.frames for picture in meter.encode(frame)] + meter.flush()
-        return EncodeResult(self.bitstream, [picture.data for picture in pictures], take.fps, meter.seconds)
+    def run(self, clip: LoadedClip, point: int) -> EncodeResult:
+        meter = self.meter(clip, **{"qp" if self.bitstream == "h263" else "bitrate": point})
+        pictures = [picture for frame in clip.frames for picture in meter.encode(frame)] + meter.flush()
+        return EncodeResult(self.bitstream, [picture.data for picture in pictures], clip.fps, meter.seconds)
 
-    def meter(self, take: Take, **rate: Any) -> EncoderMeter:
-        height, width = take.frames[0].y.shape
-        settings = EncoderSettings(width=width, height=height, fps=take.fps, keyint=KEYINT, **self._settings, **rate)
+    def meter(self, clip: LoadedClip, **rate: Any) -> EncoderMeter:
+        height, width = clip.frames[0].y.shape
+        settings = EncoderSettings(width=width, height=height, fps=clip.fps, keyint=KEYINT, **self._settings, **rate)
         return EncoderMeter(create_encoder(settings))
 
 
@@ -87,21 +87,21 @@ class FfmpegEncoder(BenchEncoder):
         self._library = library
         self._options = options
 
-    def run(self, take: Take, point: int) -> EncodeResult:
-        videos = [to_video_frame(frame) for frame in take.frames]
+    def run(self, clip: LoadedClip, point: int) -> EncodeResult:
+        videos = [to_video_frame(frame) for frame in clip.frames]
         for index, video in enumerate(videos):
             video.pts = index
         encoder = av.CodecContext.create(self._library, "w")
         assert isinstance(encoder, av.VideoCodecContext)
         encoder.width, encoder.height, encoder.pix_fmt = videos[0].width, videos[0].height, "yuv420p"
-        encoder.framerate, encoder.time_base = take.fps, 1 / take.fps
+        encoder.framerate, encoder.time_base = clip.fps, 1 / clip.fps
         encoder.gop_size, encoder.thread_count = KEYINT, 1
         encoder.options = self._options | {name: str(value) for name, value in self._rate_options(point).items()}
         encoder.open()
         start = perf_counter()
         packets = [packet for video in (*videos, None) for packet in encoder.encode(video)]
         seconds = perf_counter() - start
-        return EncodeResult(self.bitstream, [bytes(packet) for packet in packets], take.fps, seconds)
+        return EncodeResult(self.bitstream, [bytes(packet) for packet in packets], clip.fps, seconds)
 
     def _rate_options(self, point: int) -> dict[str, int]:
         if self.bitstream == "h264":

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from grencoder.quality.metrics import psnr
 from grencoder.quality.report import draw_frame, save_figure
-from portal.cli.progress import show_progress
+from portal.terminal.progress import show_progress
 from portal.tools.bench.codec.curves import measure
 from portal.tools.bench.codec.encoders import (
     FFMPEG_H263P_BEST,
@@ -17,7 +17,7 @@ from portal.tools.bench.codec.encoders import (
     BenchEncoder,
     GovemEncoder,
 )
-from portal.tools.harness.footage import Take
+from portal.tools.harness.footage import LoadedClip
 from portal.tools.harness.table import Table
 
 _PICTURE_BITRATE = 128_000
@@ -39,10 +39,10 @@ _FAMILIES: dict[str, tuple[str, tuple[BenchEncoder, ...]]] = {
 _STYLES = (":x", "--.", "-o")
 
 
-def plot(take: Take, codecs: Sequence[str], path: Path) -> Table:
+def plot(clip: LoadedClip, codecs: Sequence[str], path: Path) -> Table:
     """Draw rate-distortion curves by four measures, and return their points."""
     columns = {"encoder": "", "kbps": ".1f", "near": ".2f", "whole": ".2f", "ssim": ".4f", "vmaf": ".1f"}
-    table = Table("curves", f"Rate and quality on {take.name}", columns)
+    table = Table("curves", f"Rate and quality on {clip.name}", columns)
     lines = [
         (encoder, color, style)
         for codec, (color, family) in _FAMILIES.items()
@@ -52,7 +52,7 @@ def plot(take: Take, codecs: Sequence[str], path: Path) -> Table:
     figure = Figure(figsize=(11, 8.5), dpi=110, layout="constrained")
     panels = dict(zip(_AXES, figure.subplots(2, 2).flat, strict=True))
     for encoder, color, style in show_progress(lines, len(lines), "Plotting"):
-        points = [dict.fromkeys(_AXES) | point for point in measure(encoder, take, perceptual=True)]
+        points = [dict.fromkeys(_AXES) | point for point in measure(encoder, clip, perceptual=True)]
         for point in points:
             table.add(encoder=encoder.name, **point)
         for score, panel in panels.items():
@@ -69,19 +69,19 @@ def plot(take: Take, codecs: Sequence[str], path: Path) -> Table:
     return table
 
 
-def picture(take: Take, codecs: Sequence[str], path: Path) -> Table:
+def picture(clip: LoadedClip, codecs: Sequence[str], path: Path) -> Table:
     """Draw one frame from x264 and from us at 128 kbit/s, each pixel doubled."""
     columns = {"encoder": "", "kbps": ".1f", "near": ".2f", "whole": ".2f"}
-    index = min(KEYINT + KEYINT // 4, len(take.frames) - 1)
-    table = Table("picture", f"The runs that frame {index} of {take.name} is drawn from", columns)
-    height, width = take.frames[0].y.shape
+    index = min(KEYINT + KEYINT // 4, len(clip.frames) - 1)
+    table = Table("picture", f"The runs that frame {index} of {clip.name} is drawn from", columns)
+    height, width = clip.frames[0].y.shape
     gap, heading = 12, 60
     canvas = (4 * width + gap, 2 * height + heading)
     figure = Figure(figsize=(canvas[0] / 100, canvas[1] / 100), dpi=100)
     for side, encoder in enumerate((X264_BASELINE, GovemEncoder("h264" if "h264" in codecs else "x264"))):
-        run = encoder.run(take, _PICTURE_BITRATE)
+        run = encoder.run(clip, _PICTURE_BITRATE)
         results = run.decode()
-        table.add(encoder=encoder.name, kbps=run.kbps, **psnr(take.frames, results)._asdict())
+        table.add(encoder=encoder.name, kbps=run.kbps, **psnr(clip.frames, results)._asdict())
         left = side * (2 * width + gap)
         panel = figure.add_axes((left / canvas[0], 0, 2 * width / canvas[0], 2 * height / canvas[1]), frameon=False)
         draw_frame(panel, results[index], f"{encoder.name}, {run.kbps:.0f} kbit/s")

@@ -15,11 +15,11 @@ def run(footage: Footage) -> list[Table]:
     same_quantizer = Table("same_quantiser", title, columns | {"more_bits": "+.1%", "more_dB": "+.2f"})
     columns = {"scene": "", "whole_dB": "+.2f", "near_dB": "+.2f"}
     same_bitrate = Table("same_bitrate", "What --roi paper gains at equal bitrate", columns)
-    for take in footage.takes(_QCIF, _SCENES):
-        flat, weighted = (measure(GovemEncoder("h263p", roi=roi), take) for roi in ("off", "paper"))
+    for clip in footage.loaded_clips(_QCIF, _SCENES):
+        flat, weighted = (measure(GovemEncoder("h263p", roi=roi), clip) for roi in ("off", "paper"))
         for qp, off, paper in zip(OPERATING_POINTS["h263"], flat, weighted, strict=True):
             same_quantizer.add(
-                scene=take.name,
+                scene=clip.name,
                 qp=qp,
                 off_kbps=off["kbps"],
                 off_dB=off["whole"],
@@ -28,5 +28,5 @@ def run(footage: Footage) -> list[Table]:
                 more_bits=paper["kbps"] / off["kbps"] - 1,
                 more_dB=paper["whole"] - off["whole"],
             )
-        same_bitrate.add(scene=take.name, **gains(flat, weighted))
+        same_bitrate.add(scene=clip.name, **gains(flat, weighted))
     return [same_quantizer, same_bitrate]

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import cycle, islice
 
 from grencoder.settings import PRESETS
-from portal.cli.progress import show_progress
+from portal.terminal.progress import show_progress
 from portal.tools.bench.codec.encoders import GovemEncoder
-from portal.tools.harness.footage import Footage, Take
+from portal.tools.harness.footage import Footage, LoadedClip
 from portal.tools.harness.table import Table
 
 _BITRATES = {"h264": (96_000, 384_000, 768_000), "h263": (384_000, 768_000)}
@@ -16,7 +16,7 @@ _SHOT_FRAMES = 43  # No divisor of the keyframe interval, so that cuts fall betw
 def run(footage: Footage, codecs: Sequence[str], seconds: float) -> list[Table]:
     columns = {"encoder": "", "footage": "", "target_kbps": "d", "kbps": ".1f", "error": "+.1%", "peak_buffer": ".0%"}
     table = Table("rate", f"Bitrate over {seconds:g} s, and the fullest that the 1 s buffer got", columns)
-    sequences = _sequences(list(footage.takes()), seconds)
+    sequences = _sequences(list(footage.loaded_clips()), seconds)
     encoders = [GovemEncoder(codec, preset=preset) for codec in codecs for preset in PRESETS]
     trials = [
         (encoder, sequence, rate)
@@ -40,16 +40,16 @@ def run(footage: Footage, codecs: Sequence[str], seconds: float) -> list[Table]:
     return [table]
 
 
-def _sequences(takes: list[Take], seconds: float) -> list[Take]:
+def _sequences(loaded_clips: list[LoadedClip], seconds: float) -> list[LoadedClip]:
     """The first clip played to and fro, and shots from all clips in turn."""
-    first = takes[0]
+    first = loaded_clips[0]
     count = max(round(seconds * first.fps), 1)
     steady = list(islice(cycle(first.frames + first.frames[-2:0:-1]), count))
     cuts = []
     for index in range(count):
         shot, offset = divmod(index, _SHOT_FRAMES)
-        frames = takes[shot % len(takes)].frames
+        frames = loaded_clips[shot % len(loaded_clips)].frames
         # Each shot starts somewhere else, so that a single clip has cuts too.
         start = 2 * shot * _SHOT_FRAMES % max(len(frames) - _SHOT_FRAMES, 1)
         cuts.append(frames[(start + offset) % len(frames)])
-    return [Take(first.name, steady, first.fps), Take("scene cuts", cuts, first.fps)]
+    return [LoadedClip(first.name, steady, first.fps), LoadedClip("scene cuts", cuts, first.fps)]

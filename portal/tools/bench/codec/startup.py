@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
-from portal.cli.progress import show_progress
+from portal.terminal.progress import show_progress
 from portal.tools.harness.footage import Footage
 from portal.tools.harness.process import GOVEM, failure
 from portal.tools.harness.table import Table

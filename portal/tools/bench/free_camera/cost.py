@@ -11,7 +11,7 @@ from grencoder.free_camera.jnd import jnd_quality
 from grencoder.free_camera.view import View
 from portal.tools.bench.free_camera import spacing
 from portal.tools.bench.free_camera.scene import ORBIT
-from portal.tools.bench.harness.table import Table
+from portal.tools.harness.table import Table
 
 
 def run(games: Sequence[str], parts: Sequence[str], observers: int, seconds: float) -> list[Table]:

@@ -19,8 +19,8 @@ from multicast.emulation.namespace import Namespace
 from multicast.free_camera.messages import CodedReference
 from multicast.free_camera.observer import DecodedReference, FreeCameraObserver
 from portal.free_camera.client import FreeCameraClient
-from portal.tools.bench.harness.process import GOVEM, failure, python_calling, wait_until
-from portal.tools.bench.harness.table import Table
+from portal.tools.harness.process import GOVEM, failure, python_calling, wait_until
+from portal.tools.harness.table import Table
 
 _URL = "ws://127.0.0.1:8080/views/live"
 _SPREAD = 10 * STEPS_PER_SECOND

@@ -14,10 +14,10 @@ from govem_demos import open_game
 from govem_demos.examples.tours import free_camera
 from grencoder.free_camera.paths import SCALES, STEPS_PER_SECOND
 from multicast.free_camera.negotiator import Negotiator
-from portal.cli.progress import show_progress
+from portal.terminal.progress import show_progress
 from portal.tools.bench.free_camera.scene import ORBIT, FixedResolution, Measurements, StillScene
 from portal.tools.bench.free_camera.still_game import MOMENT
-from portal.tools.bench.harness.table import Table
+from portal.tools.harness.table import Table
 
 _PATH_STEPS = 10 * STEPS_PER_SECOND
 _ALLOWED = 0.90

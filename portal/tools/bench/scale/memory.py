@@ -13,7 +13,7 @@ from statistics import fmean
 import psutil
 
 from grencoder import EncoderSettings, create_encoder
-from portal.cli.progress import show_progress
+from portal.terminal.progress import show_progress
 from portal.tools.harness.footage import CIF, Footage
 from portal.tools.harness.process import GOVEM, failure, peak_megabytes, resident_megabytes
 from portal.tools.harness.table import Table

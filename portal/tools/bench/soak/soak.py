@@ -21,7 +21,7 @@ import psutil
 
 from multicast.emulation.network import Host, Network
 from multicast.emulation.profiles import Conditions, steady
-from portal.cli.progress import show_progress
+from portal.terminal.progress import show_progress
 from portal.tools.bench.soak.observers import WATCH_MODES
 from portal.tools.bench.soak.report import KillRound, ResourceSample, SoakReport, waits_after
 from portal.tools.bench.soak.supervisor import Supervisor

@@ -15,8 +15,8 @@ from grencoder.zoom.encoder import TileEncoder
 from grencoder.zoom.pictures import crop
 from multicast import SLICE_SIZE
 from portal.broadcast.encoder_options import LIVE_VBV_SECONDS
-from portal.tools.bench.harness.footage import Footage, Take
-from portal.tools.bench.harness.table import Table
+from portal.tools.harness.footage import Footage, LoadedClip
+from portal.tools.harness.table import Table
 from portal.zoom.compositor import Compositor
 
 SIZE, OVERVIEW, ZOOM_LEVEL = (1920, 1088), (480, 272), 2
@@ -37,7 +37,7 @@ class _Workload(NamedTuple):
 
 
 def run(footage: Footage, parts: Sequence[str], modes: Sequence[str]) -> list[Table]:
-    take = next(footage.takes(SIZE, ("arena",)))
+    take = next(footage.loaded_clips(SIZE, ("arena",)))
     if len(take.frames) < BURST:
         raise GovemError(f"a sample encoding takes {BURST} frames: give more --frames")
     workload = _prepare(take)
@@ -63,7 +63,7 @@ def path(number: int, count: int, seconds: float, zoom: float) -> Viewport:
     return Viewport(x, y, zoom)
 
 
-def _prepare(take: Take) -> _Workload:
+def _prepare(take: LoadedClip) -> _Workload:
     """The overview is what `govem run` sends by default."""
     width, height = OVERVIEW
     live = EncoderSettings(

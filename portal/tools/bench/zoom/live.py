@@ -10,9 +10,9 @@ from typing import Any
 from grencoder import ClipWriter, open_clip
 from multicast.emulation.network import INTERFACE, Host, Network
 from multicast.emulation.profiles import Conditions, steady
-from portal.tools.bench.harness.footage import Footage
-from portal.tools.bench.harness.process import GOVEM, failure, python_calling, wait_until
-from portal.tools.bench.harness.table import Table
+from portal.tools.harness.footage import Footage
+from portal.tools.harness.process import GOVEM, failure, python_calling, wait_until
+from portal.tools.harness.table import Table
 
 _SIZE, _FPS = (1280, 720), 16
 """Reading a lossless clip of this size with its depth takes more than a core at 30 frames a second."""

@@ -15,11 +15,11 @@ from grencoder.zoom.viewport import LOOKAHEAD_SECONDS
 from multicast import ReceivedPicture, open_receiver
 from multicast.client.multicast_receiver import MulticastReceiver
 from multicast.sdp.files import read_sdp
-from portal.cli.options.viewport import ZOOM_BUFFER
 from portal.player import Viewer
 from portal.player.socket import socket_url
 from portal.tools.bench.zoom.cost import path
 from portal.zoom.client import TileClient
+from portal.zoom.defaults import ZOOM_BUFFER
 from portal.zoom.observer import ZoomObserver
 
 _ZOOM = 4

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grencoder.common.depth_grid import PAD_ABOVE, PAD_BESIDE, SPACING, DepthGrid
 from grencoder.frame import FAR, Frame
 from grencoder.jit import (
     Block,
@@ -27,6 +26,7 @@ from grencoder.jit import (
     pin,
     wide,
 )
+from grencoder.roi.depth_grid import PAD_ABOVE, PAD_BESIDE, SPACING, DepthGrid
 
 _SIDE = 16 // SPACING
 

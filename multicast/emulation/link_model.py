@@ -23,7 +23,7 @@ class LinkCounters:
         return self.queued_seconds / self.packets if self.packets else 0.0
 
 
-class Line:
+class LinkModel:
     """A model of one direction of a link, which tells when each packet arrives.
 
     Times are seconds from the start of the profile.
