@@ -1,8 +1,7 @@
 """The sender's rate controller: one rendition's bitrate, from the paths of all who receive it."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Mapping
 
 from multicast.congestion.abr import SHORTFALL_TOLERANCE
 from multicast.congestion.members import PathsByAddress, ReceiverPath, lower_quartile
@@ -13,8 +12,6 @@ METHODS = ("queue", "paper", "off")
 
 _MIN_CHANGE = 0.02
 _MIN_BITRATE = 8000
-
-T = TypeVar("T")
 
 
 class BitrateController:
@@ -35,19 +32,16 @@ class BitrateController:
         """A new publisher knows nothing of what the last one was asked."""
         self._asked = None
 
-    def update(self, paths: PathsByAddress) -> Control | None:
-        """Return what to ask of the publisher, if that has changed."""
+    def update(self, paths: PathsByAddress, estimates: Mapping[str, float]) -> Control | None:
+        """Return what to ask of the publisher, if that has changed.
+
+        `estimates` are the rates that sessions with congestion control of their own can take, by address.
+        """
         if self._method == "paper":
             base, levels = self._quantizers(paths)
             control = Control(rendition=self._rendition, qp=round(base), levels=round(levels))
         elif self._method == "queue" and self._ceiling and self.bitrate:
-            rates = _best_of_each(
-                paths, lambda path: (path.estimator.sustainable_rate, path.estimator.rate), max, (math.inf, math.inf)
-            )
-            staying = sorted(
-                rate for sustainable, rate in rates if sustainable >= SHORTFALL_TOLERANCE * self._lower
-            ) or [math.inf]
-            rate = round(min(max(lower_quartile(staying), self._floor), self._ceiling))
+            rate = round(min(max(self._audience_rate(paths, estimates), self._floor), self._ceiling))
             if abs(rate / self.bitrate - 1) > _MIN_CHANGE or rate == self._ceiling:
                 self.bitrate = rate
             control = Control(rendition=self._rendition, bitrate=self.bitrate)
@@ -56,16 +50,23 @@ class BitrateController:
         asked, self._asked = self._asked, control
         return None if control == asked else control
 
+    def _audience_rate(self, paths: PathsByAddress, estimates: Mapping[str, float]) -> float:
+        """The lower quartile of those who are not about to move down."""
+        rates = []
+        for address, at_address in paths.items():
+            known = [(path.estimator.sustainable_rate, path.estimator.rate) for path in at_address]
+            if address in estimates:
+                known.append((estimates[address], estimates[address]))
+            sustainable, rate = max(known, default=(math.inf, math.inf))
+            if sustainable >= SHORTFALL_TOLERANCE * self._lower:
+                rates.append(rate)
+        return lower_quartile(sorted(rates)) if rates else math.inf
+
     def _quantizers(self, paths: PathsByAddress) -> tuple[float, float]:
         def of(path: ReceiverPath) -> tuple[float, float]:
             path.paper = path.paper or PaperController()
             return path.paper.base, path.paper.levels
 
         start = float(FIRST_QP), 0.0
-        return lower_quartile(sorted(_best_of_each(paths, of, min, start), key=sum, reverse=True) or [start])
-
-
-def _best_of_each(
-    paths: PathsByAddress, value: Callable[[ReceiverPath], T], best: Callable[..., T], silent: T
-) -> Iterable[T]:
-    return (best(map(value, at_address), default=silent) for at_address in paths.values())
+        best_of_each = (min(map(of, at_address), default=start) for at_address in paths.values())
+        return lower_quartile(sorted(best_of_each, key=sum, reverse=True) or [start])

@@ -14,6 +14,8 @@ class Access(NamedTuple):
     address: str
     half: Literal["stream", "tiles"] | None = None
     """An observer who zooms may take the stream by RTSP, and only tiles by its socket. Two such halves are one."""
+    observer_id: str | None = None
+    """What a page calls itself, in all its requests and sessions. Many phones may share one address."""
 
 
 class Authorizer(Protocol):

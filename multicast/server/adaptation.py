@@ -36,6 +36,7 @@ class ChannelAdaptation:
         self._addresses: dict[RtpSender, str | None] = {}
         self._abr_selectors: dict[RtpSender, AbrSelector] = {}
         self._passive_viewers: dict[tuple[int, str], float] = {}
+        self._estimates: dict[tuple[int, str], float] = {}
         self._update_at = now
         self._set_fec_rates(self.paths())
 
@@ -52,6 +53,11 @@ class ChannelAdaptation:
         """One who watches without a sender of its own, by HLS or in a group, has a say even if it never reports."""
         if len(self._passive_viewers) < _MAX_PASSIVE_VIEWERS:
             self._passive_viewers[track, address] = now
+
+    def note_estimate(self, track: int, address: str, bitrate: float, now: float) -> None:
+        """A WebRTC session controls its own congestion, and tells the bitrate that its link can take."""
+        self.note_passive_viewer(track, address, now)
+        self._estimates[track, address] = bitrate
 
     def restart(self) -> None:
         """A new publisher knows nothing of what the last one was asked."""
@@ -82,6 +88,7 @@ class ChannelAdaptation:
             for viewer, seen_at in self._passive_viewers.items()
             if now - seen_at < _PASSIVE_VIEWER_TIMEOUT
         }
+        self._estimates = {viewer: rate for viewer, rate in self._estimates.items() if viewer in self._passive_viewers}
         controls = []
         if not self.is_delayed and self._keyframe_requests.grant(now):
             controls.append(Control(keyframe=True))
@@ -98,9 +105,10 @@ class ChannelAdaptation:
 
     def _control_bitrates(self, track_paths: list[PathsByAddress]) -> list[Control]:
         controls = []
-        for stream, paths, controller in zip(self._streams, track_paths, self.bitrate_controllers, strict=False):
-            if control := controller.update({} if self.is_delayed else paths):
-                stream.pacer.bitrate = controller.bitrate
+        for track, controller in enumerate(self.bitrate_controllers):
+            estimates = {address: rate for (watched, address), rate in self._estimates.items() if watched == track}
+            if control := controller.update({} if self.is_delayed else track_paths[track], estimates):
+                self._streams[track].pacer.bitrate = controller.bitrate
                 controls.append(control)
         return controls
 
