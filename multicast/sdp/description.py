@@ -13,7 +13,7 @@ from multicast.rtp.packet import CLOCK_RATE
 from multicast.rtp.payloads import ENCODINGS, FORMATS, PayloadFormat
 from multicast.rtp.payloads.aac import AacFormat
 
-MAX_RENDITIONS = 3
+MAX_RENDITIONS = 4
 ALTERNATE_PREFIX = "a=x-govem-also:"
 """Further renditions stand behind this. A plain player would fetch every stream that it sees."""
 

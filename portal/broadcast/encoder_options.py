@@ -34,6 +34,10 @@ class EncodingOptions:
     decision: str | None = None
     threads: int | None = None
 
+    @property
+    def names_rate_or_size(self) -> bool:
+        return self.bitrate is not None or self.qp is not None or self.size is not None
+
     def settings(self, size: Size = (352, 288), fps: Fraction | int = 30, **defaults: Any) -> EncoderSettings:
         """Settings for a source of this size and rate. `defaults` are further fields, which options override."""
         chosen = defaults | {name: value for name, value in vars(self).items() if value is not None}

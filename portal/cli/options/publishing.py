@@ -19,6 +19,7 @@ from multicast.sdp.files import check_sdp_target, write_sdp
 from multicast.server.access import PublishingKey
 from portal.broadcast import AudioTrack, Broadcast, BroadcastStats, FrameSource, audio_sources
 from portal.broadcast.encoder_options import EncodingOptions
+from portal.broadcast.ladders import DEFAULT_LADDER
 from portal.broadcast.notation import RenditionChoice
 from portal.broadcast.pipeline import SideDataSource
 from portal.broadcast.rendition_plan import RenditionPlan, plan_renditions
@@ -48,7 +49,9 @@ class PublishingOptions:
     duration: float | None
 
     def plan_renditions(self, encoding: EncodingOptions, fps: Fraction | int = 30) -> RenditionPlan:
-        return plan_renditions(encoding, self.renditions, self.adapt, bool(self.audio), fps)
+        is_spelt_out = self.renditions or encoding.names_rate_or_size or self.adapt == "paper"
+        choices = self.renditions if is_spelt_out else DEFAULT_LADDER
+        return plan_renditions(encoding, choices, self.adapt, bool(self.audio), fps)
 
 
 def _check_channel(ctx: click.Context, param: click.Parameter, name: str) -> str:
@@ -82,7 +85,7 @@ publishing_options = option_group(
         type=RENDITION,
         multiple=True,
         metavar="RATE[:SIZE][:CODEC]",
-        help="Instead of --bitrate, up to three times: --rendition 384k --rendition 64k:qcif.",
+        help="Instead of --bitrate, up to four times: --rendition 384k --rendition 64k:qcif.",
     ),
     click.option(
         "--adapt",
