@@ -1,22 +1,23 @@
 """The pages that observers open. They are the same for everyone, so a cache may share those of public channels."""
 
 import time
-from importlib.resources import files
 from urllib.parse import quote
 
 from klein import Klein
+from markupsafe import Markup
 from werkzeug.exceptions import NotFound
 
 from multicast.server.server import Server
 from portal.server.api import channels
 from portal.server.control import Portal
-from portal.server.web import free_camera
+from portal.server.web import assets, free_camera
 from portal.server.web.callers import anonymous_call
 from portal.server.web.rendering import page
 from portal.server.web.requests import Request, answer, argument, authorize, number
 from portal.server.web.zoom import page_links
 
 _TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_PLAYER = "watch.js"
 _SHARED = "public, max-age=2"
 _CHANNELS_PER_PAGE = 12
 _THUMBNAIL_SECONDS = 10
@@ -24,8 +25,6 @@ _MAX_LISTED_RECORDINGS = 20
 
 
 def add_routes(app: Klein, server: Server, portal: Portal) -> None:
-    static = {file.name: file.read_bytes() for file in files("portal.server.web").joinpath("static").iterdir()}
-
     def channel_page(request: Request, template: str, name: str, **values: object) -> bytes:
         call = anonymous_call(request, portal)
         token_query = channels.WatchTokenQuery(token=argument(request, "token") or "")
@@ -66,17 +65,21 @@ def add_routes(app: Klein, server: Server, portal: Portal) -> None:
         else:
             h264 = 0
             has_sdp = portal.authorizer.may_multicast(name)
+        zoom = page_links(request, channel, query)
+        free = free_camera.page_links(server, request, channel, query)
+        is_plain = h264 is not None and not zoom and not (free and free["chosen"])
         return channel_page(
             request,
             "watch.html",
             name,
             query=query,
-            zoom=page_links(request, channel, query),
-            free=free_camera.page_links(server, request, channel, query),
+            zoom=zoom,
+            free_camera=free,
             zoom_unsupported=argument(request, "zoom") == "unsupported",
             playlist=None if h264 is None else f"/hls/{quote(name)}/index.m3u8{query}",
             rtsp_query=query + (f"{'&' if query else '?'}rendition={h264}" if h264 else ""),
             has_sdp=has_sdp,
+            **(_inline_player(request) if is_plain else {}),
         )
 
     @app.route("/replay/<name>/<recording>", methods=["GET"])
@@ -87,6 +90,28 @@ def add_routes(app: Klein, server: Server, portal: Portal) -> None:
 
     @app.route("/static/<name>", methods=["GET"])
     def static_file(request: Request, name: str) -> bytes:
-        if name not in static:
+        if name not in assets.STATIC:
             raise NotFound
-        return answer(request, _TYPES[name.rpartition(".")[2]], static[name], "public, max-age=300")
+        return answer(request, _TYPES[name.rpartition(".")[2]], assets.STATIC[name], "public, max-age=300")
+
+    @app.route(f"/static/<version>/{_PLAYER}", methods=["GET"])
+    def player_bundle(request: Request, version: str) -> bytes:
+        is_current = request.path.decode() == assets.bundle_url(_PLAYER)
+        cache = "public, max-age=31536000, immutable" if is_current else "no-store"
+        return answer(request, _TYPES["js"], assets.bundle(_PLAYER), cache)
+
+
+def _inline_player(request: Request) -> dict[str, object]:
+    """What a page holds so that its picture waits for no other file. The answer's policy is set to allow just that."""
+    script = assets.compact("whep.js", "startup.js")
+    style = assets.compact("govem.css")
+    request.setHeader(
+        "Content-Security-Policy",
+        f"default-src 'self'; script-src 'self' {assets.hash_source(script)}; style-src {assets.hash_source(style)}; "
+        "img-src 'self' data:; media-src 'self' blob:; object-src 'none'; base-uri 'none'; form-action 'self'; "
+        "frame-ancestors 'self'",
+    )
+    return {
+        "player": {"script": Markup(script), "style": Markup(style), "url": assets.bundle_url(_PLAYER)},
+        "icon": "data:image/svg+xml," + quote(assets.compact("icon.svg")),
+    }

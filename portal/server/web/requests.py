@@ -14,6 +14,8 @@ from multicast.server.server import Server
 Request = Any
 """Twisted's."""
 
+_MAX_OBSERVER_ID_LENGTH = 64
+
 
 def argument(request: Request, name: str) -> str | None:
     values = request.args.get(name.encode())
@@ -52,7 +54,8 @@ def is_from_our_page(request: Request) -> bool:
 
 
 def access_to(request: Request, channel: str) -> Access:
-    return Access("watch", channel, argument(request, "token"), address_of(request))
+    observer_id = (argument(request, "observer") or "")[:_MAX_OBSERVER_ID_LENGTH] or None
+    return Access("watch", channel, argument(request, "token"), address_of(request), observer_id=observer_id)
 
 
 def authorize(server: Server, request: Request, channel: str) -> str:

@@ -3,6 +3,7 @@
 import { channel } from "./channel.js";
 import { fetchRenditions, playByMediaSource } from "./media-source.js";
 import { sleep } from "./polling.js";
+import {} from "./times.js";
 
 const STATES = {
   starting: ["Starting", "The picture comes in a moment."],
@@ -49,7 +50,23 @@ function offer(renditions) {
   return renditions[chosen];
 }
 
+// Returns at once if UDP does not get through, and else when the session is over.
+async function playByWebRtc(session) {
+  try {
+    await session.answered;
+    await Promise.race([session.connected, sleep(1 + 4 * session.roundTrip)]);
+    if (session.isReachable) await session.ended;
+  } catch {
+    // HLS will tell why.
+  }
+  session.close();
+  video.srcObject = null;
+}
+
 async function play(signal) {
+  const { session } = window.startup;
+  window.startup.session = null;
+  if (session) await playByWebRtc(session);
   const renditions = await fetchRenditions(playlist, signal);
   const chosen = offer(renditions);
   if (!prefersNative()) return playByMediaSource(video, chosen ? [chosen] : renditions, signal);
