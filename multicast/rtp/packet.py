@@ -58,9 +58,12 @@ class RtpPacket:
         )
 
 
-def pack_header(payload_type: int, sequence: int, timestamp: int, ssrc: int, marker: bool = False) -> bytes:
-    """The fixed header. The sequence number may be one that has not been wrapped."""
-    return _HEADER.pack(VERSION << 6, marker << 7 | payload_type, sequence % 2**16, timestamp, ssrc)
+def pack_header(
+    payload_type: int, sequence: int, timestamp: int, ssrc: int, marker: bool = False, extension: bytes = b""
+) -> bytes:
+    """The sequence number may be one that has not been wrapped. `extension` is a whole header extension."""
+    flags = VERSION << 6 | _EXTENSION if extension else VERSION << 6
+    return _HEADER.pack(flags, marker << 7 | payload_type, sequence % 2**16, timestamp, ssrc) + extension
 
 
 def unwrap(value: int, near: int, bits: int) -> int:

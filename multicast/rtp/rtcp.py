@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import ClassVar, NamedTuple, Self, get_args
 
+from multicast.rtp import transport_feedback
 from multicast.rtp.packet import VERSION, PacketError, unwrap
+from multicast.rtp.transport_feedback import TransportFeedback
 
 _HEADER = struct.Struct("!BBH")
 _SENDER_INFO = struct.Struct("!IQIII")
@@ -194,12 +196,16 @@ def serialize_compound(packets: list[RtcpPacket]) -> bytes:
     return b"".join(packet.serialize() for packet in packets)
 
 
-def parse_compound(datagram: bytes) -> list[RtcpPacket]:
+def serialize_transport_feedback(feedback: TransportFeedback) -> bytes:
+    return _with_header(Nack.TYPE, transport_feedback.FORMAT, feedback.body())
+
+
+def parse_compound(datagram: bytes) -> list[RtcpPacket | TransportFeedback]:
     """Packets of other types are passed over, as section 6.1 asks."""
     if len(datagram) > _MAX_DATAGRAM:
         raise PacketError("an RTCP packet is too long")
     try:
-        packets = [_CLASSES[kind].parse(count, body) for kind, count, body in _split(datagram) if kind in _CLASSES]
+        packets = [_parse(kind, count, body) for kind, count, body in _split(datagram)]
         return [packet for packet in packets if packet is not None]
     except struct.error:
         raise PacketError("an RTCP packet is cut short") from None
@@ -216,6 +222,12 @@ def unix_time(ntp: int) -> float:
 
 def middle_bits(ntp: int) -> int:
     return ntp >> 16 & 0xFFFFFFFF
+
+
+def _parse(kind: int, count: int, body: bytes) -> RtcpPacket | TransportFeedback | None:
+    if kind == Nack.TYPE and count == transport_feedback.FORMAT:
+        return TransportFeedback.parse(body)
+    return _CLASSES[kind].parse(count, body) if kind in _CLASSES else None
 
 
 def _split(datagram: bytes) -> Iterator[tuple[int, int, bytes]]:

@@ -3,19 +3,24 @@
 Invariant: the log holds consecutive packets that have left, back to the latest keyframe if that fits its limit.
 """
 
+import math
+from collections import deque
 from dataclasses import dataclass
 from itertools import islice
 from typing import Protocol
 
 from multicast.fec.encoder import FecEncoder
 from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, SourceRecord
-from multicast.rtp.packet import pack_header
+from multicast.rtp.packet import MAX_PACKET_SIZE, pack_header
 from multicast.sdp.description import MediaDescription
 from multicast.sender.pacer import Pacer
 
 SLICE_SIZE = 1100
 """A good `EncoderSettings.packet_size`: a slice can overshoot it by a macroblock and still fit one packet."""
 
+_MAX_PAYLOAD = min(MAX_MEDIA_PAYLOAD, MAX_PACKET_SIZE - 36)
+"""A packet must fit when it is sent again: as FEC, or by WebRTC with header extensions, RTX and SRTP's tag."""
+_KEPT_KEYFRAMES = 16
 _LOG_SECONDS = 5.0
 _LOG_BYTES = 8_000_000
 _LOG_PACKETS = 20_000
@@ -68,22 +73,34 @@ class RtpStream:
         self.subscribers: dict[Subscriber, None] = {}
         self.keyframe: LoggedPacket | None = None
         """The first packet of the latest one."""
+        self.keyframes: deque[LoggedPacket] = deque(maxlen=_KEPT_KEYFRAMES)
+        """The first packets of the latest few, with those that still wait in the pacer."""
         self.keyframe_wanted = False
+        self.is_reordered = False
+        """It has B pictures."""
         self.samples = self.packets = self.bytes = 0
         self._format = media.payload_format()
         self._origin = origin
         self._log: list[LoggedPacket] = []
+        self._unsent: list[LoggedPacket] = []
+        self._latest_time = -math.inf
 
     @property
     def deadline(self) -> float:
         return min(self.pacer.deadline, self.fec.deadline)
+
+    @property
+    def measured_bitrate(self) -> float:
+        """Over the log, or 0 while that is shorter than a second."""
+        seconds = self._log[-1].queued_at - self._log[0].queued_at if self._log else 0.0
+        return 8 * (self._log[-1].bytes_so_far - self._log[0].bytes_so_far) / seconds if seconds >= 1 else 0.0
 
     def timestamp(self, time: float) -> int:
         return (self._origin + round(time * self.media.clock_rate)) % 2**32
 
     def send(self, data: bytes, time: float, keyframe: bool, now: float) -> None:
         """Queue a sample. Pictures come in decoding order, so `time` may go back."""
-        payloads, packets = self._format.packetize(data, MAX_MEDIA_PAYLOAD), []
+        payloads, packets = self._format.packetize(data, _MAX_PAYLOAD), []
         for place, payload in enumerate(payloads):
             packet = LoggedPacket(
                 index=self.packets,
@@ -100,6 +117,11 @@ class RtpStream:
             self.packets += 1
             self.bytes += len(payload)
         self.samples += 1
+        self.is_reordered |= time < self._latest_time and not keyframe
+        self._latest_time = time
+        if keyframe:
+            self.keyframes += packets[:1]
+        self._unsent += packets
         self.pacer.push(packets, now)
 
     def poll(self, now: float) -> None:
@@ -110,6 +132,7 @@ class RtpStream:
                 if packet.opens_keyframe:
                     self.keyframe, self.keyframe_wanted = packet, False
             self._log += packets
+            del self._unsent[: len(packets)]
             self.notify_subscribers(now)
             self._trim(now)
         for parity in self.fec.poll(now):
@@ -146,6 +169,20 @@ class RtpStream:
 
     def find(self, index: int) -> LoggedPacket | None:
         return self._log[index - self._log[0].index] if self._log and self._log[0].index <= index < self.end else None
+
+    def peek(self, index: int) -> LoggedPacket | None:
+        """Like `find`, for a session with a pacer of its own, which need not wait for ours."""
+        place = index - (self.packets - len(self._unsent))
+        if place >= 0:
+            return self._unsent[place] if index < self.packets else None
+        return self._log[place] if -place <= len(self._log) else None
+
+    def sample_bytes(self, first: LoggedPacket) -> int:
+        """The payload of the whole sample that this packet opens."""
+        last = first
+        while not last.marker and (following := self.peek(last.index + 1)):
+            last = following
+        return last.bytes_so_far - first.bytes_so_far + len(first.payload)
 
     def _trim(self, now: float) -> None:
         count = 0

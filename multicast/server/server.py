@@ -14,6 +14,8 @@ from multicast.server.groups import GroupPool
 from multicast.server.registry import Registry
 from multicast.server.rtsp_listener import RtspListener
 from multicast.server.settings import ServerSettings
+from multicast.server.webrtc_listener import WebRtcListener
+from multicast.server.webrtc_settings import WebRtcSettings
 
 _ACCEPT_BACKLOG = 1024
 _MAX_FILES = 65_536
@@ -57,6 +59,11 @@ class Server:
 
     def listen_rtsp(self, port: int, option: str, tls: object = None) -> int:
         return self.listen(call_in_reactor(RtspListener, self._resources, self.channels, tls), port, option)
+
+    def listen_webrtc(self, settings: WebRtcSettings, default_port: int) -> None:
+        self.webrtc: WebRtcListener = call_in_reactor(
+            WebRtcListener, self._resources, self.channels, settings, default_port
+        )
 
     def listen(self, factory: object, port: int, option: str) -> int:
         """Serve another protocol at the same address from `open` to `close`, and return its port."""

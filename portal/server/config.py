@@ -33,6 +33,9 @@ class Config(BaseModel):
     tls_cert: Path | None = None
     tls_key: Path | None = None
     rtsps_port: Port = RTSPS_PORT
+    webrtc_port: Port | None = None
+    webrtc_addresses: tuple[str, ...] = ()
+    ice_servers: tuple[str, ...] = ()
     interface: str | None = None
     group: str | None = None
     port: Port | None = None

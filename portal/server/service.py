@@ -16,6 +16,7 @@ from multicast.net.reactor import call_in_reactor, reactor
 from multicast.rtsp.urls import NAME_RULE, is_channel_name
 from multicast.server.access import Authorizer, PublishingKey
 from multicast.server.server import PortInUseError, Server
+from multicast.server.webrtc_settings import WebRtcSettings
 from portal.server.control import Portal, PublicUrls
 from portal.server.control.public_urls import HTTP_PORT
 from portal.server.tls import Certificate
@@ -55,6 +56,7 @@ class Service:
         any_port: bool = False,
         portal: Portal | None = None,
         proxy_settings: ProxySettings | None = None,
+        webrtc: WebRtcSettings | None = None,
     ) -> None:
         proxy_settings = proxy_settings or ProxySettings()
         with ExitStack() as stack:
@@ -71,6 +73,7 @@ class Service:
                 http_port,
                 any_port and http_port == HTTP_PORT,
             )
+            self.server.listen_webrtc(webrtc or WebRtcSettings(), self.http_port)
             self.host = self._reachable_host()
             call_in_reactor(self.portal.attach, self.server.channels, self._public_urls(proxy_settings))
             stack.callback(call_in_reactor, self.portal.detach)

@@ -8,6 +8,7 @@ import click
 from multicast import ServerSettings
 from multicast.fec.encoder import MAX_REDUNDANCY
 from multicast.server.access import Authorizer
+from multicast.server.webrtc_settings import IceServer, WebRtcSettings
 from portal.cli.options.types import PORT, option_group
 from portal.server.control.public_urls import HTTP_PORT
 from portal.server.service import Service
@@ -25,12 +26,24 @@ class ServingOptions:
     port: int | None = None
     ttl: int = ServerSettings.ttl
     fec: int | None = None
+    webrtc_port: int | None = None
+    webrtc_addresses: tuple[str, ...] = ()
+    ice_servers: tuple[str, ...] = ()
 
     def start(self, authorizer: Authorizer, **options: Any) -> Service:
         """The `options` are those of `Service`."""
-        shared = {name: value for name, value in vars(self).items() if name not in ("http_port", "fec")}
-        settings = ServerSettings(**shared, redundancy=None if self.fec is None else self.fec / 100)
-        return Service(settings, authorizer, self.http_port, **options)
+        settings = ServerSettings(
+            bind=self.bind,
+            rtsp_port=self.rtsp_port,
+            interface=self.interface,
+            group=self.group,
+            port=self.port,
+            ttl=self.ttl,
+            redundancy=None if self.fec is None else self.fec / 100,
+        )
+        ice_servers = tuple(map(IceServer.parse, self.ice_servers))
+        webrtc = WebRtcSettings(port=self.webrtc_port, public_addresses=self.webrtc_addresses, ice_servers=ice_servers)
+        return Service(settings, authorizer, self.http_port, webrtc=webrtc, **options)
 
 
 serving_options = option_group(
@@ -58,6 +71,21 @@ serving_options = option_group(
         show_default=True,
         metavar="N",
         help="For players and publishers.",
+    ),
+    click.option("--webrtc-port", type=PORT, metavar="N", help="The UDP port for browsers.  [default: as --http-port]"),
+    click.option(
+        "--webrtc-address",
+        "webrtc_addresses",
+        multiple=True,
+        metavar="ADDRESS",
+        help="The IP address at which browsers reach that port, behind a NAT or a proxy.",
+    ),
+    click.option(
+        "--ice-server",
+        "ice_servers",
+        multiple=True,
+        metavar="URL",
+        help="For browsers whose UDP is blocked: turn:USER:PASSWORD@HOST:PORT.  [default: none]",
     ),
     click.option("--interface", metavar="NAME", help="The network interface to multicast by.  [default: loopback]"),
     click.option(

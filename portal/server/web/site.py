@@ -10,7 +10,7 @@ from twisted.web.server import GzipEncoderFactory, Request, Site
 
 from multicast.server.server import Server
 from portal.server.control import Portal
-from portal.server.web import api, errors, free_camera, health, management, pages, streams, zoom
+from portal.server.web import api, errors, free_camera, health, management, pages, streams, whep, zoom
 
 IpNetwork = IPv4Network | IPv6Network
 
@@ -97,6 +97,7 @@ def create_site(server: Server, portal: Portal, proxies: Sequence[IpNetwork] = (
     management.add_routes(app, portal)
     pages.add_routes(app, server, portal)
     streams.add_routes(app, server, portal)
+    whep.add_routes(app, server)
     zoom.add_routes(app, server)
     free_camera.add_routes(app, server)
     return _Site(app, proxies, health.add_routes(app, portal))

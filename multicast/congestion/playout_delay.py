@@ -1,0 +1,44 @@
+"""The playout delay that a sender asks of a browser: long enough for a packet to be lost and sent again, no longer."""
+
+import math
+
+MAX_PLAYOUT_DELAY = 3.2
+_DECODING = 0.12
+_FEEDBACK_WAIT = 0.13
+"""From a loss to the feedback that reports it: the next packet must arrive, and feedback leaves in intervals."""
+_MOBILE_RTT = 0.08
+_LOSS_MEMORY = 60.0
+_HEAVY_LOSS = 0.04
+_MAX_LAG = 0.8
+_LAG_HALF_LIFE = 15.0
+_RISE, _FALL = 0.2, 0.02
+"""Seconds a second. The picture plays that much slower or faster meanwhile, and never stops."""
+
+
+class PlayoutDelay:
+    """One session's playout delay, in `seconds`. It starts short, for an early first picture."""
+
+    def __init__(self, rtt: float, now: float) -> None:
+        self.seconds = min(_DECODING + 1.5 * rtt, MAX_PLAYOUT_DELAY)
+        self._updated_at = now
+        self._peak_lag = 0.0
+        # A long path is taken to be lossy until it has shown otherwise.
+        self._lossy_until = now + _LOSS_MEMORY / 2 if rtt > _MOBILE_RTT else -math.inf
+
+    def note_loss(self, now: float) -> None:
+        self._lossy_until = now + _LOSS_MEMORY
+
+    def update(self, rtt: float, jitter: float, loss: float, lag: float, now: float) -> None:
+        """`lag` is the longest that a packet has lately waited, in the sender and in the link's queue."""
+        elapsed = now - self._updated_at
+        self._updated_at = now
+        self._peak_lag = max(self._peak_lag * 0.5 ** (elapsed / _LAG_HALF_LIFE), min(lag, _MAX_LAG))
+        repair = self._retransmissions(loss, now) * (rtt + _FEEDBACK_WAIT)
+        target = min(_DECODING + self._peak_lag + 2 * jitter + repair, MAX_PLAYOUT_DELAY)
+        self.seconds += min(max(target - self.seconds, -_FALL * elapsed), _RISE * elapsed)
+
+    def _retransmissions(self, loss: float, now: float) -> float:
+        """So many that a packet is lost in all of them about once in several minutes."""
+        if now >= self._lossy_until:
+            return 0.5
+        return 4 if loss > _HEAVY_LOSS else 3
