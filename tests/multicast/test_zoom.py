@@ -13,7 +13,7 @@ from multicast.net.addresses import StreamAddress
 from multicast.rtp.packet import MAX_PACKET_SIZE, PacketError
 from multicast.rtp.sample import Sample
 from multicast.rtsp.messages import RtspParser
-from multicast.rtsp.side_channel import MAX_SIDE_DATA_BYTES, ChunkReader, SideData, to_chunks
+from multicast.rtsp.side_channel import MAX_SIDE_DATA_BYTES, ChunkReassembler, SideData, to_chunks
 from multicast.zoom.groups import first_group
 from multicast.zoom.messages import OVERVIEW, Announcement, ClientFrame, Subscription, TileFrame, ViewportRequest
 from multicast.zoom.packets import TileDepacketizer, TilePacketizer
@@ -71,7 +71,7 @@ def test_a_malformed_request_is_refused(fields):
 
 
 def test_side_data_crosses_rtsp_in_chunks_within_a_limit():
-    sample, reader = SideData("tiles", random.Random(1).randbytes(200_000)).as_sample(12.5), ChunkReader()
+    sample, reader = SideData("tiles", random.Random(1).randbytes(200_000)).as_sample(12.5), ChunkReassembler()
     *before, last = (reader.feed(chunk.data) for chunk in RtspParser().feed(to_chunks(sample)))
     assert (before, last) == ([None] * 3, sample)
     with pytest.raises(PacketError, match="over"):

@@ -74,7 +74,7 @@ class WhepSession {
       const stats = [...(await video.getStats()).values()].find(({ type }) => type === "inbound-rtp") ?? {};
       const frames = stats.jitterBufferEmittedCount - before.jitterBufferEmittedCount;
       const delay = (stats.jitterBufferDelay - before.jitterBufferDelay) / frames;
-      if (frames > 0) audio.jitterBufferTarget = Math.min(Math.max(1000 * (delay - 0.3), 0), 4000);
+      if (audio && frames > 0) audio.jitterBufferTarget = Math.min(Math.max(1000 * (delay - 0.3), 0), 4000);
       before = stats;
     }
   }
