@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .engine.matrices import Matrix
+from .engine.mixer import Mixer
 
 if TYPE_CHECKING:
     from .engine.window import OffscreenWindow
@@ -18,6 +19,7 @@ class Game(ABC):
     """A demo game, whose frames depend on the seed and the game's time alone, never on the clock.
 
     `projection` and `view` are OpenGL's matrices for the current time, indexed [row, column]. The world's z is up.
+    As it advances it plays its sounds on `mixer`.
     """
 
     def __init__(self, window: "OffscreenWindow", seed: int) -> None:
@@ -25,6 +27,7 @@ class Game(ABC):
         self.seed = seed
         self.projection: Matrix = np.eye(4)
         self.view: Matrix = np.eye(4)
+        self.mixer = Mixer()
 
     @abstractmethod
     def advance(self, seconds: float) -> None:

@@ -8,8 +8,10 @@ import numpy as np
 from .engine.gpu import Model, clear
 from .engine.lighting import phong_program
 from .engine.matrices import Matrix, Y, Z, eye_of, orbit, perspective, rotation, translation
+from .engine.mixer import Metronome
 from .engine.patterns import gray, noise
 from .engine.shapes import Color, Material, Mesh, box, column, join, placed, sleeve
+from .engine.synthesis import bell, drone
 from .engine.window import OffscreenWindow
 from .game import Game
 
@@ -33,11 +35,16 @@ class Gears(Game):
         self._gears += [Model(self._program, _gear(teeth, color)) for teeth, _, color in _FOLLOWERS]
         self._placements: list[Matrix] = []
         self.projection = perspective(math.radians(38), window.aspect, 5, 60)
+        self.mixer.ambience = 0.08 * drone(110, 220, 330)
+        self._click = 0.4 * bell(0.08, 1100)
+        self._teeth = Metronome()
 
     def advance(self, seconds: float) -> None:
         seconds += self._start
         self.view = orbit(0, 18, 0.55 * math.cos(0.35 * seconds), 0.3 + 0.1 * math.sin(0.5 * seconds))
         turn = 0.9 * seconds
+        if self._teeth.ticks(turn / math.tau * _DRIVER_TEETH):
+            self.mixer.play(self._click)
         self._placements = [rotation(Z, turn)]
         for teeth, direction, _ in _FOLLOWERS:
             center = cmath.rect(_MODULE * (_DRIVER_TEETH + teeth) / 2, direction)

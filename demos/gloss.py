@@ -1,5 +1,6 @@
 """A glazed pot that turns under studio lights, so that its highlights slide over its surface."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,8 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from .engine import lighting
 from .engine.gpu import Model, Program, Texture, clear
 from .engine.matrices import Matrix, Y, Z, eye_of, orbit, perspective, rotation, unit
+from .engine.mixer import Metronome
 from .engine.patterns import Image, U, V, blend, noise, ramp
 from .engine.shapes import Material, Mesh, join, lathe, surface
+from .engine.synthesis import bell, drone
 from .engine.window import OffscreenWindow
 from .game import Game
 
@@ -45,9 +48,14 @@ class Gloss(Game):
         self._pot = Model(self._program, _pot())
         self._placement = np.eye(4)
         self.projection = perspective(math.radians(36), window.aspect, 2, 30)
+        self.mixer.ambience = 0.08 * drone(220, 277, 330)
+        self._chimes = itertools.cycle([0.3 * bell(2.0, pitch) for pitch in (880, 659, 740, 554, 659)])
+        self._beats = Metronome()
 
     def advance(self, seconds: float) -> None:
         t = seconds + self._start
+        if self._beats.ticks(0.8 * t):
+            self.mixer.play(next(self._chimes))
         self.view = orbit(1.15, 7.6, 0.3 * math.sin(0.4 * t), 0.36 + 0.14 * math.sin(0.55 * t))
         self._placement = rotation(Z, 0.9 + 0.7 * t) @ rotation(Y, 0.14 * math.sin(0.9 * t))
 

@@ -9,8 +9,10 @@ from .engine.bindings import gl
 from .engine.gpu import Model, blending, clear
 from .engine.lighting import phong_program
 from .engine.matrices import Matrix, Vector, X, Y, Z, eye_of, orbit, perspective, rotation, translation
+from .engine.mixer import Metronome
 from .engine.patterns import Image, U, V, blend, gray, noise, ramp, tiles
 from .engine.shapes import SQUARE_CORNERS, Material, Mesh, box, column, join, lathe, placed, polygons
+from .engine.synthesis import bell, drone
 from .engine.window import OffscreenWindow
 from .game import Game
 
@@ -38,9 +40,14 @@ class Reflect(Game):
         self._objects = [Model(program, mesh) for mesh in _objects()]
         self._placements: list[Matrix] = []
         self.projection = perspective(math.radians(42), window.aspect, 2, 50)
+        self.mixer.ambience = 0.08 * drone(196, 247, 294)
+        self._knock = 0.6 * bell(0.18, 330)
+        self._bounces = Metronome()
 
     def advance(self, seconds: float) -> None:
         t = seconds + self._start
+        if self._bounces.ticks(2 * t / math.pi):
+            self.mixer.play(self._knock)
         self.view = orbit(0.1, 11, 0.25 * t, 0.44 + 0.08 * math.sin(0.4 * t))
         self._placements = [
             translation(1.9, 1.7, 1.5) @ rotation(Z, t) @ rotation(X, 0.5 * math.sin(1.3 * t)),

@@ -14,10 +14,13 @@ from .hud import lay_out_hud
 from .match import Deathmatch
 from .materials import TEAM_LIGHTS
 from .renderer import TEXTURE_UNITS, Renderer, world_sprites
+from .sounds import ArenaSounds
 from .terrain import Terrain
 
 _HEAD_START = 1.5
 """Seconds of the match that pass before the first frame, while the teams leave their gates."""
+_MAX_SOUND_AGE = 0.25
+"""Seconds. What happened longer before a frame is not heard, or it would all sound at once."""
 _GUN_SCALE = np.diag([0.55, 0.55, 0.55, 1])
 """Shrunk towards the eye, the gun looks the same and seldom pokes into a wall."""
 
@@ -35,6 +38,7 @@ class Arena(Game):
         self.projection = perspective(math.radians(58), window.aspect, 0.2, 200)
         self._renderer = Renderer(game_map, terrain, rng)
         self._overlay = Overlay(TEXTURE_UNITS, window.width, window.height)
+        self._sounds = ArenaSounds(self.mixer)
         self._now = 0.0
         self._poses = self._earlier = self._poses_at_tick()
 
@@ -43,6 +47,9 @@ class Arena(Game):
         while self.match.time < self._now - 1e-6:
             self._earlier = self._poses_at_tick()
             self.match.tick()
+            if self._now - self.match.time < _MAX_SOUND_AGE:
+                for event in self.match.events:
+                    self._sounds.play(event, self.match.player)
         share = 1 - (self.match.time - self._now) / TICK
         # A bot that has just respawned has no earlier pose, and so does not glide from where it died.
         self._poses = {

@@ -59,6 +59,11 @@ class Bot:
     def alive(self) -> bool:
         return self.health > 0
 
+    @property
+    def steps(self) -> int:
+        """How often a foot has come down."""
+        return int(self.stride / math.pi)
+
     def pose(self, terrain: Terrain) -> BotPose:
         body = (
             self.place.real,

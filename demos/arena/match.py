@@ -5,7 +5,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 from random import Random
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,14 @@ class KillEvent(NamedTuple):
     victim: Bot
 
 
+class MatchEvent(NamedTuple):
+    """Something that happened in a tick, and can be heard."""
+
+    kind: Literal["shot", "impact", "hit", "kill", "spawn", "step", "victory"]
+    place: complex
+    team: int
+
+
 @dataclass
 class Bolt:
     """A projectile, which flies in a straight line."""
@@ -66,6 +74,8 @@ class Deathmatch:
         self.particles = Particles(np.random.default_rng(seed))
         self.bolts: list[Bolt] = []
         self.kills: deque[KillEvent] = deque(maxlen=3)
+        self.events: list[MatchEvent] = []
+        """Those of the latest tick."""
         self.scores = [0, 0]
         self.round_start = 0.0
         self.winner: int | None = None
@@ -90,13 +100,17 @@ class Deathmatch:
 
     def tick(self) -> None:
         self._ticks += 1
+        self.events = []
         bots = self.bots
         for index, controller in enumerate(self._controllers):
             bot = controller.bot
             if bot.alive:
                 bot.health = min(FULL_HEALTH, bot.health + 4 * TICK)
+                steps = bot.steps
                 if controller.act(bots) and self.winner is None:
                     self._fire(bot)
+                if bot.steps > steps and bot.feet == self.terrain.footing(bot.place):
+                    self.events.append(MatchEvent("step", bot.place, bot.team))
             elif bot.fallen < RESPAWN_SECONDS:
                 bot.fallen += TICK
                 bot.move(0, self.terrain)
@@ -111,6 +125,7 @@ class Deathmatch:
     def _spawn(self, name: str, team: int) -> BotController:
         place = RED_SPAWNS[_ROSTERS[team].index(name)] * (-1 if team else 1)
         self.particles.arrival(self.time, (place.real, place.imag, 0.3), TEAM_LIGHTS[team])
+        self.events.append(MatchEvent("spawn", place, team))
         return BotController(Bot(name, team, place, cmath.phase(-place)), self.terrain, self._flow_field, self._rng)
 
     def _fire(self, bot: Bot) -> None:
@@ -122,6 +137,7 @@ class Deathmatch:
         flight = _BOLT_RANGE / BOLT_SPEED
         flight *= self.terrain.clear_share(muzzle, height, muzzle + velocity * flight, height + climb * flight)
         self.bolts.append(Bolt(bot, self.time, muzzle, height, velocity, climb, self.time + flight))
+        self.events.append(MatchEvent("shot", muzzle, bot.team))
         bot.recoil = 1
         bot.pitch += 0.012
         if bot.name != _PLAYER:
@@ -145,12 +161,15 @@ class Deathmatch:
                     self._hit(bot, bolt)
                     return
         if bolt.death < self.time + TICK:
-            self.particles.impact(bolt.death, bolt.at(bolt.death), TEAM_LIGHTS[bolt.shooter.team])
+            spot = bolt.at(bolt.death)
+            self.particles.impact(bolt.death, spot, TEAM_LIGHTS[bolt.shooter.team])
+            self.events.append(MatchEvent("impact", complex(spot[0], spot[1]), bolt.shooter.team))
 
     def _hit(self, victim: Bot, bolt: Bolt) -> None:
         shooter = bolt.shooter
         victim.health -= _DAMAGE_TO_CAPTAINS if victim.name in _CAPTAINS else _DAMAGE
         victim.hurt = 1
+        self.events.append(MatchEvent("hit" if victim.alive else "kill", victim.place, victim.team))
         victim.velocity += bolt.velocity * 0.06
         if shooter.name == _PLAYER:
             self.player_last_hit = self.time
@@ -168,3 +187,4 @@ class Deathmatch:
             self.scores[killer.team] += 1
             if self.scores[killer.team] == WINNING_SCORE:
                 self.winner, self._round_end = killer.team, self.time + _VICTORY_SECONDS
+                self.events.append(MatchEvent("victory", killer.place, killer.team))

@@ -1,13 +1,14 @@
-"""A game that hands govem its camera with each frame, and draws observers' views. `govem demo` runs it, as can you:
+"""A game that hands govem its camera and its sound, and draws observers' views. `govem demo` runs it, as can you:
 
-govem run -- python -m govem_demos.examples.broadcast arena
+govem run --audio game -- python -m govem_demos.examples.broadcast arena
 """
 
+import time
 from fractions import Fraction
 
 import click
 
-from gles_wrapper import Camera, submit_frame
+from gles_wrapper import Camera, submit_frame, submit_sound
 from govem_demos import open_game
 from govem_demos.examples.tours import free_camera
 from govem_demos.options import frames_option, game_options, run
@@ -23,6 +24,7 @@ def broadcast(name: str, size: tuple[int, int], seed: int, fps: Fraction, frames
         views = free_camera(name, game)
         for _ in game.play(float(fps), frames):
             submit_frame(Camera(game.projection, game.view))
+            submit_sound(game.mixer.mix_ahead(time.monotonic()), game.mixer.rate)
             views.serve()
 
 
