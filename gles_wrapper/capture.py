@@ -30,6 +30,7 @@ class GameCapture:
     GovemError if the game fails, or shows nothing for its first `start_timeout` seconds.
 
     Frames have `size` (width, height), by default that of the game's first frame rounded up to even.
+    With `keep_shape`, `size` is only a bound, and they have the first frame's shape within it.
     `env` is laid over our own environment. `leave` says when the game goes on without us. In place of a command,
     `attach` takes up a game that was left so: its process id, or "auto" for the only one. That game is never ended.
     `world_pass` and `uniform` name the world's pass and the camera's matrices, which are otherwise detected.
@@ -47,6 +48,7 @@ class GameCapture:
         attach: int | Literal["auto"] | None = None,
         world_pass: str | None = None,
         uniform: str | None = None,
+        keep_shape: bool = False,
     ) -> None:
         if command and attach is not None:
             raise GovemError("--attach takes up a game that is running: give either that or a game to launch")
@@ -65,7 +67,7 @@ class GameCapture:
         self._fps = fps
         self._env = {**os.environ, **(env or {})}
         self._start_timeout = start_timeout
-        self._builder = FrameBuilder(size, world_pass, uniform)
+        self._builder = FrameBuilder(None if keep_shape else size, world_pass, uniform)
         self._cleanup: ExitStack | None = None
         self._noted_status = 0
         self._stopped = False

@@ -29,7 +29,8 @@ class Publisher(ABC):
         self.close()
 
     @abstractmethod
-    def start(self, session: SessionDescription) -> None: ...
+    def start(self, session: SessionDescription) -> None:
+        """Announce the streams. A later call replaces them, and the server's observers then come in anew."""
 
     @abstractmethod
     def close(self) -> None:

@@ -32,6 +32,8 @@ _BACKLOG_SECONDS = 2.0
 _SIDE_DATA_BITRATE = 4_000_000
 _KEEPALIVE_SECONDS = 2.0
 _SILENCE_TIMEOUT = 10.0
+_HANDOVER_SECONDS = 0.05
+"""For the server to see the old connection close, since a channel takes one publisher."""
 
 
 class RtspPublisher(Publisher):
@@ -47,14 +49,16 @@ class RtspPublisher(Publisher):
         self._senders: list[RtpSender] = []
         self._timer = DeadlineTimer(self._poll)
         self._closed = False
+        self._is_reconnecting = False
         call_in_reactor(self._check_reachable)
 
     def start(self, session: SessionDescription) -> None:
-        media = tuple(replace(track, control=f"trackID={number}") for number, track in enumerate(session.media))
-        self._session = replace(session, media=media)
-        self._streams = [RtpStream(track, random.getrandbits(32), Pacer(_UNPACED)) for track in media]
-        call_in_reactor(self._record)
-        spawn(self._monitor_connection())
+        call_in_reactor(self._open_streams, session)
+        if self._client is None:
+            call_in_reactor(self._record)
+            spawn(self._monitor_connection())
+        else:
+            spawn(self._announce_again())
 
     def close(self) -> None:
         call_in_reactor(self._close)
@@ -80,16 +84,33 @@ class RtspPublisher(Publisher):
         finally:
             client.transport.loseConnection()
 
+    def _open_streams(self, session: SessionDescription) -> None:
+        media = tuple(replace(track, control=f"trackID={number}") for number, track in enumerate(session.media))
+        self._session = replace(session, media=media)
+        self._streams = [RtpStream(track, random.getrandbits(32), Pacer(_UNPACED)) for track in media]
+        self._close_senders()
+
+    async def _announce_again(self) -> None:
+        """On a new connection. The old one goes without TEARDOWN, since the broadcast has not ended."""
+        if self._client is None or self._is_reconnecting:
+            return
+        self._client.transport.unregisterProducer()
+        self._client.transport.loseConnection()
+        await self._reconnect(pause=_HANDOVER_SECONDS)
+
     async def _record(self) -> None:
         client = await connect(self.url)
+        session = self._session
         try:
-            await client.request("ANNOUNCE", body=self._session.serialize().encode(), Content_Type="application/sdp")
-            for track in range(len(self._streams)):
+            await client.request("ANNOUNCE", body=session.serialize().encode(), Content_Type="application/sdp")
+            for track in range(len(session.media)):
                 transport = f"RTP/AVP/TCP;unicast;interleaved={2 * track}-{2 * track + 1};mode=record"
                 await client.request("SETUP", track_url(self.url.url, f"trackID={track}"), Transport=transport)
             await client.request("RECORD")
             if self._closed:
                 raise GovemError("the publisher is closed: make a new one")
+            if session is not self._session:
+                raise GovemError("the streams have changed while they were announced")
         except GovemError:
             client.transport.abortConnection()
             raise
@@ -105,9 +126,8 @@ class RtspPublisher(Publisher):
         def write(channel: int, data: bytes) -> None:
             client.transport.write(interleave(channel, data))
 
-        for sender in self._senders:
-            sender.stop()
-        now, self._epoch, self._senders = time.monotonic(), epoch(), []
+        self._close_senders()
+        now, self._epoch = time.monotonic(), epoch()
         for track, stream in enumerate(self._streams):
             transport = RtpTransport(partial(write, 2 * track), partial(write, 2 * track + 1))
             self._senders.append(
@@ -116,18 +136,29 @@ class RtspPublisher(Publisher):
             sender.start(now, at=None)
             sender.rtcp.poll(now)
 
+    def _close_senders(self) -> None:
+        for sender in self._senders:
+            sender.stop()
+        self._senders = []
+
     async def _monitor_connection(self) -> None:
         while self._client is not None and self._failure is None:
-            if not self._client.is_open:
-                log.warning("lost %s; the broadcast goes on, and resumes when the server is back", self.url)
-                await self._reconnect()
-            elif time.monotonic() - self._client.heard_at > _SILENCE_TIMEOUT:
-                self._client.transport.abortConnection()
-            elif time.monotonic() - self._client.heard_at > _KEEPALIVE_SECONDS:
-                self._client.send("GET_PARAMETER")
+            if not self._is_reconnecting:
+                await self._check_connection(self._client)
             await sleep(RETRY_SECONDS)
 
-    async def _reconnect(self) -> None:
+    async def _check_connection(self, client: RtspClient) -> None:
+        if not client.is_open:
+            log.warning("lost %s; the broadcast goes on, and resumes when the server is back", self.url)
+            await self._reconnect()
+        elif time.monotonic() - client.heard_at > _SILENCE_TIMEOUT:
+            client.transport.abortConnection()
+        elif time.monotonic() - client.heard_at > _KEEPALIVE_SECONDS:
+            client.send("GET_PARAMETER")
+
+    async def _reconnect(self, pause: float = 0.0) -> None:
+        self._is_reconnecting = True
+        await sleep(pause)
         while not self._closed:
             try:
                 await self._record()
@@ -138,6 +169,7 @@ class RtspPublisher(Publisher):
                 await sleep(RETRY_SECONDS)
             else:
                 log.info("publishing to %s again", self.url)
+                self._is_reconnecting = False
                 return self.control(Control(keyframe=True))
 
     def _take_control(self, request: Request) -> int:
@@ -156,13 +188,14 @@ class RtspPublisher(Publisher):
         for sample in samples:
             if sample.track != SIDE_DATA_TRACK:
                 self._streams[sample.track].send(sample.data, sample.time, sample.keyframe, time.monotonic())
-            elif self._client and self._client.is_open and not self._senders[0].is_stalled:
+            elif self._client and self._client.is_open and self._senders and not self._senders[0].is_stalled:
                 self._client.transport.write(to_chunks(sample._replace(time=sample.time + self._epoch)))
         self._timer.poll()
 
     def _poll(self, now: float) -> float:
-        for stream, sender in zip(self._streams, self._senders, strict=True):
+        for stream in self._streams:
             stream.poll(now)
+        for sender in self._senders:
             sender.rtcp.poll(now)
         return min((stream.pacer.deadline for stream in self._streams), default=math.inf)
 

@@ -4,6 +4,8 @@ import json
 from dataclasses import asdict, dataclass, fields
 from typing import Self
 
+_MAX_LADDER_LENGTH = 300
+
 
 @dataclass(frozen=True, kw_only=True)
 class Control:
@@ -15,6 +17,11 @@ class Control:
     """Of all renditions."""
     importance: bool | None = None
     """Send the importance map of each keyframe, as side data."""
+    ladder: str | None = None
+    """The channel's choice: a ladder's name, renditions with spaces between, or "" for the publisher's own.
+
+    A publisher that follows it announces its session again.
+    """
     rendition: int = 0
     """The one that the settings below are for."""
     bitrate: int | None = None
@@ -35,6 +42,14 @@ class Control:
             raise ValueError("a control is a JSON object")
         known = {field.name: values[field.name] for field in fields(cls) if field.name in values}
         for name, value in known.items():
-            if not isinstance(value, int | float if name == "roi_strength" else int) or not 0 <= value < 2**31:
+            if not _is_valid(name, value):
                 raise ValueError(f"the control's {name} is out of range")
         return cls(**known)
+
+
+def _is_valid(name: str, value: object) -> bool:
+    if name == "ladder":
+        return isinstance(value, str) and len(value) <= _MAX_LADDER_LENGTH
+    if name == "roi_strength":
+        return isinstance(value, int | float) and 0 <= value < 2**31
+    return isinstance(value, int) and 0 <= value < 2**31

@@ -13,6 +13,10 @@ class AudioTrack:
 
     def __init__(self, bitrate: int) -> None:
         self.buffer = AudioBuffer()
+        self.restart(bitrate)
+
+    def restart(self, bitrate: int) -> None:
+        """Begin a new stream from the same buffer, with the next frame."""
         self._encoder = AudioEncoder(bitrate)
         self.media = MediaDescription.of_audio(self._encoder.config, bitrate)
         self._first_sample: int | None = None

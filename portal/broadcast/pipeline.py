@@ -4,7 +4,7 @@ import itertools
 import logging
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from grencoder import Encoder, GovemError
@@ -14,6 +14,7 @@ from multicast.sdp.description import MAX_RENDITIONS, SessionDescription
 from multicast.server.channel import Sink
 from portal.broadcast.audio_track import AudioTrack
 from portal.broadcast.frame_queue import FrameQueue, FrameSource, TimedFrame
+from portal.broadcast.ladder_controller import LadderController
 from portal.broadcast.renditions import RenditionEncoders
 
 log = logging.getLogger(__name__)
@@ -59,7 +60,7 @@ class Broadcast:
     It takes ready encoders, best first, and an unstarted source, so that no game runs while kernels compile.
 
     `adapt` is the method by which the server is to steer them: "queue", "paper" or "off". Each of the `sinks`
-    gets a copy of what is published.
+    gets a copy of what is published. A `ladder` may replace the encoders, and the session is then announced again.
     """
 
     def __init__(
@@ -72,6 +73,7 @@ class Broadcast:
         adapt: str = "queue",
         side_sources: Sequence[SideDataSource] = (),
         sinks: Sequence[Sink] = (),
+        ladder: LadderController | None = None,
     ) -> None:
         if not 1 <= len(encoders) <= MAX_RENDITIONS:
             raise GovemError(f"a broadcast has {len(encoders)} encoders: give 1 to {MAX_RENDITIONS}")
@@ -81,8 +83,7 @@ class Broadcast:
         self._renditions = RenditionEncoders(encoders)
         self._publisher = publisher
         self._audio_track = audio_track
-        self._audio_index = len(encoders)
-        """The audio is the track after the renditions."""
+        self._ladder = ladder
         self._adapt = adapt
         self._side_sources = side_sources
         self._sinks = sinks
@@ -90,6 +91,7 @@ class Broadcast:
             publisher.side_data_handlers[side_source.topic] = side_source.receive_side_data
         self._is_live = False
         self._warned_of_drops = False
+        self._stats_at_change = BroadcastStats()
         self._pending: list[Sample] = []
 
     def run(
@@ -102,12 +104,16 @@ class Broadcast:
     ) -> BroadcastStats:
         """Broadcast until the source ends, `duration` seconds pass or `stop` is called.
 
-        `on_live` is called just before the first sample leaves, and `on_frame` before each frame is encoded.
+        `on_live` is called just before a session's first sample leaves, and `on_frame` before each frame is encoded.
         """
         with self._source, FrameQueue(self._source, self._settings.fps, duration) as queue:
             for timed in queue:
                 on_frame(timed)
-                pictures = self._renditions.encode(timed, self._publisher.controls())
+                controls = self._publisher.controls()
+                if self._ladder and (encoders := self._ladder.update(timed, controls, queue.dropped)):
+                    self._replace_encoders(encoders, self._ladder.plan.audio_bitrate)
+                    controls = []  # They were meant for the old renditions, and the server sends them anew.
+                pictures = self._renditions.encode(timed, controls)
                 for side_source in self._side_sources:
                     self._pending += side_source.encode(timed)
                 self._pending += pictures
@@ -124,6 +130,21 @@ class Broadcast:
     def stop(self) -> None:
         """Safe from any thread and from a signal handler."""
         self._source.stop()
+
+    @property
+    def _audio_index(self) -> int:
+        """The audio is the track after the renditions."""
+        return len(self._renditions.all)
+
+    def _replace_encoders(self, encoders: Sequence[Encoder], audio_bitrate: int | None) -> None:
+        self._renditions = RenditionEncoders(encoders)
+        if self._audio_track and audio_bitrate:
+            self._audio_track.restart(audio_bitrate)
+        for sink in self._sinks if self._is_live else ():
+            sink.stop()
+        self._is_live = False
+        self._pending = []
+        self._stats_at_change = replace(self.stats)
 
     def _send(self, on_live: Callable[[], None]) -> None:
         if not self._is_live and (session := self._describe()):
@@ -157,6 +178,9 @@ class Broadcast:
 
     def _count_drops(self, dropped: int) -> None:
         self.stats.dropped = dropped
-        if dropped >= max(_MIN_DROPS_TO_WARN, self.stats.frames / 20) and not self._warned_of_drops:
+        if self._warned_of_drops or (self._ladder and self._ladder.plan.shedding_order):
+            return
+        frames = self.stats.frames - self._stats_at_change.frames
+        if dropped - self._stats_at_change.dropped >= max(_MIN_DROPS_TO_WARN, frames / 20):
             self._warned_of_drops = True
             log.warning("the encoder is too slow and frames are dropped: try --preset fast, or a lower --size or --fps")

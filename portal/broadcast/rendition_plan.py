@@ -17,6 +17,7 @@ from portal.broadcast.tile_plan import TilePlan
 
 _MIN_AUDIO_BITRATE = 16_000
 _MAX_AUDIO_BITRATE = 64_000
+MIN_BITRATE_WITH_AUDIO = 2 * _MIN_AUDIO_BITRATE
 
 
 class RenditionPlan(NamedTuple):
@@ -26,6 +27,8 @@ class RenditionPlan(NamedTuple):
     """Best first."""
     audio_bitrate: int | None
     zoom: TilePlan | None = None
+    shedding_order: tuple[int, ...] = ()
+    """The renditions that a slow machine may give up, by index."""
 
     @property
     def size(self) -> Size:
@@ -37,6 +40,31 @@ class RenditionPlan(NamedTuple):
     @property
     def fps(self) -> Fraction | int:
         return self.renditions[0].fps
+
+    @property
+    def total_bitrate(self) -> int:
+        """The sum of the rates as users write them, each with the sound. It is never less than what is sent."""
+        return sum((settings.target_bitrate or 0) + (self.audio_bitrate or 0) for settings in self.renditions)
+
+    @property
+    def total_pixels(self) -> int:
+        return sum(settings.width * settings.height for settings in self.renditions)
+
+    def with_audio(self, bitrate: int) -> "RenditionPlan":
+        """Each rendition's video gives up what the audio takes."""
+        video = [
+            replace(settings, bitrate=settings.target_bitrate and settings.target_bitrate - bitrate)
+            for settings in self.renditions
+        ]
+        return self._replace(renditions=video, audio_bitrate=bitrate)
+
+    def shed(self) -> "RenditionPlan":
+        """The plan without the rendition that is first to go."""
+        first, *later = self.shedding_order
+        return self._replace(
+            renditions=[settings for index, settings in enumerate(self.renditions) if index != first],
+            shedding_order=tuple(index - 1 if index > first else index for index in later),
+        )
 
 
 def plan_renditions(
@@ -64,13 +92,9 @@ def plan_renditions(
     if not audio:
         return RenditionPlan(renditions, None)
     lowest = renditions[-1].target_bitrate or DEFAULT_BITRATE
-    if lowest < 2 * _MIN_AUDIO_BITRATE:
+    if lowest < MIN_BITRATE_WITH_AUDIO:
         raise GovemError(
-            f"{lowest / 1000:g} kbit/s is too little for sound and picture: give 32k or more, or no --audio"
+            f"{lowest / 1000:g} kbit/s is too little for sound and picture: give 32k or more, or --audio off"
         )
     audio_bitrate = min(max(lowest // 6000 * 1000, _MIN_AUDIO_BITRATE), _MAX_AUDIO_BITRATE)
-    video = [
-        replace(settings, bitrate=settings.target_bitrate and settings.target_bitrate - audio_bitrate)
-        for settings in renditions
-    ]
-    return RenditionPlan(video, audio_bitrate)
+    return RenditionPlan(renditions, None).with_audio(audio_bitrate)

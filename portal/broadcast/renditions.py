@@ -2,9 +2,12 @@
 
 import logging
 import math
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from grencoder import CodedPicture, Encoder, GovemError, fit_frame
+from grencoder.media.scaling import Size
 from multicast.rtp.sample import Sample
 from multicast.rtsp.control import Control
 from multicast.rtsp.side_channel import SideData
@@ -33,11 +36,15 @@ class RenditionEncoder:
         self._captured_at: dict[int, float] = {}
         self._frames_in = 0
 
+    @property
+    def size(self) -> Size:
+        return self._user_settings.width, self._user_settings.height
+
     def encode(self, timed: TimedFrame, keyframe: bool) -> list[Sample]:
+        """The frame has this rendition's `size`."""
         self._captured_at[self._frames_in] = timed.captured_at
         self._frames_in += 1
-        frame = fit_frame(timed.frame, (self._user_settings.width, self._user_settings.height))
-        return self._samples(self._encoder.encode(frame, keyframe=keyframe))
+        return self._samples(self._encoder.encode(timed.frame, keyframe=keyframe))
 
     def flush(self) -> list[Sample]:
         return self._samples(self._encoder.flush())
@@ -73,6 +80,7 @@ class RenditionEncoders:
     """The encoders of all renditions, with aligned GOPs.
 
     All get the same frames, and their keyframes coincide. They share the first one's rate and keyframe interval.
+    The caller's thread encodes the best, while the other cores encode the rest.
     """
 
     def __init__(self, encoders: Sequence[Encoder]) -> None:
@@ -81,6 +89,8 @@ class RenditionEncoders:
         self._keyframe_tick = -math.inf
         self._best = encoders[0]
         self._sends_importance = False
+        # Its threads start with the first job, and end when it is collected.
+        self._pool = ThreadPoolExecutor(max(1, len(os.sched_getaffinity(0)) - 1), "rendition")
 
     def encode(self, timed: TimedFrame, controls: list[Control]) -> list[Sample]:
         for control in controls:
@@ -95,7 +105,13 @@ class RenditionEncoders:
         keyframe = timed.tick - self._keyframe_tick >= self._keyint or any(control.keyframe for control in controls)
         if keyframe:
             self._keyframe_tick = timed.tick
-        samples = [sample for rendition in self.all for sample in rendition.encode(timed, keyframe)]
+        sizes = {rendition.size for rendition in self.all}
+        scaled = {size: timed._replace(frame=fit_frame(timed.frame, size)) for size in sizes}
+        best, *lower = self.all
+        jobs = [self._pool.submit(rendition.encode, scaled[rendition.size], keyframe) for rendition in lower]
+        samples = best.encode(scaled[best.size], keyframe)
+        for job in jobs:
+            samples += job.result()
         if keyframe and self._sends_importance:
             data = importance.ImportanceMap(self._best.analysis().qp_offsets).serialize()
             samples.insert(0, SideData(importance.TOPIC, data).as_sample(timed.captured_at))

@@ -93,6 +93,13 @@ def test_the_demo_needs_no_display_or_network_and_the_printed_commands_work(host
     assert host.namespace.pids() == []
 
 
+def test_a_ladder_takes_the_shape_of_the_games_first_frame(host, no_display, tmp_path):
+    game = [sys.executable, "-P", "-m", "govem_demos", "gears", "--size", "360x640"]
+    options = ["--codec", "x264", "--ladder", "3g", "--duration", 0.5]
+    output = finish(start_on(host, *GOVEM, "run", *options, "--", *game, env=no_display))[0]
+    assert output.splitlines()[0].count("240x426") == 4
+
+
 def test_loopback_serves_a_local_player_that_joins_by_the_default_route_and_nobody_else(add_host, small_clip, tmp_path):
     sender, neighbor, sdp = add_host(), add_host(), tmp_path / "live.sdp"
     start_broadcast(sender, sdp, "run", "--codec", "x264", "--size", "qcif", "--clip", small_clip, "--loop")
@@ -131,6 +138,10 @@ def test_ctrl_c_ends_a_game_that_has_not_drawn_yet(host, tmp_path):
         ("--channel a/b -- true", "no slash"),
         ("--server rtsp://127.0.0.1:8554 -- true", "cannot reach"),
         ("--rendition 64k --bitrate 1M -- true", "leave out --bitrate"),
+        ("--ladder 3g --size qcif -- true", "give no --bitrate, --qp or --size"),
+        ("--ladder 3g --zoom-levels 2 -- true", "leave out --ladder"),
+        ("--follow-channel 2M -- true", "goes with --server"),
+        ("--server rtsp://127.0.0.1:8554 --ladder 4g --follow-channel 1M -- true", "--follow-channel 2432k or more"),
         ("--duration nan -- true", "--duration"),
         ("--sdp no/such/folder.sdp -- true", "cannot write no/such/folder.sdp"),
     ],

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shlex
 import ssl
 import subprocess
 import time
@@ -59,6 +60,35 @@ def observe(harness, name, query=""):
 def broadcast(harness, clip, *options, **more):
     source = ["--codec", "x264", "--size", "qcif", "--keyint", 15, "--clip", clip, "--loop"]
     return harness.namespace.start(*GOVEM, "run", *source, *options, **PIPES, **more)
+
+
+def test_a_new_ladder_reaches_the_host_of_a_pasted_line_and_observers_come_back(harness, name, small_clip, tmp_path):
+    def on_air():
+        return [rendition["bitrate"] for rendition in harness.call("get_channel", name=name)["renditions"]]
+
+    def observers():
+        return {observer["id"] for observer in harness.call("list_observers", name=name)}
+
+    harness.create(name)
+    key, _, *words = shlex.split(harness.call("register_game", {"command": "game"}, name=name)["line"])
+    assert words[3:5] == ["--ladder", "3g"]
+    source = ["--codec", "x264", "--clip", small_clip, "--loop"]
+    env = os.environ | {"GOVEM_KEY": key.partition("=")[2]}
+    host = harness.namespace.start(*GOVEM, *words[:-2], *source, env=env, **PIPES)
+    harness.wait_for(lambda: on_air() == [384_000, 280_000, 176_000, 112_000], "the line's ladder")
+    harness.namespace.start(*GOVEM, "watch", f"{RTSP}/{name}", "-o", tmp_path / "out.mkv", "--duration", 30, **PIPES)
+    harness.wait_for(observers, "an observer")
+    before = observers()
+    harness.call("edit_channel", {"ladder": "4g"}, name=name)
+    harness.wait_for(lambda: on_air() == [1_400_000, 640_000, 280_000, 112_000], "the new ladder")
+    harness.wait_for(lambda: observers() - before, "the observer's return")
+    harness.call("edit_channel", {"renditions": ["50M"]}, name=name)
+    assert "2432k are allowed" in next(line for line in host.stderr if "cannot follow" in line)
+    harness.call("edit_channel", {"renditions": ["96 k:qcif"]}, name=name)
+    harness.wait_for(lambda: on_air() == [96_000], "the channel's own rendition")
+    assert harness.play(f"{RTSP}/{name}", 5) == 5
+    host.terminate()
+    assert host.wait(30) == 0
 
 
 def test_going_private_ends_multicast_and_all_who_lack_a_live_token(harness, name, video_file):

@@ -251,9 +251,10 @@ def test_the_commands_work_on_a_running_server_a_remote_one_and_a_restored_backu
         line = command("channel", "register", "cup", *remote, "--", "./my game", "-x")
         with pytest.raises(GovemError, match="for admins"):
             command("channel", "edit", "cup", "--free-camera", *remote)
-    assert line.endswith(
-        " govem run --server rtsp://127.0.0.1:8554 --channel cup --rendition 96k:qcif -- './my game' -x\n"
-    )
+    options = "--server rtsp://127.0.0.1:8554 --rendition 96k:qcif --follow-channel 2432k --channel cup"
+    assert line.endswith(f" govem run {options} -- './my game' -x\n")
+    settings = json.loads(command("channel", "edit", "cup", "--ladder", "4g", "--json"))["settings"]
+    assert (settings["ladder"], settings["renditions"]) == ("4g", [])
     refused = {"--delay 301": "300", "--rendition 1": "renditions", "--push file:x": "rtmp://", "--host x": "no user"}
     for options, complaint in refused.items():
         with pytest.raises(GovemError, match=complaint):

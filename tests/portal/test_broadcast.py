@@ -89,9 +89,9 @@ def test_the_session_is_announced_once_before_the_first_picture_and_the_clips_en
     assert stats.bytes == sum(len(picture) for picture, _, _ in publisher.sent)
 
 
-@pytest.mark.parametrize("count", [0, 4])
+@pytest.mark.parametrize("count", [0, 5])
 def test_a_broadcast_with_no_encoder_or_too_many_is_refused(clip, count):
-    with pytest.raises(GovemError, match="give 1 to 3"):
+    with pytest.raises(GovemError, match="give 1 to 4"):
         Broadcast(ClipPlayer(clip), [x264()] * count, FakePublisher())
 
 

@@ -10,12 +10,13 @@ from typing import Any
 import click
 
 from grencoder.media.outputs import writing
+from portal.broadcast.ladders import LADDERS
 from portal.cli.options.admin import AdminOptions, cell, confirm, subcommand, table
 from portal.cli.options.types import FILE
 from portal.server.api.channels import DAY
 from portal.server.store import ChannelSettings
 
-_UNSETTABLE = ("hosts", "renditions", "roi-strength", "audience-limit", "push")
+_UNSETTABLE = ("hosts", "ladder", "renditions", "roi-strength", "audience-limit", "push")
 
 
 @click.group("channel")
@@ -31,6 +32,7 @@ def _settings(function: Callable[..., None]) -> Callable[..., None]:
     options: list[tuple[str, str, dict[str, Any]]] = [
         ("--title", "title", {}),
         ("--host", "hosts", {"multiple": True, "metavar": "USER"}),
+        ("--ladder", "ladder", {"type": click.Choice(tuple(LADDERS), case_sensitive=False)}),
         ("--rendition", "renditions", {"multiple": True, "metavar": "RATE[:SIZE][:CODEC]"}),
         ("--roi-strength", "roi_strength", {"type": float, "metavar": "FACTOR"}),
         ("--audience-limit", "audience_limit", {"type": int, "metavar": "N"}),
@@ -45,6 +47,8 @@ def _settings(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def gathered(**values: Any) -> None:
         settings = {field: value for _, field, _ in options if (value := values.pop(field)) not in (None, ())}
+        if "ladder" in settings and "renditions" in settings:
+            raise click.UsageError("--ladder and --rendition both name the renditions: give one of them")
         function(settings=settings, **values)
 
     decorated: Callable[..., None] = gathered

@@ -1,7 +1,6 @@
 """`govem run`: broadcast a game or a recording."""
 
 import logging
-from functools import partial
 from pathlib import Path
 
 import click
@@ -46,7 +45,7 @@ def command(
 ) -> None:
     """Broadcast any OpenGL or GLES game, or a recording.
 
-    The stream is CIF (352x288) unless --size is given. It ends with the game, or at Ctrl-C.
+    The stream is CIF (352x288) unless --ladder or --size is given. It ends with the game, or at Ctrl-C.
     """
     if capture_settings.has_game == bool(clip):
         raise click.UsageError("give either a game, as in `govem run -- glxgears`, or --clip CLIP")
@@ -58,13 +57,16 @@ def command(
         raise click.UsageError("--loop repeats a recording: give it with --clip")
     recording = open_clip(clip) if clip else None
     size, fps = ((recording.width, recording.height), recording.fps) if recording else (None, 30)
-    plan = zoom.plan_renditions(encoding, partial(publishing.plan_renditions, fps=fps), size)
-    if recording and (note := recording.note(plan.renditions[0])):
+    plan = publishing.plan(encoding, zoom, size, fps)
+    if recording and (note := recording.note(plan.first.renditions[0])):
         log.info("%s", note)
 
     def make_source(audio: AudioBuffer | None, environment: dict[str, str]) -> FrameSource:
-        if recording is None:
-            return capture_settings.open(plan.size, plan.fps, environment)
-        return ClipPlayer(recording.resampled(plan.size, plan.fps), loop=loop, audio=audio)
+        if recording:
+            return ClipPlayer(recording.resampled(plan.capture_size, plan.first.fps), loop=loop, audio=audio)
+        if plan.keeps_shape:
+            side = max(plan.capture_size)  # The game may be upright.
+            return capture_settings.open((side, side), plan.first.fps, environment, keep_shape=True)
+        return capture_settings.open(plan.capture_size, plan.first.fps, environment)
 
     publish(make_source, plan, publishing, serving)

@@ -28,11 +28,13 @@ class CaptureOptions:
     def has_game(self) -> bool:
         return bool(self.game) or self.attach is not None
 
-    def open(self, size: Size | None, fps: Fraction | int, env: Mapping[str, str] | None = None) -> GameCapture:
+    def open(
+        self, size: Size | None, fps: Fraction | int, env: Mapping[str, str] | None = None, keep_shape: bool = False
+    ) -> GameCapture:
         if not self.has_game:
             raise click.UsageError("give a game, as in `-- glxgears`, or --attach")
         options = vars(self).copy()
-        return GameCapture(options.pop("game"), size=size, fps=fps, env=env, **options)
+        return GameCapture(options.pop("game"), size=size, fps=fps, env=env, keep_shape=keep_shape, **options)
 
 
 def _process(context: click.Context, option: click.Parameter, text: str | None) -> int | str | None:

@@ -28,6 +28,10 @@ class ZoomOptions:
     tile_size: Size | None
     tile_qp: int | None
 
+    @property
+    def is_on(self) -> bool:
+        return (self.zoom_levels or 1) > 1
+
     def plan_renditions(
         self,
         encoding: EncodingOptions,
@@ -35,7 +39,7 @@ class ZoomOptions:
         size: Size | None = None,
     ) -> RenditionPlan:
         """With zoom, --size or the source's own `size` is the finest level's, and the rest describes the overview."""
-        if (self.zoom_levels or 1) == 1:
+        if not self.is_on:
             if self.tile_mode or self.tile_size or self.tile_qp is not None:
                 raise click.UsageError("the tile options go with --zoom-levels 2 or more")
             return plan_renditions(encoding)

@@ -112,9 +112,12 @@ def get_channel(call: Call, name: str, query: WatchTokenQuery) -> ChannelInfo:
 def edit_channel(call: Call, name: str, body: ChannelSettings) -> ChannelInfo:
     """Change the settings that are given, or stop or start the channel.
 
-    All but `renditions` take effect at once.
+    They take effect at once. A `ladder` that is given without `renditions` clears those.
     """
-    settings = call.portal.channels[name].settings.model_copy(update=body.model_dump(exclude_unset=True))
+    changes = body.model_dump(exclude_unset=True)
+    if body.ladder:
+        changes.setdefault("renditions", ())
+    settings = call.portal.channels[name].settings.model_copy(update=changes)
     return _channel_info(call, call.portal.edit_channel(call.actor, name, _checked(call, settings)))
 
 

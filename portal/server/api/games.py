@@ -1,5 +1,6 @@
 """Games and their publishing keys."""
 
+import math
 import shlex
 
 from pydantic import BaseModel, Field
@@ -7,8 +8,10 @@ from werkzeug.exceptions import Forbidden
 
 from grencoder import GovemError
 from multicast.sdp.description import one_line
+from portal.broadcast.ladders import DEFAULT_LADDER, LARGEST_LADDER
+from portal.broadcast.notation import parse_rendition
 from portal.server.api.operation import Body, Call, operation
-from portal.server.store import ConflictError, RegisteredGame, StoredChannel
+from portal.server.store import ChannelSettings, ConflictError, RegisteredGame, StoredChannel
 
 _MAX_GAMES = 100
 
@@ -93,11 +96,15 @@ def _keyed(call: Call, game: RegisteredGame, key: str) -> KeyedGame:
     """The key goes by the environment, since other users of the host's machine can read its command lines."""
     settings = call.portal.channels[game.channel].settings
     words = ["govem", "run" if game.command else "demo", "--server", call.public_urls.for_publishers()]
-    words += [
-        "--channel",
-        game.channel,
-        *(word for rendition in settings.renditions for word in ("--rendition", rendition)),
-    ]
+    words += [*_rendition_options(settings), "--channel", game.channel]
     words += ["--free-camera"] if settings.free_camera else []
     line = f"GOVEM_KEY={key} {shlex.join(words)}" + (f" -- {game.command}" if game.command else "")
     return KeyedGame(game=game, key=key, line=line)
+
+
+def _rendition_options(settings: ChannelSettings) -> list[str]:
+    """The host starts with the channel's choice, and allows any later one up to the largest ladder's rate."""
+    chosen = [word for rendition in settings.renditions for word in ("--rendition", rendition)]
+    total = sum(parse_rendition(rendition).bitrate for rendition in settings.renditions)
+    limit = math.ceil(max(total, LARGEST_LADDER.total_bitrate) / 1000)
+    return [*(chosen or ["--ladder", settings.ladder or DEFAULT_LADDER]), "--follow-channel", f"{limit}k"]

@@ -163,7 +163,10 @@ class Portal:
         channel.set_delay(settings.delay)
         if store is None:
             return
-        channel.publisher_slot.set_standing_control(Control(roi_strength=settings.roi_strength, importance=True))
+        # A rendition may be written with spaces, as in "384 k", and here spaces come between renditions.
+        ladder = " ".join("".join(text.split()) for text in settings.renditions) or settings.ladder or ""
+        control = Control(roi_strength=settings.roi_strength, importance=True, ladder=ladder)
+        channel.publisher_slot.set_standing_control(control)
         recorder = self.sink(channel.name, Recorder)
         quota = settings.quota_mb * MEGABYTE
         if recorder and settings.record:

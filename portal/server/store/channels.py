@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -25,10 +25,13 @@ class ChannelSettings(BaseModel):
     hosts: tuple[Word, ...] = Field(
         default=(), max_length=100, description="The accounts that may register a game for it."
     )
+    ladder: Literal["3g", "4g"] | None = Field(
+        default=None, description="Renditions in the game's own shape, for this class of link. Applied live."
+    )
     renditions: tuple[Word, ...] = Field(
         default=(),
         max_length=MAX_RENDITIONS,
-        description="As RATE[:SIZE][:CODEC]. They go into the hosts' `govem run` line.",
+        description="As RATE[:SIZE][:CODEC], in place of the ladder. Applied live.",
     )
     roi_strength: float | None = Field(
         default=None, ge=0, le=4, description="Applied live. Null leaves it to the host."

@@ -26,7 +26,7 @@ function valueOf(field) {
   }
   if ("list" in field.dataset) return field.value.split(/[\s,]+/).filter(Boolean);
   if (field.type === "number" || "number" in field.dataset) return field.value ? Number(field.value) : null;
-  return field.type === "url" ? field.value || null : field.value;
+  return field.type === "url" || "optional" in field.dataset ? field.value || null : field.value;
 }
 
 // A change holds only what was touched, so it cannot undo another admin's.

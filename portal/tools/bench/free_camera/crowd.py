@@ -24,9 +24,18 @@ from portal.tools.harness.table import Table
 
 _URL = "ws://127.0.0.1:8080/views/live"
 _SPREAD = 10 * STEPS_PER_SECOND
+_ONE_RENDITION = ("--bitrate", "384k")
 _SOURCES = {
-    "still": ("run", "--fps", 5, "--", *python_calling("portal.tools.bench.free_camera.still_game"), "arena"),
-    "moving": ("demo", "arena"),
+    "still": (
+        "run",
+        *_ONE_RENDITION,
+        "--fps",
+        5,
+        "--",
+        *python_calling("portal.tools.bench.free_camera.still_game"),
+        "arena",
+    ),
+    "moving": ("demo", *_ONE_RENDITION, "--audio", "off", "arena"),
 }
 
 _views: dict[int, View] = {}

@@ -46,9 +46,8 @@ def run(seconds: float) -> Table:
         with tempfile.TemporaryDirectory() as folder:
             sdp = Path(folder, "live.sdp")
             quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-            game = host.start(
-                *GOVEM, "run", "--sdp", sdp, "--", *python_calling("portal.tools.bench.network.clock_game"), **quiet
-            )
+            clock_game = python_calling("portal.tools.bench.network.clock_game")
+            game = host.start(*GOVEM, "run", "--bitrate", "384k", "--sdp", sdp, "--", *clock_game, **quiet)
             wait_until(sdp.exists, game, "the broadcast")
         observer = host.start(*python_calling("portal.tools.bench.network.latency"), seconds, **quiet)
         output, errors = observer.communicate()

@@ -31,6 +31,7 @@ def run(footage: Footage, codecs: Sequence[str], seconds: float) -> list[Table]:
     title = f"The broadcaster's resident memory over {seconds:g} s; growth is from the second quarter to the last"
     table = Table("memory", title, columns)
     source = ["demo"] if footage.folder is None else ["run", "--loop", "--clip", str(next(footage.paths()).absolute())]
+    source += ["--bitrate", "384k", "--audio", "off"]
     isolation = _isolation()
     for codec in codecs:
         # Compile here, so that the broadcaster starts as it does every time but the first.
