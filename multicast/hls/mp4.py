@@ -13,9 +13,8 @@ VIDEO, AUDIO = 1, 2
 
 _IDENTITY = struct.pack("!9I", 0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000)
 _SYNC, _NOT_SYNC = 0x02000000, 0x01010000  # 8.8.3.1
-_BASE_IS_MOOF = 0x020000
-_RUN_FIELDS = 0x000F01
-"""A data offset; and for each sample a duration, a size, flags and a composition offset."""
+_BASE_IS_MOOF, _DEFAULT_DURATION, _DEFAULT_FLAGS = 0x020000, 0x08, 0x20  # 8.8.7.1
+_DATA_OFFSET, _DURATIONS, _SIZES, _FLAGS, _COMPOSITION_OFFSETS = 0x001, 0x100, 0x200, 0x400, 0x800  # 8.8.8.1
 _UNDETERMINED_LANGUAGE = 0x55C4
 _UNIT_RATE, _FULL_VOLUME = 0x10000, 0x100
 
@@ -25,7 +24,6 @@ _TRACK_HEADER = struct.Struct("!8xI20xH2x36sII")  # track_ID, volume, matrix, wi
 _MEDIA_HEADER = struct.Struct("!8xI4xH2x")  # timescale, language
 _HANDLER = struct.Struct("!4x4s13x")  # handler_type
 _TRACK_EXTENDS = struct.Struct("!II12x")  # track_ID, default_sample_description_index
-_RUN_ENTRY = struct.Struct("!IIIi")  # sample_duration, sample_size, sample_flags, sample_composition_time_offset
 # data_reference_index, width, height, horizresolution, vertresolution, frame_count, depth, pre_defined
 _VISUAL_SAMPLE_ENTRY = struct.Struct("!6xH16xHHII4xH32xHh")
 _AUDIO_SAMPLE_ENTRY = struct.Struct("!6xH8xHH4xI")  # data_reference_index, channelcount, samplesize, samplerate
@@ -77,17 +75,25 @@ def fragment(number: int, runs: Sequence[TrackRun]) -> bytes:
 
 
 def _track_fragment(run: TrackRun, offset: int) -> bytes:
-    entries = (
-        _RUN_ENTRY.pack(
-            sample.duration, len(sample.data), _SYNC if sample.keyframe else _NOT_SYNC, sample.composition_offset
-        )
-        for sample in run.samples
-    )
+    """What all samples have in common is said once: a slow link has no bytes to spare."""
+    durations = [sample.duration for sample in run.samples]
+    flags = [_SYNC if sample.keyframe else _NOT_SYNC for sample in run.samples]
+    composition_offsets = [sample.composition_offset for sample in run.samples]
+    columns = {_SIZES: [len(sample.data) for sample in run.samples]}
+    if len(set(durations)) > 1:
+        columns[_DURATIONS] = durations
+    if len(set(flags)) > 1:
+        columns[_FLAGS] = flags
+    if any(composition_offsets):
+        columns[_COMPOSITION_OFFSETS] = composition_offsets
+    rows = zip(*(columns[field] for field in sorted(columns)), strict=True)
+    entries = (struct.pack(f"!{len(columns)}i", *row) for row in rows)
+    defaults = struct.pack("!III", run.track, durations[0], flags[0])
     return _box(
         b"traf",
-        _full_box(b"tfhd", _BASE_IS_MOOF, run.track.to_bytes(4)),
+        _full_box(b"tfhd", _BASE_IS_MOOF | _DEFAULT_DURATION | _DEFAULT_FLAGS, defaults),
         _full_box(b"tfdt", 1 << 24, run.decode_time.to_bytes(8)),
-        _full_box(b"trun", 1 << 24 | _RUN_FIELDS, struct.pack("!II", len(run.samples), offset), *entries),
+        _full_box(b"trun", 1 << 24 | _DATA_OFFSET | sum(columns), struct.pack("!II", len(durations), offset), *entries),
     )
 
 

@@ -1,21 +1,30 @@
-"""A channel's playlists and media, by name. A name never means two things, so caches may keep media for ever."""
+"""A channel's playlists and media, by name. A name never means two things, so caches may keep media for ever.
+
+Beside segments and parts there are chunks, for the page's player. Every segment has two for each second of the target
+duration: a part each, or nothing if it has too few, and in the last all that remain. So a player can name those to
+come, and knows where it may change rendition, without reading a playlist.
+"""
 
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime
+from functools import partial
 
+from multicast.hls import playlists
+from multicast.hls.rewind import RewindBudget, RewindWindow
 from multicast.hls.segmenter import Segment, Segmenter
 from multicast.rtp.sample import Sample
 from multicast.sdp.description import SessionDescription
 
 MASTER = "index.m3u8"
+REWIND_MASTER = "rewind.m3u8"
 
-_LISTED_TARGETS = 5
-_TARGETS_WITH_PARTS = 3
-_MP4_OVERHEAD = 12_000
-"""Bits a second."""
-_PEAK = 1.3
-_NAME = re.compile(r"([0-9])(?:\.m3u8|-([0-9a-f]+)-(?:init\.mp4|([sp])([0-9]{1,15})\.m4s))")
+_CHUNKS_PER_SECOND = 2
+_MAX_SEGMENTS_AHEAD = 8
+_PLAYLIST = re.compile(r"(?P<track>[0-9])(?P<rewind>-rewind)?\.m3u8")
+_MEDIA = re.compile(
+    r"(?P<track>[0-9])-(?P<run>[0-9a-f]+)-"
+    r"(?:init\.mp4|(?:p(?P<part>[0-9]{1,15})|s(?P<segment>[0-9]{1,15})(?:c(?P<chunk>[0-9]{1,3}))?)\.m4s)"
+)
 
 
 class NotYetError(Exception):
@@ -29,96 +38,119 @@ class TooFarAheadError(Exception):
 class Presentation:
     """The HLS presentation of a session's H.264 renditions. `epoch` is the Unix time of the samples' zero."""
 
-    def __init__(self, session: SessionDescription, epoch: float, now: float) -> None:
-        self._audio = session.audio
+    def __init__(
+        self, session: SessionDescription, epoch: float, now: float, budget: RewindBudget | None = None
+    ) -> None:
+        self._audio_bitrate = (session.audio and session.audio.bitrate) or 0
         self._audio_track = len(session.renditions)
         self._epoch = epoch
         # Both come from the clock, so that names differ and numbers go on rising after a restart of the server.
-        self._run, first_number = f"{int((epoch + now) * 1000):x}", int(epoch + now) - 1_700_000_000
+        self._run = f"{int((epoch + now) * 1000):x}"
+        first_number = max(0, int(epoch + now) - 1_700_000_000)
         aac = session.audio.aac if session.audio else None
         self.renditions = {
-            track: Segmenter(media, aac, session.keyframe_interval, max(0, first_number))
+            track: Segmenter(media, aac, session.keyframe_interval, first_number, partial(self._keep, track))
             for track, media in enumerate(session.renditions)
             if media.encoding == "H264"
         }
+        self.rewind = RewindWindow(self.renditions, budget or RewindBudget())
         self.waiting: set[Callable[[], object]] = set()
-        """Called whenever there is a new part."""
+        """Called whenever there is a new part, and at the end."""
+        self._has_ended = False
+
+    @property
+    def rewind_seconds(self) -> float:
+        """How far back the rendition reaches that reaches furthest."""
+        return max((self.rewind.seconds[track] + one.seconds for track, one in self.renditions.items()), default=0.0)
 
     def write(self, sample: Sample) -> None:
+        if self._has_ended:
+            return
         if sample.track == self._audio_track:
             for segmenter in self.renditions.values():
                 segmenter.write_audio(sample.data, sample.time)
         elif rendition := self.renditions.get(sample.track):
             before = rendition.next_part
             rendition.write_picture(sample.data, sample.time, sample.keyframe)
-            for wake in tuple(self.waiting) if rendition.next_part != before else ():
-                wake()
+            if rendition.next_part != before:
+                self._wake()
+
+    def end(self) -> None:
+        """End the playlists. That cannot be taken back."""
+        if not self._has_ended:
+            self._has_ended = True
+            for segmenter in self.renditions.values():
+                segmenter.close()
+            self._wake()
 
     def track_of(self, name: str) -> int | None:
-        found = _NAME.fullmatch(name)
-        return int(found[1]) if found and int(found[1]) in self.renditions else None
+        found = _PLAYLIST.fullmatch(name) or _MEDIA.fullmatch(name)
+        return int(found["track"]) if found and int(found["track"]) in self.renditions else None
 
     def get(self, name: str, query: str = "", awaited: tuple[int, int | None] | None = None) -> bytes | None:
         """`query` is appended to every URI. `awaited` is a segment, or a part of it, that a playlist must hold."""
-        if name == MASTER and self.renditions:
+        try:
+            return self._get(name, query, awaited)
+        except NotYetError:
+            if self._has_ended:
+                return None
+            raise
+
+    def _get(self, name: str, query: str, awaited: tuple[int, int | None] | None) -> bytes | None:
+        if name in (MASTER, REWIND_MASTER) and self.renditions:
             if not all(segmenter.is_ready for segmenter in self.renditions.values()):
                 raise NotYetError
-            return self._master(query)
-        found, track = _NAME.fullmatch(name), self.track_of(name)
-        if found is None or track is None or found[2] not in (None, self._run):
+            suffix = ".m3u8" if name == MASTER else "-rewind.m3u8"
+            return playlists.master(self.renditions, self._audio_bitrate, suffix + query)
+        if (track := self.track_of(name)) is None:
             return None
+        if found := _MEDIA.fullmatch(name):
+            return self._media(track, found) if found["run"] == self._run else None
         segmenter = self.renditions[track]
-        if found[2] is None:
-            _wait_for(segmenter, awaited)
-            return self._playlist(track, query)
-        return _media(segmenter, found[3], int(found[4])) if found[3] else segmenter.initialization
+        stem = f"{track}-{self._run}"
+        _wait_for(segmenter, None if self._has_ended else awaited)
+        if name.endswith("-rewind.m3u8"):
+            return playlists.rewind(segmenter, self.rewind.segments[track], stem, self._epoch, query)
+        return playlists.live(self.renditions, track, stem, self._epoch, query)
 
-    def _master(self, query: str) -> bytes:
-        lines = ["#EXT-X-VERSION:6"]
-        for track, segmenter in self.renditions.items():
-            video, done = segmenter.video, list(segmenter.segments)[:-1]
-            stated = (video.bitrate or 0) + ((self._audio and self._audio.bitrate) or 0) + _MP4_OVERHEAD
-            measured = (
-                8
-                * sum(len(part.data) for segment in done for part in segment.parts)
-                / sum(segment.seconds for segment in done)
-            )
-            rate = stated if video.bitrate else measured
-            size = "RESOLUTION={}x{}".format(*video.size or ())
-            fps = f",FRAME-RATE={float(video.fps):.3f}" if video.fps else ""
-            rates = f"BANDWIDTH={round(_PEAK * rate)},AVERAGE-BANDWIDTH={round(rate)}"
-            lines += [f'#EXT-X-STREAM-INF:{rates},CODECS="{segmenter.codecs}",{size}{fps}', f"{track}.m3u8{query}"]
-        return _join(lines)
+    def _media(self, track: int, name: re.Match[str]) -> bytes | None:
+        segmenter = self.renditions[track]
+        if name["part"]:
+            return _part(segmenter, int(name["part"]))
+        if not name["segment"]:
+            return segmenter.initialization
+        if not segmenter.segments:
+            return None
+        number = int(name["segment"])
+        if name["chunk"]:
+            return self._chunk(track, number, int(name["chunk"]))
+        segment = self._segment(track, number) if number < segmenter.segments[-1].number else None
+        return b"".join(part.data for part in segment.parts) if segment else None
 
-    def _playlist(self, track: int, query: str) -> bytes:
-        segmenter, stem = self.renditions[track], f"{track}-{self._run}"
-        listed = _latest(segmenter, _LISTED_TARGETS)
-        with_parts = _latest(segmenter, _TARGETS_WITH_PARTS)[0].number
-        lines = [
-            "#EXT-X-VERSION:6",
-            f"#EXT-X-TARGETDURATION:{segmenter.target}",
-            f"#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK={3 * segmenter.part_target:.3f}",
-            f"#EXT-X-PART-INF:PART-TARGET={segmenter.part_target:.5f}",
-            f"#EXT-X-MEDIA-SEQUENCE:{listed[0].number}",
-            f'#EXT-X-MAP:URI="{stem}-init.mp4{query}"',
-        ]
-        for segment in listed:
-            if segment.parts:
-                date = datetime.fromtimestamp(self._epoch + segment.captured_at, UTC)
-                lines.append(f"#EXT-X-PROGRAM-DATE-TIME:{date.isoformat(timespec='milliseconds')}")
-            for part in segment.parts if segment.number >= with_parts else ():
-                independent = ",INDEPENDENT=YES" if part.independent else ""
-                uri = f"{stem}-p{part.number}.m4s{query}"
-                lines.append(f'#EXT-X-PART:DURATION={part.seconds:.5f},URI="{uri}"{independent}')
-            if segment is not listed[-1]:
-                lines += [f"#EXTINF:{segment.seconds:.5f},", f"{stem}-s{segment.number}.m4s{query}"]
-        lines.append(f'#EXT-X-PRELOAD-HINT:TYPE=PART,URI="{stem}-p{segmenter.next_part}.m4s{query}"')
-        for number, other in self.renditions.items():
-            if number != track and other.is_ready:
-                last = other.segments[-1 if other.segments[-1].parts else -2]
-                position = f"LAST-MSN={last.number},LAST-PART={len(last.parts) - 1}"
-                lines.append(f'#EXT-X-RENDITION-REPORT:URI="{number}.m3u8{query}",{position}')
-        return _join(lines)
+    def _chunk(self, track: int, number: int, index: int) -> bytes | None:
+        segmenter = self.renditions[track]
+        growing = segmenter.segments[-1]
+        last = _CHUNKS_PER_SECOND * segmenter.target - 1
+        if not segmenter.is_ready or index > last or number > growing.number + _MAX_SEGMENTS_AHEAD:
+            return None
+        if number > growing.number or (number == growing.number and index >= min(last, len(growing.parts))):
+            raise NotYetError
+        if (segment := self._segment(track, number)) is None:
+            return None
+        return b"".join(part.data for part in segment.parts[index : None if index == last else index + 1])
+
+    def _segment(self, track: int, number: int) -> Segment | None:
+        for kept in (self.renditions[track].segments, self.rewind.segments[track]):
+            if kept and kept[0].number <= number <= kept[-1].number:
+                return kept[number - kept[0].number]
+        return None
+
+    def _keep(self, track: int, segment: Segment) -> None:
+        self.rewind.add(track, segment, self.renditions[track].seconds)
+
+    def _wake(self) -> None:
+        for wake in tuple(self.waiting):
+            wake()
 
 
 def _wait_for(segmenter: Segmenter, awaited: tuple[int, int | None] | None) -> None:
@@ -136,22 +168,7 @@ def _wait_for(segmenter: Segmenter, awaited: tuple[int, int | None] | None) -> N
         raise NotYetError
 
 
-def _media(segmenter: Segmenter, kind: str, number: int) -> bytes | None:
-    if kind == "s":
-        done = (segment for segment in list(segmenter.segments)[:-1] if segment.number == number)
-        return next((b"".join(part.data for part in segment.parts) for segment in done), None)
+def _part(segmenter: Segmenter, number: int) -> bytes | None:
     if number == segmenter.next_part:
         raise NotYetError
     return next((part.data for segment in segmenter.segments for part in segment.parts if part.number == number), None)
-
-
-def _latest(segmenter: Segmenter, targets: int) -> list[Segment]:
-    """The growing segment, and before it the fewest that last so many target durations."""
-    segments = list(segmenter.segments)
-    while sum(segment.seconds for segment in segments[1:-1]) >= targets * segmenter.target - 0.05:
-        del segments[0]
-    return segments
-
-
-def _join(lines: list[str]) -> bytes:
-    return "\n".join(["#EXTM3U", *lines, ""]).encode()

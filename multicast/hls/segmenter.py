@@ -2,12 +2,15 @@
 
 Invariants:
 - The targets never change once there is a segment. A pause of the source is closed up, so nothing outlasts them.
+- A part lasts at least 85% of its target, unless it is independent or ends its segment (4.4.4.9). To that end the
+  picture after a gap may be shown early.
 - A segment starts at a keyframe, unless the publisher sends none for longer than it promised or than it did at first.
 - Both tracks are free of gaps. Times are in ticks of the video clock, from the first picture.
 """
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,6 +22,9 @@ from multicast.rtp.payloads.h264 import length_prefixed
 from multicast.sdp.description import MediaDescription
 
 _PART_SECONDS = 0.5
+_MIN_PART_SHARE = 0.851
+_KEYFRAME_WAIT, _MAX_OVERRUN = 0.45, 0.49
+"""A segment's duration is rounded before it is held against the target, so it can wait for a keyframe that is late."""
 _MAX_TARGET = 10
 _MAX_KEYFRAME_INTERVAL = 60
 """Ten targets are kept in memory, whatever interval of keyframes a publisher announces."""
@@ -48,6 +54,10 @@ class Segment:
     def seconds(self) -> float:
         return sum(part.seconds for part in self.parts)
 
+    @property
+    def size(self) -> int:
+        return sum(len(part.data) for part in self.parts)
+
 
 class _PendingPicture(NamedTuple):
     """A picture that is in no part yet."""
@@ -58,21 +68,32 @@ class _PendingPicture(NamedTuple):
 
 
 class Segmenter:
-    """The segmenter of one rendition. The last of `segments` is still growing."""
+    """The segmenter of one rendition. The last of `segments` is still growing. `on_expiry` gets those it drops."""
 
     def __init__(
-        self, video: MediaDescription, audio: AacConfig | None, keyframe_interval: float | None, first_number: int
+        self,
+        video: MediaDescription,
+        audio: AacConfig | None,
+        keyframe_interval: float | None,
+        first_number: int,
+        on_expiry: Callable[[Segment], object] = lambda segment: None,
     ) -> None:
         self.video = video
         self.codecs = mp4.codecs(video, audio)
         self.initialization = mp4.initialization(video, audio)
         self.segments: deque[Segment] = deque()
         self.next_part = 0
-        self.part_target = max(_PART_SECONDS, 1.25 / float(video.fps or 30))
+        self.part_target = _part_target(float(video.fps or 30))
+        self.has_independent_segments = True
+        self.is_closed = False
+        self._on_expiry = on_expiry
         self._keyframe_interval = keyframe_interval and min(keyframe_interval, _MAX_KEYFRAME_INTERVAL)
         self._first_number = first_number
         self._audio = _AudioQueue(audio) if audio else None
         self._period = round(CLOCK_RATE / (video.fps or 30))
+        self._longest_part = int(self.part_target * CLOCK_RATE)
+        self._shortest_part = _MIN_PART_SHARE * self._longest_part
+        self._longest_gap = min(max(round(0.9 * self._longest_part), round(1.1 * self._period)), self._longest_part)
         self._pending: list[_PendingPicture] = []
         self._boundary = 0, 0
         """The last place at which `_pending` can be cut, and its time."""
@@ -87,6 +108,10 @@ class Segmenter:
     @property
     def is_ready(self) -> bool:
         return len(self.segments) > 1
+
+    @property
+    def seconds(self) -> float:
+        return sum(segment.seconds for segment in self.segments)
 
     def write_picture(self, data: bytes, time: float, keyframe: bool) -> None:
         if not self.segments:
@@ -112,11 +137,18 @@ class Segmenter:
     def finish(self) -> None:
         """Make a last part of the pictures that are left."""
         if self._pending:
-            self._cut(len(self._pending), self._latest + self._period)
+            self._cut(len(self._pending), self._allowed_end(self._latest + self._period))
+
+    def close(self) -> None:
+        """Finish the last segment too. The growing one stays empty."""
+        self.finish()
+        self.is_closed = True
+        if self.segments and self.segments[-1].parts:
+            self.segments.append(Segment(self.segments[-1].number + 1, math.inf))
 
     def _place(self, time: float) -> int:
         ticks = round((time - self._origin) * CLOCK_RATE)
-        excess = ticks - self._latest - round(0.9 * self.part_target * CLOCK_RATE)
+        excess = ticks - self._latest - self._longest_gap
         if excess > 0:
             if self._audio:
                 self._audio.close_up(time - excess / CLOCK_RATE, time)
@@ -125,31 +157,47 @@ class Segmenter:
         stuck = len(self._pending) - self._boundary[0] > _MAX_REORDERED
         return max(ticks, self._latest + self._period) if stuck else ticks
 
+    def _allowed_end(self, ticks: int) -> int:
+        segment_end = self._segment_start + round((self.target + _MAX_OVERRUN) * CLOCK_RATE)
+        return min(ticks, self._part_start + self._longest_part, segment_end)
+
     def _consider_cut(self, ticks: int, keyframe: bool, time: float) -> None:
-        longest = self.part_target * CLOCK_RATE
-        if ticks - self._part_start > longest and self._boundary[0]:
+        could_cut = self._boundary[1] - self._part_start >= self._shortest_part
+        if could_cut and ticks - self._part_start > self._longest_part:
             self._cut(*self._boundary)
-        self._boundary = len(self._pending), ticks
         elapsed = (ticks - self._segment_start) / CLOCK_RATE
         if self._keyframe_interval is None and (elapsed >= _MAX_TARGET or (keyframe and elapsed > 0.5)):
             self._keyframe_interval = min(elapsed, _MAX_TARGET)
+        self._boundary = len(self._pending), self._allowed_end(ticks)
         next_would_fit = elapsed + (self._keyframe_interval or 0) < self.target + 0.01
-        if elapsed >= self.target or (keyframe and not next_would_fit):
+        is_long_enough = self._boundary[1] - self._part_start >= self._shortest_part
+        is_full = ticks - self._part_start + self._period > self._longest_part + 1
+        if elapsed >= self.target + _KEYFRAME_WAIT or (keyframe and not next_would_fit):
             self._cut(*self._boundary)
-            self._segment_start = ticks
-            self.segments.append(Segment(self.segments[-1].number + 1, time))
-            while sum(segment.seconds for segment in self.segments) > _KEPT_TARGETS * self.target:
-                self.segments.popleft()
-        elif keyframe or ticks - self._part_start + self._period > longest + 1:
+            self._start_segment(time, keyframe)
+        elif (is_long_enough and (keyframe or is_full)) or (keyframe and self._pending[0].keyframe):
             self._cut(*self._boundary)
+
+    def _start_segment(self, time: float, keyframe: bool) -> None:
+        self._segment_start = self._part_start
+        self.has_independent_segments &= keyframe
+        self.segments.append(Segment(self.segments[-1].number + 1, time))
+        while self.seconds > _KEPT_TARGETS * self.target:
+            self._on_expiry(self.segments.popleft())
+
+    def _decode_times(self, pictures: list[_PendingPicture], end: int) -> list[int]:
+        """One for each picture, and the end. They are the times of display in order, if those fit in the part."""
+        times = [self._part_start, *sorted(picture.ticks for picture in pictures)[1:], end]
+        if all(earlier < later for earlier, later in pairwise(times)):
+            return times
+        return [self._part_start + (end - self._part_start) * place // len(pictures) for place in range(len(times))]
 
     def _cut(self, count: int, end: int) -> None:
         pictures, self._pending, self._boundary = self._pending[:count], self._pending[count:], (0, end)
-        shown = sorted(min(max(picture.ticks, self._part_start), end) for picture in pictures)
-        samples = [
-            mp4.Mp4Sample(picture.data, later - decoded, picture.keyframe, max(picture.ticks - decoded, -CLOCK_RATE))
-            for picture, (decoded, later) in zip(pictures, pairwise([self._part_start, *shown[1:], end]), strict=True)
-        ]
+        samples = []
+        for picture, (decoded, later) in zip(pictures, pairwise(self._decode_times(pictures, end)), strict=True):
+            offset = max(picture.ticks - decoded, -CLOCK_RATE) if self._reordered else 0
+            samples.append(mp4.Mp4Sample(picture.data, later - decoded, picture.keyframe, offset))
         runs = [mp4.TrackRun(mp4.VIDEO, self._part_start, samples)]
         if self._audio and (audio := self._audio.take(self._origin, end / CLOCK_RATE)).samples:
             runs.append(audio)
@@ -158,6 +206,13 @@ class Segmenter:
         self.segments[-1].parts.append(part)
         self.next_part += 1
         self._part_start = end
+
+
+def _part_target(fps: float) -> float:
+    """At a low frame rate no whole number of pictures may come near the usual one. Then it is just over the next."""
+    if math.floor(_PART_SECONDS * fps) / fps >= _MIN_PART_SHARE * _PART_SECONDS:
+        return _PART_SECONDS
+    return round(1.1 * math.ceil(_PART_SECONDS * fps) / fps, 3)
 
 
 class _AudioQueue:

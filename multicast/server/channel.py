@@ -12,6 +12,7 @@ from typing import Protocol
 
 from twisted.internet.defer import Deferred, succeed
 
+from multicast.hls.rewind import RewindBudget
 from multicast.net.reactor import DeadlineTimer, epoch
 from multicast.rtp.sample import Sample
 from multicast.rtsp.side_channel import SIDE_DATA_TRACK, SideData
@@ -23,6 +24,9 @@ from multicast.server.groups import GroupPool, MulticastGroups
 from multicast.server.publisher_slot import PublisherConnection, PublisherSlot
 from multicast.server.settings import ServerSettings
 from multicast.server.statistics import ObserverStats, TrackStats, track_stats
+
+_POLLING_TIMEOUT = 12.0
+_MAX_SECONDS_AFTER_END = 4.0
 
 
 class ObserverSession(Protocol):
@@ -52,7 +56,12 @@ class Channel:
     """
 
     def __init__(
-        self, name: str, settings: ServerSettings, pool: GroupPool | None, on_end: Callable[[], object]
+        self,
+        name: str,
+        settings: ServerSettings,
+        pool: GroupPool | None,
+        on_end: Callable[[], object],
+        rewind_budget: RewindBudget | None = None,
     ) -> None:
         self.name = name
         self.publisher_slot = PublisherSlot(time.monotonic())
@@ -68,6 +77,10 @@ class Channel:
         self.groups: MulticastGroups | None = None
         """They last as long as the distributor."""
         self._settings, self._pool, self._on_end = settings, pool, on_end
+        self._rewind_budget = rewind_budget
+        self._polled_at: dict[float, float] = {}
+        """By the clients' interval."""
+        self._closes_at = -math.inf
         self._timer = DeadlineTimer(self._poll)
         self._ended: Deferred[None] = Deferred()
         self._delay_line = DelayLine()
@@ -77,6 +90,15 @@ class Channel:
     def delay(self) -> float:
         """The broadcast delay, in seconds. All that the publisher sends waits so long, side data too."""
         return self._delay_line.seconds
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the publisher has ended the broadcast, and all of it has gone out. Another may yet follow."""
+        return self.publisher_slot.has_finished and not self._delay_line
+
+    def note_polling(self, interval: float, now: float) -> None:
+        """An HTTP client learns of the end only by asking. The channel stays for its next request, `interval` later."""
+        self._polled_at[min(interval, _MAX_SECONDS_AFTER_END)] = now
 
     def set_delay(self, seconds: float) -> None:
         if seconds != self.delay:
@@ -122,7 +144,8 @@ class Channel:
         if self.distributor is None:
             self.close()
             return succeed(None)
-        self.distributor.end(time.monotonic())
+        self.publisher_slot.has_finished = True
+        self._end_distributor(self.distributor, time.monotonic())
         return self._ended
 
     def close(self) -> None:
@@ -170,10 +193,18 @@ class Channel:
 
     def _open_distributor(self, session: SessionDescription) -> None:
         redundancy, rng = self._settings.redundancy, random.SystemRandom()
-        self.distributor = Distributor(session, time.monotonic(), epoch=epoch(), redundancy=redundancy, rng=rng)
+        self.distributor = Distributor(
+            session, time.monotonic(), epoch=epoch(), redundancy=redundancy, rng=rng, rewind_budget=self._rewind_budget
+        )
         self.groups = MulticastGroups(self._pool, self.distributor) if self._pool else None
         for sink in self.sinks:
             sink.start(session)
+
+    def _end_distributor(self, distributor: Distributor, now: float) -> None:
+        if not distributor.is_ending:
+            intervals = (interval for interval, at in self._polled_at.items() if now - at < _POLLING_TIMEOUT)
+            self._closes_at = now + max(intervals, default=0.0)
+            distributor.end(now)
 
     def _close_distributor(self) -> None:
         if self.distributor is None:
@@ -183,6 +214,7 @@ class Channel:
             observer.disconnect()
         if self.groups:
             self.groups.close()
+        self.distributor.hls.rewind.close()
         self.distributor = self.groups = None
         for sink in self.sinks:
             sink.stop()
@@ -197,7 +229,9 @@ class Channel:
             self.publisher_slot.publisher is None
             and now - self.publisher_slot.heard_at > self._settings.linger + self.delay
         ):
-            distributor.end(now)
+            self._end_distributor(distributor, now)
         if distributor.has_ended:
+            if now < self._closes_at:
+                return self._closes_at
             self.close()
         return distributor.deadline

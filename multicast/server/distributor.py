@@ -4,6 +4,7 @@ import math
 import random
 
 from multicast.hls.presentation import Presentation
+from multicast.hls.rewind import RewindBudget
 from multicast.rtp.sample import Sample
 from multicast.rtsp.control import Control
 from multicast.sdp.description import SessionDescription
@@ -25,12 +26,19 @@ class Distributor:
     """
 
     def __init__(
-        self, session: SessionDescription, now: float, *, epoch: float, redundancy: float | None, rng: random.Random
+        self,
+        session: SessionDescription,
+        now: float,
+        *,
+        epoch: float,
+        redundancy: float | None,
+        rng: random.Random,
+        rewind_budget: RewindBudget | None = None,
     ) -> None:
         self.session = session
         origin = rng.getrandbits(32)
         self.streams = [RtpStream(media, origin) for media in session.media]
-        self.hls = Presentation(session, epoch, now)
+        self.hls = Presentation(session, epoch, now, rewind_budget)
         self.adaptation = ChannelAdaptation(session, self.streams, redundancy, now)
         self.has_ended = False
         self._mpegts = MpegTsOutput(session, origin)
@@ -69,7 +77,8 @@ class Distributor:
         return self.adaptation.poll(now)
 
     def end(self, now: float) -> None:
-        """Send BYE once the queues are empty."""
+        """End the playlists, and send BYE once the queues are empty."""
+        self.hls.end()
         self._ends_at = min(self._ends_at, now + _BYE_DELAY)
 
     def open_sender(

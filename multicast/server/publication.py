@@ -101,6 +101,13 @@ class RecordSession:
     def last_heard_at(self, now: float) -> float:
         return self._heard_at
 
+    def finish(self) -> None:
+        """The publisher has sent TEARDOWN."""
+        if self.is_running:
+            log.info('channel "%s" is ended by its publisher', self._channel.name)
+            self._channel.publisher_slot.has_finished = True
+            self.is_running = False
+
     def disconnect(self) -> None:
         self.close()
         self._connection.close()

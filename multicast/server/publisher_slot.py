@@ -32,6 +32,8 @@ class PublisherSlot:
     def __init__(self, now: float) -> None:
         self.publisher: PublisherConnection | None = None
         self.heard_at = now
+        self.has_finished = False
+        """Whether the last publisher said that its broadcast is over, as one that is cut off does not."""
         self._session: SessionDescription | None = None
         self._standing_control: Control | None = None
         self._latest_time = -math.inf
@@ -51,6 +53,7 @@ class PublisherSlot:
 
     def start(self, session: SessionDescription) -> None:
         self._session, self._shift = session, None
+        self.has_finished = False
         if self._standing_control:
             self.send_control(self._standing_control)
 

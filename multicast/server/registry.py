@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from multicast.hls.rewind import RewindBudget
 from multicast.server.access import Authorizer
 from multicast.server.channel import Channel
 from multicast.server.groups import GroupPool
@@ -17,6 +18,7 @@ class Registry:
         self.on_open: list[Callable[[Channel], object]] = []
         """Called with each new channel before its first sample: the place to add sinks."""
         self._pool = pool
+        self._rewind_budget = RewindBudget()
         self._channels: dict[str, Channel] = {}
 
     def __iter__(self) -> Iterator[Channel]:
@@ -28,7 +30,9 @@ class Registry:
     def open(self, name: str) -> Channel | None:
         """Return the channel, which is made if need be, or None if there are too many."""
         if name not in self._channels and len(self._channels) < self.settings.max_channels:
-            self._channels[name] = Channel(name, self.settings, self._pool_for(name), lambda: self._channels.pop(name))
+            self._channels[name] = Channel(
+                name, self.settings, self._pool_for(name), lambda: self._channels.pop(name), self._rewind_budget
+            )
             for listener in self.on_open:
                 listener(self._channels[name])
         return self._channels.get(name)

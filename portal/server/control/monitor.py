@@ -16,7 +16,7 @@ from portal.broadcast.importance import TOPIC, ImportanceMap
 from portal.server.control.audience import ChannelAudience
 from portal.server.control.thumbnails import KeyframeSnapshot
 
-State = Literal["live", "starting", "reconnecting", "offline", "stopped"]
+State = Literal["live", "starting", "reconnecting", "ended", "offline", "stopped"]
 
 _HISTORY_SECONDS = 120
 _MAX_SILENCE_SECONDS = 3.0
@@ -52,6 +52,8 @@ class ChannelMonitor:
 
     @property
     def state(self) -> State:
+        if self._channel.is_over:
+            return "ended"
         if time.monotonic() - self._written_at < _MAX_SILENCE_SECONDS:
             return "live"
         is_held_back = self._channel.publisher_slot.publisher and self._channel.delay

@@ -10,7 +10,7 @@ from werkzeug.exceptions import NotFound
 from multicast.server.server import Server
 from portal.server.api import channels
 from portal.server.control import Portal
-from portal.server.web import assets, free_camera
+from portal.server.web import assets, free_camera, status
 from portal.server.web.callers import anonymous_call
 from portal.server.web.rendering import page
 from portal.server.web.requests import Request, answer, argument, authorize, number
@@ -18,6 +18,14 @@ from portal.server.web.zoom import page_links
 
 _TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _PLAYER = "watch.js"
+_INLINE_SCRIPT = assets.compact("whep.js", "startup.js")
+_INLINE_STYLE = assets.compact("govem.css", "player.css")
+_INLINE_ICON = "data:image/svg+xml," + quote(assets.compact("icon.svg"))
+_PLAYER_POLICY = (
+    f"default-src 'self'; script-src 'self' {assets.hash_source(_INLINE_SCRIPT)}; "
+    f"style-src 'self' {assets.hash_source(_INLINE_STYLE)}; img-src 'self' data:; media-src 'self' blob:; "
+    "object-src 'none'; base-uri 'none'; form-action 'self'"
+)
 _SHARED = "public, max-age=2"
 _CHANNELS_PER_PAGE = 12
 _THUMBNAIL_SECONDS = 10
@@ -25,6 +33,8 @@ _MAX_LISTED_RECORDINGS = 20
 
 
 def add_routes(app: Klein, server: Server, portal: Portal) -> None:
+    status.add_routes(app, server, portal)
+
     def channel_page(request: Request, template: str, name: str, **values: object) -> bytes:
         call = anonymous_call(request, portal)
         token_query = channels.WatchTokenQuery(token=argument(request, "token") or "")
@@ -79,8 +89,14 @@ def add_routes(app: Klein, server: Server, portal: Portal) -> None:
             playlist=None if h264 is None else f"/hls/{quote(name)}/index.m3u8{query}",
             rtsp_query=query + (f"{'&' if query else '?'}rendition={h264}" if h264 else ""),
             has_sdp=has_sdp,
-            **(_inline_player(request) if is_plain else {}),
+            **(_inline_player(request, portal, name, "'self'") if is_plain else {}),
         )
+
+    @app.route("/embed/<name>", methods=["GET"])
+    def embed(request: Request, name: str) -> bytes:
+        _set_policy(request, "*")  # A refusal must show in the frame too.
+        query = authorize(server, request, name)
+        return channel_page(request, "embed.html", name, query=query, **_inline_player(request, portal, name, "*"))
 
     @app.route("/replay/<name>/<recording>", methods=["GET"])
     def replay(request: Request, name: str, recording: str) -> bytes:
@@ -101,17 +117,18 @@ def add_routes(app: Klein, server: Server, portal: Portal) -> None:
         return answer(request, _TYPES["js"], assets.bundle(_PLAYER), cache)
 
 
-def _inline_player(request: Request) -> dict[str, object]:
-    """What a page holds so that its picture waits for no other file. The answer's policy is set to allow just that."""
-    script = assets.compact("whep.js", "startup.js")
-    style = assets.compact("govem.css")
-    request.setHeader(
-        "Content-Security-Policy",
-        f"default-src 'self'; script-src 'self' {assets.hash_source(script)}; style-src {assets.hash_source(style)}; "
-        "img-src 'self' data:; media-src 'self' blob:; object-src 'none'; base-uri 'none'; form-action 'self'; "
-        "frame-ancestors 'self'",
-    )
-    return {
-        "player": {"script": Markup(script), "style": Markup(style), "url": assets.bundle_url(_PLAYER)},
-        "icon": "data:image/svg+xml," + quote(assets.compact("icon.svg")),
+def _inline_player(request: Request, portal: Portal, name: str, frame_ancestors: str) -> dict[str, object]:
+    """What a page holds so that its picture waits for no other file."""
+    _set_policy(request, frame_ancestors)
+    player = {
+        "script": Markup(_INLINE_SCRIPT),
+        "style": Markup(_INLINE_STYLE),
+        "url": assets.bundle_url(_PLAYER),
+        "status": status.channel_status(portal, name),
     }
+    return {"player": player, "icon": _INLINE_ICON}
+
+
+def _set_policy(request: Request, frame_ancestors: str) -> None:
+    """The site's policy, but for the player's own inline script, style and pictures."""
+    request.setHeader("Content-Security-Policy", f"{_PLAYER_POLICY}; frame-ancestors {frame_ancestors}")

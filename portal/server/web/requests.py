@@ -15,6 +15,7 @@ Request = Any
 """Twisted's."""
 
 _MAX_OBSERVER_ID_LENGTH = 64
+_PROXY_HEADERS = ("x-forwarded-for", "forwarded", "via", "cdn-loop")
 
 
 def argument(request: Request, name: str) -> str | None:
@@ -42,6 +43,11 @@ def address_of(request: Request) -> str:
         while forwarded and any(ip_address(address) in proxy for proxy in request.site.proxies):
             address = plain_host(str(ip_address(forwarded.pop().strip())))
     return address
+
+
+def is_proxied(request: Request) -> bool:
+    """Whether a cache may stand between us and the client."""
+    return any(header(request, name) for name in _PROXY_HEADERS)
 
 
 def is_from_our_page(request: Request) -> bool:

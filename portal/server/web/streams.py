@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
+from urllib.parse import urlencode
 
 from klein import Klein
 from twisted.internet.defer import Deferred
@@ -12,13 +13,16 @@ from werkzeug.exceptions import BadRequest, NotFound, ServiceUnavailable
 
 from multicast.hls.presentation import NotYetError, Presentation, TooFarAheadError
 from multicast.net.reactor import reactor
+from multicast.server.access import Access
 from multicast.server.server import Server
 from portal.server.control import Portal
 from portal.server.control.monitor import ChannelMonitor
-from portal.server.web.requests import Request, address_of, admit, answer, argument, authorize, header
+from portal.server.web.requests import Request, access_to, admit, answer, argument, authorize, header, is_proxied
 
 _MAX_BLOCKING_SECONDS = 12.0
 _MEDIA_CACHE = "max-age=3600, immutable"
+_DOCUMENT_HEADERS = ("Content-Security-Policy", "Referrer-Policy")
+"""They mean nothing on a fragment of video, and would take 2% of a slow link."""
 
 
 def add_routes(app: Klein, server: Server, portal: Portal) -> None:
@@ -28,22 +32,27 @@ def add_routes(app: Klein, server: Server, portal: Portal) -> None:
     @app.route("/hls/<name>/<file>", methods=["GET"])
     async def hls(request: Request, name: str, file: str) -> bytes:
         request.setHeader("Access-Control-Allow-Origin", "*")
-        query = authorize(server, request, name)
+        authorize(server, request, name)
         channel = server.channels.get(name)
         awaited = _awaited(request)
         if channel is None or (distributor := channel.distributor) is None:
             raise NotFound("The channel is not on air.")
-        address = address_of(request)
+        access = access_to(request, name)
+        is_cacheable = portal.authorizer.is_cacheable(name)
+        if is_cacheable and is_proxied(request):
+            access = access._replace(observer_id=None)  # In the URIs, it would keep a cache from sharing anything.
         agent = header(request, "user-agent")
         track = distributor.hls.track_of(file)
+        now = time.monotonic()
         if monitor := portal.sink(name, ChannelMonitor):
-            if not monitor.audience.has_hls_client(address, agent):
+            if not monitor.audience.has_hls_client(access, agent):
                 admit(server, request, name)
-            monitor.audience.note_hls_request(address, agent, track, time.monotonic())
+            monitor.audience.note_hls_request(access, agent, track, now)
         if track is not None:
-            distributor.adaptation.note_passive_viewer(track, address, time.monotonic())
-        if not query and not portal.authorizer.is_cacheable(name):
-            query = "?cache=no"  # A cache would queue these observers behind each other, for answers it cannot share.
+            distributor.adaptation.note_passive_viewer(track, access.address, now)
+            if file.endswith(".m3u8"):
+                channel.note_polling(distributor.hls.renditions[track].target + 1, now)
+        query = _query_for(access, is_cacheable)
         body = await _when_ready(distributor.hls, lambda: distributor.hls.get(file, query, awaited))
         if body is None:
             raise NotFound("The channel has no such H.264 rendition, or this part of it is past.")
@@ -51,6 +60,8 @@ def add_routes(app: Klein, server: Server, portal: Portal) -> None:
             # A blocking reload's URL names one state of the playlist, so a cache may share it.
             cache = scoped(name, "max-age=6" if awaited else "max-age=1")
             return answer(request, "application/vnd.apple.mpegurl", body, cache)
+        for field in _DOCUMENT_HEADERS:
+            request.responseHeaders.removeHeader(field)
         return answer(request, "video/mp4", body, scoped(name, _MEDIA_CACHE))
 
     @app.route("/sdp/<name>.sdp", methods=["GET"])
@@ -85,6 +96,15 @@ class _GrowingFile(File):
             return super().makeProducer(request, fileForReading)
         self._setContentHeaders(request)
         return SingleRangeStaticProducer(request, fileForReading, 0, self.getFileSize())
+
+
+def _query_for(access: Access, is_cacheable: bool) -> str:
+    """What a playlist passes on to its URIs."""
+    fields = {"token": access.secret, "observer": access.observer_id}
+    if not is_cacheable and not access.secret:
+        fields["cache"] = "no"  # A cache would queue these observers behind each other, for answers it cannot share.
+    query = urlencode({name: value for name, value in fields.items() if value})
+    return f"?{query}" if query else ""
 
 
 def _awaited(request: Request) -> tuple[int, int | None] | None:

@@ -1,115 +1,169 @@
-// Low-latency HLS through Media Source. Our parts are numbered in a row and a request for the next one waits for it,
-// so a playlist is read only to start and to change rendition.
+// Low-latency HLS through Media Source, live or rewound.
 
-const LEAST_MARGIN = 1.0; // Seconds of video kept ahead of the picture. Each stall adds to it.
-const MOST_MARGIN = 5.0;
+import { ChunkLoader } from "./hls-loader.js";
+import { rewindUrl } from "./hls-playlists.js";
+import { nextEvent, now, wait } from "./waiting.js";
+
+// An iPhone has only the managed kind.
+export const MediaSourceType = window.MediaSource ?? window.ManagedMediaSource;
+
 const KEPT_SECONDS = 20;
-const SECONDS_BEFORE_STEP_UP = 10;
+const MAX_BUFFERED_SECONDS = 30;
+const TICK_SECONDS = 0.1;
+const SECONDS_BETWEEN_EDGE_CHECKS = 10;
+const MAX_EXCESS_LATENCY = 3;
 
-const once = (target, name) => new Promise((resolve) => target.addEventListener(name, resolve, { once: true }));
-const attribute = (line, name) => line.match(new RegExp(`[:,]${name}=(?:"([^"]*)"|([^,]*))`))?.slice(1).find(Boolean);
-
-async function get(url, signal) {
-  const response = await fetch(url, { signal });
-  if (!response.ok) throw new Error(`status ${response.status}`, { cause: response.status });
-  return response;
-}
-
-const fetchPlaylist = async (url, signal) => (await (await get(url, signal)).text()).split("\n");
-
-export async function fetchRenditions(master, signal) {
-  const lines = await fetchPlaylist(master, signal);
-  return lines.flatMap((line, place) =>
-    line.startsWith("#EXT-X-STREAM-INF")
-      ? {
-          url: new URL(lines[place + 1], master),
-          bitrate: Number(attribute(line, "AVERAGE-BANDWIDTH")),
-          size: attribute(line, "RESOLUTION"),
-          type: `video/mp4; codecs="${attribute(line, "CODECS")}"`,
-        }
-      : [],
-  );
-}
-
-// Yields the initialisation section, and then each part from the latest keyframe on.
-async function* partsOf(rendition, signal) {
-  const lines = await fetchPlaylist(rendition.url, signal);
-  const uri = (test) => attribute(lines.findLast(test), "URI");
-  const [, before, first, after] = uri((line) => line.includes("INDEPENDENT=YES")).match(/^(.*?-p)(\d+)(\.m4s.*)$/);
-  const request = (name) => {
-    const pending = get(new URL(name, rendition.url), signal);
-    pending.catch(() => {}); // It may fail before anyone waits for it, or after we have moved on.
-    return pending;
-  };
-  let [pending, next] = [request(uri((line) => line.startsWith("#EXT-X-MAP"))), Number(first)];
-  for (;;) {
-    const response = await pending;
-    const started = performance.now();
-    pending = request(before + next++ + after);
-    const data = await response.arrayBuffer();
-    yield { data, seconds: (performance.now() - started) / 1000 };
-  }
-}
-
-// Chooses a rendition by how fast the parts' bodies arrive.
-class Chooser {
-  constructor(renditions) {
-    this.renditions = renditions;
-    this.bits = this.seconds = 0;
-    this.changedAt = performance.now();
-    this.place = /2g|3g/.test(navigator.connection?.effectiveType) ? renditions.length - 1 : 0;
+// One run of playing, from `behind` seconds before the live edge, or live if that is 0.
+// `link` holds what outlasts it: the `downloader`, and the `abr` and `latency` controllers.
+export class MediaSourcePlayer {
+  constructor(video, renditions, link, behind, signal) {
+    Object.assign(this, { video, behind, signal }, link);
+    this.renditions = [...renditions].sort((a, b) => a.bitrate - b.bitrate);
+    this.loader = new ChunkLoader(this.downloader, () => this.chooseRendition(), signal);
+    this.isLive = !behind;
+    this.canPause = true;
   }
 
-  // Takes a part, and tells whether the choice has changed.
-  update({ data, seconds }) {
-    this.bits = 0.8 * this.bits + 8 * data.byteLength;
-    this.seconds = 0.8 * this.seconds + seconds;
-    const [speed, age] = [this.bits / this.seconds, (performance.now() - this.changedAt) / 1000];
-    const [better, current, worse] = [-1, 0, 1].map((step) => this.renditions[this.place + step]);
-    const down = worse && age > 2 && speed < 1.15 * current.bitrate;
-    const up = better && age > SECONDS_BEFORE_STEP_UP && speed > 2 * better.bitrate;
-    if (!down && !up) return false;
-    this.place += down ? 1 : -1;
-    this.changedAt = performance.now();
-    return true;
+  // Seconds behind the live edge.
+  get delay() {
+    return this.edgeOffset === undefined ? this.behind : now() + this.edgeOffset - this.video.currentTime;
   }
-}
 
-function keepNearLive(video, margin) {
-  const last = video.buffered.length - 1;
-  if (last < 0) return;
-  const [start, end] = [video.buffered.start(last), video.buffered.end(last)];
-  const behind = video.currentTime < start || end - video.currentTime > margin + 1;
-  if (behind && end - start >= margin) video.currentTime = end - margin;
-}
+  get bufferedEnd() {
+    const { buffered } = this.video;
+    return buffered.length ? buffered.end(buffered.length - 1) : 0;
+  }
 
-export async function playByMediaSource(video, renditions, signal) {
-  const chooser = new Chooser(renditions);
-  const source = new MediaSource();
-  video.src = URL.createObjectURL(source);
-  await once(source, "sourceopen");
-  URL.revokeObjectURL(video.src);
-  source.duration = Infinity;
-  const buffer = source.addSourceBuffer(chooser.renditions[chooser.place].type);
-  let margin = LEAST_MARGIN;
-  const onStall = () => {
-    if (!video.seeking && video.played.length) margin = Math.min(margin + 0.5, MOST_MARGIN);
-  };
-  video.addEventListener("waiting", onStall, { signal });
-  for (;;) {
-    const rendition = chooser.renditions[chooser.place];
-    buffer.changeType?.(rendition.type);
-    for await (const part of partsOf(rendition, signal)) {
-      buffer.appendBuffer(part.data);
-      await once(buffer, "updateend");
-      margin = Math.max(LEAST_MARGIN, margin - 0.005);
-      if (!video.paused || !video.played.length) keepNearLive(video, margin);
-      const end = buffer.buffered.length && buffer.buffered.end(buffer.buffered.length - 1);
-      if (end && end - buffer.buffered.start(0) > 2 * KEPT_SECONDS) {
-        buffer.remove(0, end - KEPT_SECONDS);
-        await once(buffer, "updateend");
-      }
-      if (chooser.update(part)) break;
+  get buffered() {
+    return this.bufferedEnd - this.video.currentTime;
+  }
+
+  progress() {
+    return this.video.currentTime;
+  }
+
+  // Fetches enough to start with. The video element is not touched, so WebRTC may still have it.
+  async prepare() {
+    const rendition = this.renditions[Math.min(this.abr.level, this.renditions.length - 1)];
+    const playlist = await this.loader.readPlaylist(this.isLive ? rendition.url : rewindUrl(rendition.url));
+    // The best renditions are the first to leave the rewind window.
+    if (this.behind > playlist.segments[0].age + 2 * playlist.target && rendition !== this.renditions[0]) {
+      this.abr.stepDown(0);
+      return this.prepare();
     }
+    // Fetching the first chunks adds some round trips to the latency, and a segment starts only so often.
+    const liveAge = this.latency.target - 5 * this.downloader.roundTrip - 0.75 * playlist.target;
+    // The rewind playlist leaves out the growing segment, and its oldest is about to go.
+    const unlisted = this.isLive ? 0 : playlist.target / 2;
+    const oldest = playlist.segments[Math.min(2, playlist.segments.length - 2)];
+    const first = playlist.segmentAt(this.isLive ? liveAge : Math.min(this.behind - unlisted, oldest.age));
+    this.firstAge = first.age + unlisted;
+    this.edgeCheckedAt = now();
+    this.loader.start(rendition, playlist, first.number);
+    const skipped = this.isLive ? 0 : Math.max(this.firstAge - this.behind, 0);
+    const count = (playlist.chunksPerSegment / playlist.target) * (skipped + this.latency.startingBuffer);
+    this.firstChunks = [];
+    while (this.firstChunks.length < count) this.firstChunks.push(await this.loader.next());
+    await this.firstChunks[0].variant.initialization;
+    this.skipped = skipped;
+  }
+
+  // Resolves if it has fallen so far behind that it had better start anew.
+  async play() {
+    const { video, signal } = this;
+    const source = new MediaSourceType();
+    video.src = URL.createObjectURL(source);
+    await nextEvent(source, "sourceopen", signal);
+    URL.revokeObjectURL(video.src);
+    source.duration = Infinity;
+    this.buffer = source.addSourceBuffer(this.firstChunks[0].variant.rendition.type);
+    for (const chunk of this.firstChunks.splice(0)) await this.append(chunk);
+    while (!video.buffered.length) await this.append(await this.loader.next());
+    const start = video.buffered.start(0);
+    this.edgeOffset = start + this.firstAge - this.edgeCheckedAt;
+    video.currentTime = start + this.skipped;
+    const noteStall = () => {
+      if (video.played.length && !video.seeking) this.latency.noteStall();
+    };
+    video.addEventListener("waiting", noteStall, { signal });
+    await Promise.race([this.keepAppending(), this.keepTime()]);
+  }
+
+  chooseRendition() {
+    const bitrates = this.renditions.map(({ bitrate }) => bitrate);
+    // What the buffer holds at best: all but the chunk that is being made, and the one on its way.
+    const full = Math.min(this.delay, this.latency.target) - 0.5 - this.downloader.roundTrip;
+    const health = this.video.played.length && this.buffer && full > 0 ? this.buffered / full : 1;
+    return this.renditions[this.abr.choose(bitrates, this.downloader.throughput, health)];
+  }
+
+  async keepAppending() {
+    for (;;) {
+      while (this.buffered > MAX_BUFFERED_SECONDS) await wait(0.5, this.signal);
+      try {
+        await this.append(await this.loader.next());
+      } catch (error) {
+        // This rendition may not reach as far back as the lowest.
+        if (error.cause === 404 && !this.isLive) this.abr.stepDown(0);
+        throw error;
+      }
+      const keptFrom = this.video.currentTime - KEPT_SECONDS - this.variant.playlist.target;
+      if (this.video.buffered.length && this.video.buffered.start(0) < keptFrom - KEPT_SECONDS) {
+        this.buffer.remove(0, keptFrom);
+        await nextEvent(this.buffer, "updateend", this.signal);
+      }
+    }
+  }
+
+  async append({ variant, segment, index, data }) {
+    if (variant !== this.variant) {
+      const initialization = await variant.initialization;
+      if (this.variant) this.buffer.changeType?.(variant.rendition.type);
+      this.variant = variant;
+      await this.appendBlob(initialization);
+    }
+    if (index === 0 && this.bufferedEnd) this.latestSegment = { number: segment, start: this.bufferedEnd };
+    if (data.size) await this.appendBlob(data);
+  }
+
+  async appendBlob(blob) {
+    this.buffer.appendBuffer(await blob.arrayBuffer());
+    await nextEvent(this.buffer, "updateend", this.signal);
+  }
+
+  async keepTime() {
+    const { video, latency } = this;
+    for (;;) {
+      await wait(TICK_SECONDS, this.signal);
+      if (video.paused || video.seeking) continue;
+      this.skipGap();
+      this.edgeOffset = Math.max(this.edgeOffset, this.bufferedEnd - now());
+      latency.noteSmoothPlay(TICK_SECONDS);
+      const rate = this.isLive ? latency.playbackRate(this.delay, this.buffered, video.playbackRate) : 1;
+      if (rate !== video.playbackRate) video.playbackRate = rate;
+      if (!this.isLive || this.delay < latency.target + MAX_EXCESS_LATENCY / 2) continue;
+      if (this.buffered > latency.target + MAX_EXCESS_LATENCY) video.currentTime = this.bufferedEnd - latency.target;
+      else if (now() > this.edgeCheckedAt + SECONDS_BETWEEN_EDGE_CHECKS && (await this.hasFallenBehind())) return;
+    }
+  }
+
+  skipGap() {
+    const { buffered, currentTime } = this.video;
+    for (let range = 1; range < buffered.length; range += 1) {
+      const isAtGap = currentTime > buffered.end(range - 1) - TICK_SECONDS && currentTime < buffered.start(range);
+      if (isAtGap) this.video.currentTime = buffered.start(range);
+    }
+  }
+
+  // The edge is reckoned by the clock, but stands still while the publisher pauses. The playlist tells where it is.
+  async hasFallenBehind() {
+    const { latestSegment } = this;
+    const playlist = await this.loader.readPlaylist(this.variant.rendition.url);
+    this.edgeCheckedAt = now();
+    if (!latestSegment) return false;
+    if (latestSegment.number < playlist.segments[0].number) return true;
+    const age = playlist.segments.find(({ number }) => number === latestSegment.number)?.age ?? 0;
+    this.edgeOffset = latestSegment.start + age - now();
+    return this.delay - this.buffered > this.latency.target + MAX_EXCESS_LATENCY;
   }
 }

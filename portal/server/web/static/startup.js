@@ -3,16 +3,22 @@
 
 /* global WhepSession */
 {
+  const { dataset } = document.querySelector(".player");
   const video = document.querySelector("video");
-  const asked = new URLSearchParams(location.search).get("player") ?? "webrtc";
-  const observer = crypto.getRandomValues(new BigUint64Array(1))[0].toString(36);
-  const url = new URL(video.dataset.whep, location.href);
+  const asked = new URLSearchParams(location.search).get("player");
+  const observer = crypto.getRandomValues(new Uint32Array(2)).reduce((id, part) => id + part.toString(36), "");
+  const url = new URL(dataset.whep, location.href);
   url.searchParams.set("observer", observer);
-  const session = asked === "webrtc" && window.RTCPeerConnection ? new WhepSession(url) : null;
+  const usesWebRtc = Boolean(window.RTCPeerConnection) && !["mse", "native"].includes(asked);
+  const session = usesWebRtc ? new WhepSession(url) : null;
   if (session) video.srcObject = session.stream;
-  window.startup = { observer, session };
+  video.addEventListener("playing", () => (document.querySelector(".curtain").hidden = true), { once: true });
+  window.startup = { asked, observer, session, usesWebRtc };
 
-  // The offer goes first, on the connection that brought the page. On a new one it would lose a round trip.
-  const late = new Promise((resolve) => setTimeout(resolve, 1000));
-  Promise.race([session?.answered.catch(() => {}), late]).then(() => import(video.dataset.player));
+  // The offer goes first, on the connection that brought the page: on a new one it would lose a round trip.
+  // The player then comes between the answers to ICE and to DTLS, while the link is idle.
+  const after = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
+  const negotiated = session?.answered.then(() => after(session.roundTrip / 3)).catch(() => {});
+  const load = (query) => import(dataset.script + query).catch(() => after(2).then(() => load(`?${Date.now()}`)));
+  Promise.race([negotiated, after(0.5 + 3 * session?.roundTrip)]).then(() => load(""));
 }

@@ -1,0 +1,78 @@
+// Fetches over a slow and lossy link, and measures it.
+
+import { childOf, now, wait } from "./waiting.js";
+
+const MAX_ATTEMPTS = 3;
+const KEPT_SAMPLES = 9;
+const MIN_SAMPLE_BYTES = 3000;
+
+// An HTTP client that knows its link's round trip and throughput. An error's cause is the HTTP status, if there is one.
+export class Downloader {
+  constructor() {
+    const page = performance.getEntriesByType("navigation")[0];
+    this.roundTrips = page?.requestStart ? [(page.responseStart - page.requestStart) / 1000] : [];
+    this.samples = [];
+    this.bytes = 0;
+  }
+
+  get roundTrip() {
+    return this.roundTrips.length ? Math.min(...this.roundTrips) : 0.3;
+  }
+
+  // In bits a second. It is the median, as a lost packet spoils one sample, and 0 until there are three.
+  get throughput() {
+    const sorted = [...this.samples].sort((a, b) => a - b);
+    return sorted.length < 3 ? 0 : sorted[(sorted.length - 1) >> 1];
+  }
+
+  async text(url, signal) {
+    const startedAt = now();
+    // The browser's own copy may be a second old, and would pass for a short round trip.
+    const blob = await this.get(url, signal, () => true, "no-store");
+    this.roundTrips = [...this.roundTrips.slice(-2), now() - startedAt];
+    return blob.text();
+  }
+
+  // TCP waits ever longer after lost packets. So a request that is silent although `isDue` is made again, on another
+  // connection, and the first to finish counts.
+  async get(url, signal, isDue = () => true, cache = "default") {
+    const attempts = childOf(signal);
+    const progress = { at: now() };
+    const pending = [this.read(url, { signal: attempts.signal, cache }, progress)];
+    try {
+      for (;;) {
+        const blob = await Promise.race([...pending, wait(0.1)]);
+        if (blob) return blob;
+        if (!isDue()) progress.at = Math.max(progress.at, now() - this.roundTrip);
+        if (now() - progress.at > 0.6 + 2 * this.roundTrip && pending.length < MAX_ATTEMPTS) {
+          progress.at = now();
+          // By way of the browser's cache, it would wait for the first.
+          pending.push(this.read(url, { signal: attempts.signal, cache: "no-store" }, progress));
+        }
+      }
+    } finally {
+      attempts.abort();
+    }
+  }
+
+  // The server may hold a request, so only the body is timed, with all that other requests receive meanwhile.
+  async read(url, options, progress) {
+    const response = await fetch(url, options);
+    if (!response.ok) throw new Error(`status ${response.status}`, { cause: response.status });
+    const reader = response.body.getReader();
+    const pieces = [];
+    let first;
+    for (let piece = await reader.read(); !piece.done; piece = await reader.read()) {
+      pieces.push(piece.value);
+      this.bytes += piece.value.length;
+      progress.at = now();
+      first ??= { at: now(), bytes: this.bytes };
+    }
+    const blob = new Blob(pieces);
+    if (blob.size >= MIN_SAMPLE_BYTES) {
+      const sample = pieces.length > 1 ? (8 * (this.bytes - first.bytes)) / (now() - first.at) : Infinity;
+      this.samples = [...this.samples, sample].slice(-KEPT_SAMPLES);
+    }
+    return blob;
+  }
+}

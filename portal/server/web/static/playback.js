@@ -1,0 +1,260 @@
+// Keeps the channel playing by the best means there is, through pauses of the publisher and restarts of the server.
+
+/* global WhepSession */
+import { AbrController } from "./hls-abr.js";
+import { Downloader } from "./hls-downloader.js";
+import { LatencyController } from "./hls-latency.js";
+import { parseMaster } from "./hls-playlists.js";
+import { MediaSourcePlayer, MediaSourceType } from "./media-source.js";
+import { NativePlayer } from "./native-player.js";
+import { childOf, now, wait } from "./waiting.js";
+import { WebRtcPlayer } from "./webrtc-player.js";
+
+const STILL_SECONDS = 1.5;
+const STUCK_SECONDS = { webRtc: 5, hls: 15 };
+const STUCK_ROUND_TRIPS = 8;
+const WEBRTC_RETRY_SECONDS = 60;
+
+// The playback of a channel in a video element: live by WebRTC or else HLS, and paused or rewound by HLS.
+export class Playback {
+  constructor(video, urls, channel, startup) {
+    Object.assign(this, { video, urls, channel, startup });
+    const downloader = new Downloader();
+    this.link = { downloader, abr: new AbrController(), latency: new LatencyController(downloader) };
+    this.attempt = new AbortController();
+    this.player = null;
+    this.track = null; // The rendition that the observer has chosen.
+    this.refusal = null; // The HTTP status with which the last attempt was refused.
+    this.isLive = true;
+    this.isPaused = false;
+    this.needsTap = false;
+    this.hasPlayed = video.readyState > video.HAVE_CURRENT_DATA;
+    this.movedAt = this.hasPlayed ? now() : -Infinity;
+    this.webRtcFailedAt = -Infinity;
+    this.mark(0);
+    video.addEventListener("playing", () => this.noteMovement());
+    // The system may pause it too, as for a call.
+    video.addEventListener("pause", () => this.resume());
+    document.addEventListener("visibilitychange", () => this.resume());
+    channel.addEventListener("change", () => this.followChannel());
+  }
+
+  get isMoving() {
+    return now() - this.movedAt < STILL_SECONDS;
+  }
+
+  // Seconds behind the live edge.
+  get delay() {
+    if (this.player && this.hasMoved) return this.player.delay;
+    return this.marked.delay + (this.isPaused ? now() - this.marked.at : 0);
+  }
+
+  goLive() {
+    this.isLive = true;
+    this.restart(0);
+  }
+
+  rewind(delay) {
+    this.isLive = false;
+    this.restart(Math.max(Math.min(delay, this.channel.rewindSeconds), 1));
+  }
+
+  chooseTrack(track) {
+    this.track = track;
+    if (this.isLive) this.goLive();
+    else if (this.isPaused) this.stop();
+    else this.rewind(this.delay);
+  }
+
+  pause() {
+    this.mark(this.delay);
+    this.isPaused = true;
+    this.isLive = false;
+    this.video.pause();
+    if (this.player?.canPause) this.player.isLive = false;
+    else this.stop();
+  }
+
+  // Call it from a tap: a browser that refuses to play by itself then allows it.
+  play() {
+    if (this.isPaused && (!this.player || this.delay > this.channel.rewindSeconds)) this.rewind(this.delay);
+    this.isPaused = false;
+    this.needsTap = false;
+    this.resume();
+  }
+
+  async run() {
+    if (this.channel.state !== "live") this.discardFirstSession();
+    for (;;) {
+      while (!this.mayPlay()) await wait(0.1);
+      const attempt = (this.attempt = new AbortController());
+      try {
+        await Promise.race([this.playOnce(attempt.signal), this.watchOver(attempt.signal)]);
+      } catch (error) {
+        if (!attempt.signal.aborted) this.refusal = error?.cause ?? null;
+      }
+      if (attempt.signal.aborted) continue;
+      // What is in the buffer plays on meanwhile.
+      if (!this.isLive) this.mark(this.delay - (this.player?.buffered ?? 0));
+      this.player = null;
+      attempt.abort();
+      const pause = (this.attempt = new AbortController());
+      await wait(this.refusal === 429 ? 5 : 1, pause.signal).catch(() => {});
+    }
+  }
+
+  mayPlay() {
+    const { state, rewind } = this.channel;
+    if (this.isPaused || this.needsTap) return false;
+    return state === "live" || (!this.isLive && this.marked.delay > 2 && rewind > 0 && state !== "unreachable");
+  }
+
+  async playOnce(signal) {
+    if (!this.isLive || !this.startup.usesWebRtc) return this.playBy(await this.prepareHls(signal));
+    const webRtcAttempt = childOf(signal);
+    const session = this.startup.session ?? this.openSession();
+    const webRtc = new WebRtcPlayer(session, webRtcAttempt.signal);
+    this.startup.session = null;
+    if (this.startup.asked === "webrtc") return session.answered.then(() => this.playBy(webRtc));
+    const isDoubted = now() < this.webRtcFailedAt + WEBRTC_RETRY_SECONDS;
+    if (!isDoubted && (await webRtc.isReachableSoon().catch(() => false))) return this.playBy(webRtc);
+
+    // WebRTC may yet get through before HLS has a picture, unless it has done so before and brought none.
+    const hlsAttempt = childOf(signal);
+    const late = this.isWebRtcBarren && isDoubted ? [] : [webRtc.reachable().then(() => webRtc)];
+    const player = await Promise.race([this.prepareHls(hlsAttempt.signal), ...late]);
+    (player === webRtc ? hlsAttempt : webRtcAttempt).abort();
+    if (player !== webRtc && session.peer.remoteDescription) this.webRtcFailedAt = now();
+    return this.playBy(player);
+  }
+
+  openSession() {
+    const url = this.urlWithObserver(this.urls.whep);
+    if (this.track !== null) url.searchParams.set("rendition", this.track);
+    return new WhepSession(url);
+  }
+
+  async prepareHls(signal) {
+    const { video } = this;
+    const master = this.urlWithObserver(this.urls.playlist);
+    const renditions = parseMaster(await this.link.downloader.text(master, signal), master);
+    const chosen = renditions.find(({ track }) => track === this.track);
+    const behind = this.isLive ? 0 : this.marked.delay;
+    const isNativeAsked = this.startup.asked === "native" && video.canPlayType("application/vnd.apple.mpegurl");
+    if (isNativeAsked || !MediaSourceType) return new NativePlayer(video, chosen?.url ?? master, behind, signal);
+    const player = new MediaSourcePlayer(video, chosen ? [chosen] : renditions, this.link, behind, signal);
+    await player.prepare();
+    return player;
+  }
+
+  async playBy(player) {
+    if (player.signal.aborted) return;
+    const stream = player.session?.stream;
+    if (!stream || this.video.srcObject !== stream) this.detach();
+    if (stream && !this.video.srcObject) this.video.srcObject = stream;
+    Object.assign(this, { player, refusal: null, hasMoved: false });
+    const finished = player.play();
+    this.resume();
+    try {
+      await finished;
+    } catch (error) {
+      if (stream && !this.hasMoved && error.name !== "AbortError") this.noteBarrenWebRtc();
+      throw error;
+    }
+  }
+
+  // Rejects when the picture has stopped for good, although the channel is live.
+  async watchOver(signal) {
+    let watched = { player: null, progress: 0, since: now() };
+    for (;;) {
+      await wait(0.25, signal);
+      const { player } = this;
+      const progress = (await player?.progress()) ?? 0;
+      const hasAdvanced = player && player === watched.player && progress !== watched.progress;
+      if (hasAdvanced && !this.video.paused && player === this.player) this.noteMovement();
+      const isExcused = this.isPaused || this.needsTap || document.hidden || this.channel.state !== "live";
+      const since = hasAdvanced || isExcused || player !== watched.player ? now() : watched.since;
+      watched = { player, progress, since };
+      const patience = STUCK_SECONDS[player?.session ? "webRtc" : "hls"];
+      if (now() - since > patience + STUCK_ROUND_TRIPS * this.link.downloader.roundTrip) {
+        if (player?.session && !this.hasMoved) this.noteBarrenWebRtc();
+        throw new Error("the picture has stopped");
+      }
+    }
+  }
+
+  // The session got through and brought no picture, as where a firewall passes ICE and drops DTLS.
+  noteBarrenWebRtc() {
+    this.isWebRtcBarren = true;
+    this.webRtcFailedAt = now();
+  }
+
+  noteMovement() {
+    Object.assign(this, { movedAt: now(), hasMoved: true, hasPlayed: true, needsTap: false });
+    if (this.player?.session) Object.assign(this, { isWebRtcBarren: false, webRtcFailedAt: -Infinity });
+  }
+
+  resume() {
+    if (this.isPaused || document.hidden || !this.player || this.video.ended) return;
+    if (this.video.webkitDisplayingFullscreen && this.hasMoved) return;
+    this.video.play().catch((error) => (this.needsTap ||= error.name === "NotAllowedError"));
+  }
+
+  followChannel() {
+    const { state, rewind } = this.channel;
+    const isCutOff = ["stopped", "expired"].includes(state);
+    if (isCutOff) {
+      this.stop();
+      this.video.removeAttribute("poster");
+    }
+    // With the window gone there is nothing to go on from.
+    if (!rewind && !this.player) Object.assign(this, { isLive: true, isPaused: false });
+    if (state !== "live") this.refusal = null;
+  }
+
+  restart(delay) {
+    this.stop();
+    this.isPaused = false;
+    this.needsTap = false;
+    this.mark(delay);
+  }
+
+  stop() {
+    if (this.player) this.mark(this.delay);
+    this.detach();
+    this.player = null;
+    this.movedAt = -Infinity;
+    this.discardFirstSession();
+    this.attempt.abort();
+  }
+
+  // Empties the video element. Its last picture stays, as the poster.
+  detach() {
+    const { video } = this;
+    if (video.readyState >= video.HAVE_CURRENT_DATA && video.videoWidth) {
+      const canvas = document.createElement("canvas");
+      canvas.width = video.videoWidth;
+      canvas.height = video.videoHeight;
+      canvas.getContext("2d").drawImage(video, 0, 0);
+      video.poster = canvas.toDataURL("image/jpeg");
+    }
+    video.srcObject = null;
+    video.removeAttribute("src");
+    video.load();
+  }
+
+  discardFirstSession() {
+    this.startup.session?.close();
+    this.startup.session = null;
+  }
+
+  mark(delay) {
+    this.marked = { delay, at: now() };
+  }
+
+  urlWithObserver(path) {
+    const url = new URL(path, location.href);
+    url.searchParams.set("observer", this.startup.observer);
+    return url;
+  }
+}
