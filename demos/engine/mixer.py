@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from .synthesis import SAMPLE_RATE, Sound
 
 _MAX_VOICES = 32
+_PEAK = 0.6
+"""It leaves headroom for a mix down to mono, which adds 3 dB, and for a lossy codec's overshoot."""
 _MARGIN_SECONDS = 0.03
 _MAX_FRAME_SECONDS = 0.25
 
@@ -50,7 +52,7 @@ class Mixer:
             part, voice.remaining = voice.remaining[:count], voice.remaining[count:]
             block[: len(part)] += part[:, None] * voice.gains
         self._voices = deque((voice for voice in self._voices if len(voice.remaining)), maxlen=_MAX_VOICES)
-        return np.tanh(block)
+        return _PEAK * np.tanh(block)
 
     def mix_ahead(self, now: float) -> NDArray[np.float64]:
         """Call once a frame. Return the samples that are needed to last until just after the next call.

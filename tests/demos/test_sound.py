@@ -20,7 +20,7 @@ def test_each_game_has_effects_over_an_ambience(name):
         blocks = [game.advance(number / 30) or game.mixer.mix(FRAME_SAMPLES) for number in range(150)]
     levels = [loudness(block).mean() for block in blocks]
     assert 0.003 < min(levels) < max(levels) / 2
-    assert np.abs(blocks).max() < 0.99
+    assert np.abs(blocks).max() < 0.7
 
 
 def test_the_players_shot_is_heard_with_the_frame_that_shows_it():
@@ -31,7 +31,7 @@ def test_the_players_shot_is_heard_with_the_frame_that_shows_it():
             level = loudness(game.mixer.mix(FRAME_SAMPLES)).mean()
             shots += [level] if game.match.player.recoil == 1 else []
     assert len(shots) > 10
-    assert min(shots) > 0.1
+    assert min(shots) > 0.06
 
 
 def test_a_sound_comes_from_its_side_and_fades_with_distance():

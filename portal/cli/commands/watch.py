@@ -11,6 +11,7 @@ import click
 from grencoder import CodedPicture, StreamWriter
 from multicast import ReceivedPicture, Receiver
 from multicast.client.sources import MAX_BUFFER_SECONDS, TRANSPORTS
+from multicast.sdp.description import MAX_RENDITIONS
 from portal.cli.help import Command
 from portal.cli.options.types import DURATION, FILE, Seconds
 from portal.cli.options.viewport import ViewportOptions, viewport_options
@@ -45,7 +46,7 @@ Progress = Callable[[ViewerStats], object]
 @click.option("--transport", type=click.Choice(TRANSPORTS), help="For an RTSP URL.  [default: UDP, or else TCP]")
 @click.option(
     "--rendition",
-    type=click.IntRange(0, 2),
+    type=click.IntRange(0, MAX_RENDITIONS - 1),
     metavar="N",
     help="Stay on one. 0 is the best.  [default: as the link allows]",
 )
