@@ -9,24 +9,34 @@ _FEEDBACK_WAIT = 0.13
 _MOBILE_RTT = 0.08
 _LOSS_MEMORY = 60.0
 _HEAVY_LOSS = 0.04
+_AUDIO_BUFFER = 0.05
 _MAX_LAG = 0.8
 _LAG_HALF_LIFE = 15.0
-_RISE, _FALL = 0.2, 0.02
+_FIRST_RISE, _RISE, _FALL = 0.6, 0.2, 0.02
 """Seconds a second. The picture plays that much slower or faster meanwhile, and never stops."""
 
 
 class PlayoutDelay:
-    """One session's playout delay, in `seconds`. It starts short, for an early first picture."""
+    """One session's playout delay, in `seconds`.
+
+    A browser shows its first picture at once, and the second after the delay. So the delay starts short, and rises
+    steeply until one loss can be repaired.
+    """
 
     def __init__(self, rtt: float, now: float) -> None:
-        self.seconds = min(_DECODING + 1.5 * rtt, MAX_PLAYOUT_DELAY)
+        self.seconds = _DECODING
         self._updated_at = now
         self._peak_lag = 0.0
+        self._audio_lag = 0.0
         # A long path is taken to be lossy until it has shown otherwise.
         self._lossy_until = now + _LOSS_MEMORY / 2 if rtt > _MOBILE_RTT else -math.inf
 
     def note_loss(self, now: float) -> None:
         self._lossy_until = now + _LOSS_MEMORY
+
+    def note_audio_lag(self, seconds: float) -> None:
+        """Sound leaves later than its picture, which must wait for it."""
+        self._audio_lag += (min(seconds, _MAX_LAG) + _AUDIO_BUFFER - self._audio_lag) / 16
 
     def update(self, rtt: float, jitter: float, loss: float, lag: float, now: float) -> None:
         """`lag` is the longest that a packet has lately waited, in the sender and in the link's queue."""
@@ -34,8 +44,9 @@ class PlayoutDelay:
         self._updated_at = now
         self._peak_lag = max(self._peak_lag * 0.5 ** (elapsed / _LAG_HALF_LIFE), min(lag, _MAX_LAG))
         repair = self._retransmissions(loss, now) * (rtt + _FEEDBACK_WAIT)
-        target = min(_DECODING + self._peak_lag + 2 * jitter + repair, MAX_PLAYOUT_DELAY)
-        self.seconds += min(max(target - self.seconds, -_FALL * elapsed), _RISE * elapsed)
+        target = min(_DECODING + max(self._peak_lag, self._audio_lag) + 2 * jitter + repair, MAX_PLAYOUT_DELAY)
+        rise = _FIRST_RISE if self.seconds < _DECODING + 2 * rtt else _RISE
+        self.seconds += min(max(target - self.seconds, -_FALL * elapsed), rise * elapsed)
 
     def _retransmissions(self, loss: float, now: float) -> float:
         """So many that a packet is lost in all of them about once in several minutes."""

@@ -18,7 +18,7 @@ from multicast.sender.pacer import Pacer
 SLICE_SIZE = 1100
 """A good `EncoderSettings.packet_size`: a slice can overshoot it by a macroblock and still fit one packet."""
 
-_MAX_PAYLOAD = min(MAX_MEDIA_PAYLOAD, MAX_PACKET_SIZE - 36)
+_MAX_PAYLOAD = min(MAX_MEDIA_PAYLOAD, MAX_PACKET_SIZE - 44)
 """A packet must fit when it is sent again: as FEC, or by WebRTC with header extensions, RTX and SRTP's tag."""
 _KEPT_KEYFRAMES = 16
 _LOG_SECONDS = 5.0

@@ -8,11 +8,10 @@ from typing import NamedTuple
 from multicast.net.addresses import IpAddress
 from multicast.rtp.rtcp_timer import random_cname
 from multicast.sdp.description import SessionDescription
+from multicast.webrtc.header_extensions import DEPENDENCY_DESCRIPTOR, PLAYOUT_DELAY, TRANSPORT_CC
 from multicast.webrtc.ice import IceCredentials
 from multicast.webrtc.offer import Codec, Fingerprint, IncompatibleOfferError, Offer, OfferedSection
 
-TRANSPORT_CC = "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01"
-PLAYOUT_DELAY = "http://www.webrtc.org/experiments/rtp-hdrext/playout-delay"
 _HOST_PRIORITY = 126 << 24 | 65_535 << 8 | 255  # RFC 8445 section 5.1.2.1
 
 
@@ -26,6 +25,7 @@ class NegotiatedTrack(NamedTuple):
     """Without one, a retransmission is the same packet again."""
     transport_cc_id: int | None
     playout_delay_id: int | None
+    dependency_descriptor_id: int | None
 
     @property
     def rtx_ssrc(self) -> int:
@@ -133,6 +133,7 @@ def _track(section: OfferedSection, codec: Codec, ssrc: int) -> NegotiatedTrack:
         rtx_payload_type=next(rtx_types, None) if is_video else None,
         transport_cc_id=section.extensions.get(TRANSPORT_CC),
         playout_delay_id=section.extensions.get(PLAYOUT_DELAY) if is_video else None,
+        dependency_descriptor_id=section.extensions.get(DEPENDENCY_DESCRIPTOR) if is_video else None,
     )
 
 
@@ -185,6 +186,8 @@ def _stream_lines(track: NegotiatedTrack, kind: str, cname: str) -> list[str]:
         lines += [f"a=rtcp-fb:{track.codec.payload_type} transport-cc"]
     if track.playout_delay_id:
         lines += [f"a=extmap:{track.playout_delay_id} {PLAYOUT_DELAY}"]
+    if track.dependency_descriptor_id:
+        lines += [f"a=extmap:{track.dependency_descriptor_id} {DEPENDENCY_DESCRIPTOR}"]
     if track.rtx_payload_type is None:
         return [*lines, f"a=ssrc:{track.ssrc} cname:{cname}"]
     sources = [f"a=ssrc:{ssrc} cname:{cname}" for ssrc in (track.ssrc, track.rtx_ssrc)]

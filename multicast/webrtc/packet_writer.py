@@ -1,23 +1,21 @@
-"""Puts a session's own RTP headers on the channel's payloads: header extensions (RFC 8285) and RTX (RFC 4588)."""
+"""Puts a session's own RTP headers on the channel's payloads: its numbers, header extensions and RTX (RFC 4588)."""
 
 import random
 from dataclasses import dataclass
 
 from multicast.rtp import rtcp
 from multicast.rtp.packet import pack_header
+from multicast.sender.stream import LoggedPacket
 from multicast.sender.transport import Write
 from multicast.webrtc.answer import NegotiatedTrack, Negotiation
+from multicast.webrtc.header_extensions import block, dependency_descriptor, element, playout_delay
 from multicast.webrtc.send_history import Fate, MediaPacket, SendHistory
 
 LOWER_OVERHEAD = 38
 """Bytes of IPv4, UDP and SRTP's tag."""
-OVERHEAD = LOWER_OVERHEAD + 24
+OVERHEAD = LOWER_OVERHEAD + 28
 """With the RTP header and its extensions."""
-_ONE_BYTE_PROFILE = b"\xbe\xde"
 _MAX_PADDING_AGE = 0.5
-_PLAYOUT_DELAY_UNIT = 0.01
-_MAX_PLAYOUT_DELAY_UNITS = 1000
-"""We set only the least delay. A browser may add to it, for jitter or to wait for the sound."""
 
 
 @dataclass(slots=True)
@@ -40,31 +38,37 @@ class PacketWriter:
         # Far from the wrap, so that SRTP's rollover counters agree even if the first packets are lost.
         self._sources = {track.ssrc: _Source(rng.randrange(2**10, 2**15)) for track in tracks}
         self._rtx_sequence = rng.randrange(2**10, 2**15)
-        self._extensions: dict[int, tuple[bytes, bytes]] = {}
-        """By SSRC: what stands before and after the transport-wide sequence number."""
+        self._playout_delay = b""
+        self._frame_number = 0
+        self._is_independent = False
         self._padding: MediaPacket | None = None
-        self.set_playout_delay(0.0)
 
     @property
     def can_pad(self) -> bool:
         return self._padding is not None
 
     def set_playout_delay(self, seconds: float) -> None:
-        for track in (self._negotiation.video, self._negotiation.audio):
-            if track:
-                self._extensions[track.ssrc] = _extension_template(track, seconds)
+        self._playout_delay = element(self._negotiation.video.playout_delay_id, playout_delay(seconds))
 
-    def send(self, track: NegotiatedTrack, timestamp: int, marker: bool, payload: bytes, now: float) -> int:
-        source = self._sources[track.ssrc]
-        packet = MediaPacket(track, source.next_sequence, timestamp, marker, payload, now)
-        source.next_sequence += 1
-        source.packets += 1
-        source.octets += len(payload)
-        if track is self._negotiation.video:
-            self._history.add_video(packet)
-            padding = self._padding
-            if padding is None or len(payload) >= len(padding.payload) or now > padding.sent_at + _MAX_PADDING_AGE:
-                self._padding = packet
+    def send_video(self, logged: LoggedPacket, timestamp: int, now: float, *, is_entry_point: bool) -> int:
+        """`is_entry_point` is for the first packet of a keyframe from which the player is to decode anew."""
+        track = self._negotiation.video
+        if logged.opens_sample:
+            self._frame_number += 1
+            self._is_independent = is_entry_point
+        packet = self._new_packet(track, timestamp, logged.marker, logged.payload, now)
+        descriptor = dependency_descriptor(
+            self._frame_number, is_first=logged.opens_sample, is_last=logged.marker, is_independent=self._is_independent
+        )
+        packet.extension = element(track.dependency_descriptor_id, descriptor)
+        self._history.add_video(packet)
+        padding = self._padding
+        if padding is None or len(packet.payload) >= len(padding.payload) or now > padding.sent_at + _MAX_PADDING_AGE:
+            self._padding = padding if is_entry_point else packet
+        return self._transmit(packet, packet, now)
+
+    def send_audio(self, track: NegotiatedTrack, timestamp: int, payload: bytes, now: float) -> int:
+        packet = self._new_packet(track, timestamp, False, payload, now)
         return self._transmit(packet, packet, now)
 
     def retransmit(self, packet: MediaPacket, now: float) -> int:
@@ -88,12 +92,19 @@ class PacketWriter:
         )
         return rtcp.serialize_compound([report, rtcp.SourceDescription(ssrc=track.ssrc, cname=self._negotiation.cname)])
 
+    def _new_packet(
+        self, track: NegotiatedTrack, timestamp: int, marker: bool, payload: bytes, now: float
+    ) -> MediaPacket:
+        source = self._sources[track.ssrc]
+        source.next_sequence += 1
+        source.packets += 1
+        source.octets += len(payload)
+        return MediaPacket(track, source.next_sequence - 1, timestamp, marker, payload, now, now)
+
     def _transmit(self, packet: MediaPacket, media: MediaPacket | None, now: float, is_repeat: bool = False) -> int:
         track = packet.track
-        before, after = self._extensions[track.ssrc]
-        extension = before
-        if track.transport_cc_id:
-            extension += (self._history.next_sequence % 2**16).to_bytes(2) + after
+        elements = packet.extension + self._playout_delay if track is self._negotiation.video else b""
+        extension = block(elements + element(track.transport_cc_id, (self._history.next_sequence % 2**16).to_bytes(2)))
         if is_repeat and track.rtx_payload_type is not None:
             self._rtx_sequence += 1
             payload_type, sequence, ssrc = track.rtx_payload_type, self._rtx_sequence, track.rtx_ssrc
@@ -107,17 +118,3 @@ class PacketWriter:
             self._history.add_transmission(media, size, now)
         self._write(datagram)
         return size
-
-
-def _extension_template(track: NegotiatedTrack, playout_delay: float) -> tuple[bytes, bytes]:
-    """Each element opens with its id and its length less one. Zeros fill the block to whole words."""
-    before = after = b""
-    if track.playout_delay_id:
-        least = max(1, round(playout_delay / _PLAYOUT_DELAY_UNIT))
-        before += bytes([track.playout_delay_id << 4 | 2]) + (least << 12 | _MAX_PLAYOUT_DELAY_UNITS).to_bytes(3)
-    words = len(before) // 4
-    if track.transport_cc_id:
-        before += bytes([track.transport_cc_id << 4 | 1])
-        after = b"\0"
-        words += 1
-    return (_ONE_BYTE_PROFILE + words.to_bytes(2) + before if words else b""), after

@@ -5,6 +5,7 @@ It is sent only once, so NACKs, which are repeated, make up for feedback that is
 """
 
 from collections import deque
+from dataclasses import dataclass
 from enum import Enum, auto
 
 from multicast.congestion.capacity_estimator import DeliveryReport
@@ -26,48 +27,34 @@ class Fate(Enum):
     DELIVERED = auto()
 
 
+@dataclass(slots=True, eq=False)
 class MediaPacket:
     """An RTP packet of one session, kept for retransmission."""
 
-    __slots__ = (
-        "fate",
-        "first_sent_at",
-        "is_suspect",
-        "marker",
-        "payload",
-        "sent_at",
-        "sequence",
-        "timestamp",
-        "track",
-    )
-
-    def __init__(
-        self, track: NegotiatedTrack, sequence: int, timestamp: int, marker: bool, payload: bytes, now: float
-    ) -> None:
-        self.track = track
-        self.sequence = sequence
-        self.timestamp = timestamp
-        self.marker = marker
-        self.payload = payload
-        self.first_sent_at = now
-        self.sent_at = now
-        self.fate = Fate.IN_FLIGHT
-        self.is_suspect = False
-        """It has been missed before, so no news of it is bad news."""
+    track: NegotiatedTrack
+    sequence: int
+    timestamp: int
+    marker: bool
+    payload: bytes
+    first_sent_at: float
+    sent_at: float
+    extension: bytes = b""
+    """The elements of its header extension that stay the same each time."""
+    fate: Fate = Fate.IN_FLIGHT
+    is_suspect: bool = False
+    """It has been missed before, so no news of it is bad news."""
 
 
+@dataclass(slots=True, eq=False)
 class _Transmission:
     """A datagram with a transport-wide sequence number. Padding has no `media`."""
 
-    __slots__ = ("bytes_so_far", "idle_count", "is_missing", "media", "sent_at", "size")
-
-    def __init__(self, media: MediaPacket | None, size: int, bytes_so_far: int, idle_count: int, now: float) -> None:
-        self.media = media
-        self.size = size
-        self.bytes_so_far = bytes_so_far
-        self.idle_count = idle_count
-        self.sent_at = now
-        self.is_missing = False
+    media: MediaPacket | None
+    size: int
+    bytes_so_far: int
+    idle_count: int
+    sent_at: float
+    is_missing: bool = False
 
 
 class SendHistory:

@@ -9,7 +9,7 @@ import random
 from multicast.rtp import rtcp
 from multicast.rtp.packet import PacketError
 from multicast.rtp.transport_feedback import TransportFeedback
-from multicast.sender.stream import RtpStream
+from multicast.sender.stream import LoggedPacket, RtpStream
 from multicast.sender.transport import RtpTransport
 from multicast.webrtc.answer import Negotiation
 from multicast.webrtc.congestion_control import CongestionControl
@@ -26,6 +26,8 @@ _NACK_SLACK = 0.15
 _HOPELESS_LAG = 0.5
 """Beyond the playout delay. Then the picture has stopped anyway, and skipping ends that soonest."""
 _REPORT_INTERVAL = 1.0
+_PLI_HOLD_OFF = 0.8
+"""A player goes on asking for a keyframe until one has come whole."""
 _STALE_KEYFRAME_AGE = 3.0
 
 
@@ -61,6 +63,9 @@ class WebRtcSender:
         self._pacer_free_at = now
         self._sent_at = now
         self._restarted_at = now
+        self._needs_entry_point = True
+        self._entered_at = now
+        self._size: tuple[int, int] | None = None
         self._report_at = now
         self._peak_lag = 0.0
         self._skip_to_latest_keyframe(now)
@@ -73,11 +78,7 @@ class WebRtcSender:
             if history.lost:
                 self._retransmit(history.lost.popleft(), now)
             elif packet := self.cursor.peek(now):
-                self._peak_lag = max(self._peak_lag, self.cursor.lag)
-                timestamp = self.cursor.advance(packet)
-                self._pace(
-                    self._writer.send(self._negotiation.video, timestamp, packet.marker, packet.payload, now), now
-                )
+                self._send_video(packet, now)
                 if packet.marker and self._is_idle(now):
                     break
             elif self._is_padding(now):
@@ -92,7 +93,8 @@ class WebRtcSender:
     def send_audio(self, payload: bytes, time: float, now: float) -> None:
         """Sound is dropped while nothing gets through."""
         if (track := self._negotiation.audio) and self._history.bytes_in_flight <= 2 * self.control.window:
-            self._pace(self._writer.send(track, self._audio_timestamp(time), False, payload, now), now)
+            self._pace(self._writer.send_audio(track, self._audio_timestamp(time), payload, now), now)
+            self.control.playout.note_audio_lag(now - time)
 
     def receive_rtcp(self, datagram: bytes, now: float) -> bool:
         """Return whether there may be more to send now."""
@@ -108,6 +110,7 @@ class WebRtcSender:
             elif isinstance(packet, rtcp.Nack) and packet.media_ssrc == self._negotiation.video.ssrc:
                 self._take_nack(packet, now)
             elif isinstance(packet, rtcp.Pli):
+                self._needs_entry_point |= now > self._entered_at + _PLI_HOLD_OFF + self.control.estimator.rtt
                 self._want_keyframe_if_stale(now)
             elif isinstance(packet, rtcp.ReceiverReport) and self._reported_link:
                 blocks = (block for block in packet.blocks if block.ssrc == self._negotiation.video.ssrc)
@@ -130,9 +133,21 @@ class WebRtcSender:
             self._send_reports(now)
         return skips
 
+    def _send_video(self, packet: LoggedPacket, now: float) -> None:
+        size = self.cursor.stream.media.size
+        is_entry_point = packet.opens_keyframe and (self._needs_entry_point or size != self._size)
+        if is_entry_point:
+            self._needs_entry_point = False
+            self._entered_at = now
+            self._size = size
+        self._peak_lag = max(self._peak_lag, self.cursor.lag)
+        timestamp = self.cursor.advance(packet)
+        self._pace(self._writer.send_video(packet, timestamp, now, is_entry_point=is_entry_point), now)
+
     def _skip_to_latest_keyframe(self, now: float) -> None:
         if self.cursor.restart(self.control.estimator.capacity, now):
             self._restarted_at = now
+            self._needs_entry_point = True
         self._want_keyframe_if_stale(now)
 
     def _want_keyframe_if_stale(self, now: float) -> None:

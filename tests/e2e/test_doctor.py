@@ -15,7 +15,8 @@ def doctor(host, *options, **environment):
     findings = {line[1]: (line[2], line[3]) for line in lines}
     failed = [name for name, (verdict, _) in findings.items() if verdict == "FAILED"]
     assert result.returncode == bool(failed)
-    assert result.stderr == (f"govem: failed: {', '.join(failed)}; each line above names its fix\n" if failed else "")
+    complaints = re.sub("govem: compiling kernels.*\n", "", result.stderr)  # It comes with the first run on a machine.
+    assert complaints == (f"govem: failed: {', '.join(failed)}; each line above names its fix\n" if failed else "")
     return findings
 
 

@@ -37,7 +37,7 @@ def test_packets_are_small_and_in_sequence_through_wrap_and_only_a_pictures_last
 
 
 def test_a_packet_leaves_room_to_be_sent_again_as_repair():
-    assert [len(datagram.data) for _, datagram in rtp_only(send(stream(1164, 1165), "h264"))] == [1176, 596, 596]
+    assert [len(datagram.data) for _, datagram in rtp_only(send(stream(1156, 1157), "h264"))] == [1168, 592, 592]
 
 
 def test_keyframes_pass_a_shallow_queue():

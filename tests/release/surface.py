@@ -56,6 +56,7 @@ def commands():
 def _commands(context, path):
     command = context.command
     parameters, required, position = {}, [], 0
+    command._help_option = None  # Click keeps the first, and a test may have run this command without its parent.
     for parameter in command.get_params(context):
         names = [*parameter.opts, *parameter.secondary_opts]
         if isinstance(parameter, click.Argument):

@@ -8,7 +8,13 @@ class WhepSession {
   constructor(url) {
     this.stream = new MediaStream();
     this.peer = new RTCPeerConnection({ bundlePolicy: "max-bundle" });
-    for (const kind of ["video", "audio"]) this.peer.addTransceiver(kind, { direction: "recvonly" });
+    for (const kind of ["video", "audio"]) {
+      const transceiver = this.peer.addTransceiver(kind, { direction: "recvonly" });
+      // Chromium offers the dependency descriptor only on request.
+      const extensions = transceiver.getHeaderExtensionsToNegotiate?.() ?? [];
+      for (const extension of extensions) if (/#dependency-desc/.test(extension.uri)) extension.direction = "recvonly";
+      transceiver.setHeaderExtensionsToNegotiate?.(extensions);
+    }
     this.peer.addEventListener("track", ({ track }) => this.stream.addTrack(track));
     const page = performance.getEntriesByType("navigation")[0];
     this.roundTrip = page ? (page.responseStart - page.requestStart) / 1000 : 0.3;
@@ -91,7 +97,7 @@ class WhepSession {
       const isWanted = (line) => {
         const number = line.match(/^a=(?:rtpmap|fmtp|rtcp-fb):(\d+)/)?.[1];
         if (number) return kept.includes(number) && !/goog-remb|ccm fir/.test(line);
-        return !/^a=(extmap|rtcp):/.test(line) || /transport-wide-cc-ext|playout-delay/.test(line);
+        return !/^a=(extmap|rtcp):/.test(line) || /transport-wide-cc-ext|playout-delay|#dependency-desc/.test(line);
       };
       return [[...media.split(" ", 3), ...kept].join(" "), ...lines.filter(isWanted)].join("\r\n");
     });
