@@ -65,10 +65,10 @@ class WebRtcSession:
 
     def poll(self, now: float) -> float:
         """Send what is due, and return when to call again."""
-        if self.sender:
-            return self.sender.send_due(now)
-        self.transport.dtls.poll(now)
-        return self.transport.dtls.deadline
+        dtls = self.transport.dtls
+        if now >= dtls.deadline:
+            dtls.resend_flight(now)
+        return min(dtls.deadline, self.sender.send_due(now)) if self.sender else dtls.deadline
 
     def receive_dtls(self, datagram: bytes, now: float) -> None:
         try:

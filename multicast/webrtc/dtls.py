@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -21,7 +22,11 @@ _SRTP_PROFILE = b"SRTP_AES128_CM_SHA1_80"
 """All browsers have it (RFC 8827 section 6.5). Unlike GCM, it lets a packet go again with a new header extension."""
 _KEY_SIZE, _SALT_SIZE = 16, 14
 _REPLAY_WINDOW = 1024
+_DTLS_1_2 = 0xFEFD
+"""The post-quantum key shares of 1.3 would add three packets to the handshake, and save no round trip here."""
 _RECORD_HEADER_SIZE = 13
+_CHANGE_CIPHER_SPEC = 20
+_MAX_RESENDS = 50
 _RESEND_INTERVAL = 0.2
 """OpenSSL waits a second and then doubles that. A flight is small, and the observer waits for it, so we repeat it."""
 
@@ -50,6 +55,7 @@ class DtlsIdentity:
         certificate = builder.sign(key, hashes.SHA256())
         self.fingerprint = _fingerprint_of(certificate, "sha-256")
         self.context = SSL.Context(SSL.DTLS_METHOD)
+        self.context.set_max_proto_version(_DTLS_1_2)
         self.context.use_certificate(certificate)
         self.context.use_privatekey(key)
         self.context.set_options(SSL.OP_NO_QUERY_MTU | SSL.OP_NO_TICKET | SSL.OP_NO_RENEGOTIATION)
@@ -60,7 +66,11 @@ class DtlsIdentity:
 
 
 class DtlsEndpoint:
-    """One DTLS association. Call `poll` at each `deadline`; `srtp` is set when the handshake is done."""
+    """One DTLS association. Call `resend_flight` at each `deadline`.
+
+    `srtp` is set once the peer has proved who it is. As the client we know that a round trip before the handshake
+    ends, and media follows our Finished message at once (RFC 7918).
+    """
 
     def __init__(self, identity: DtlsIdentity, peer: Fingerprint, write: Write, *, is_client: bool) -> None:
         self.srtp: SrtpSessions | None = None
@@ -70,6 +80,8 @@ class DtlsEndpoint:
         self._peer = peer
         self._write = write
         self._is_client = is_client
+        self._is_done = False
+        self._resends = 0
         self._flight: list[bytes] = []
         self._flight_at: float | None = None
         self._connection = SSL.Connection(identity.context)
@@ -86,7 +98,7 @@ class DtlsEndpoint:
     def receive(self, datagram: bytes, now: float) -> None:
         """Raises DtlsError."""
         self._connection.bio_write(datagram)
-        if self.srtp is None:
+        if not self._is_done:
             return self._advance_handshake(now)
         try:
             self._connection.recv(65_536)
@@ -95,10 +107,10 @@ class DtlsEndpoint:
         except SSL.Error:
             raise DtlsError("the player has closed the connection") from None
 
-    def poll(self, now: float) -> None:
-        if now >= self.deadline:
-            self.deadline = now + _RESEND_INTERVAL
-            self._send(self._flight)
+    def resend_flight(self, now: float) -> None:
+        self._resends += 1
+        self.deadline = now + _RESEND_INTERVAL if self._resends < _MAX_RESENDS else math.inf
+        self._send(self._flight)
 
     def close(self) -> None:
         """Send close_notify."""
@@ -111,25 +123,27 @@ class DtlsEndpoint:
         try:
             self._connection.do_handshake()
         except SSL.WantReadError:
-            is_done = False
+            pass
         except SSL.Error as error:
             raise DtlsError(f"the DTLS handshake failed: {error}") from None
         else:
-            is_done = True
+            self._is_done = True
         flight = self._take_output()
-        is_repeat = list(map(len, flight)) == list(map(len, self._flight))
-        if is_done or (flight and not is_repeat):
+        is_new = bool(flight) and list(map(len, flight)) != list(map(len, self._flight))
+        if is_new:
             if self._flight_at is not None:
                 self.round_trip = min(self.round_trip, now - self._flight_at)
             self._flight_at = now
-        if flight:
             self._flight = flight
-            self.deadline = now + _RESEND_INTERVAL
-            self._send(flight)
-        if is_done:
-            self.deadline = math.inf
+        has_sent_finished = self._is_done or (self._is_client and any(map(_has_change_cipher_spec, flight)))
+        if has_sent_finished and self.srtp is None:
             self._check_peer()
             self.srtp = self._derive_keys()
+        if flight:
+            self.deadline = now + _RESEND_INTERVAL
+            self._send(flight)
+        if self._is_done:
+            self.deadline = math.inf
 
     def _check_peer(self) -> None:
         certificate = self._connection.get_peer_certificate(as_cryptography=True)
@@ -156,17 +170,26 @@ class DtlsEndpoint:
         except SSL.Error:
             return []
         datagrams = [b""]
-        while output:
-            size = _RECORD_HEADER_SIZE + int.from_bytes(output[_RECORD_HEADER_SIZE - 2 : _RECORD_HEADER_SIZE])
-            if datagrams[-1] and len(datagrams[-1]) + size > MAX_PACKET_SIZE:
+        for record in _records(output):
+            if datagrams[-1] and len(datagrams[-1]) + len(record) > MAX_PACKET_SIZE:
                 datagrams.append(b"")
-            datagrams[-1] += output[:size]
-            output = output[size:]
+            datagrams[-1] += record
         return datagrams
 
     def _send(self, datagrams: list[bytes]) -> None:
         for datagram in datagrams:
             self._write(datagram)
+
+
+def _records(data: bytes) -> Iterator[bytes]:
+    while data:
+        size = _RECORD_HEADER_SIZE + int.from_bytes(data[_RECORD_HEADER_SIZE - 2 : _RECORD_HEADER_SIZE])
+        yield data[:size]
+        data = data[size:]
+
+
+def _has_change_cipher_spec(datagram: bytes) -> bool:
+    return any(record[0] == _CHANGE_CIPHER_SPEC for record in _records(datagram))
 
 
 def _fingerprint_of(certificate: x509.Certificate, algorithm: str) -> Fingerprint:
