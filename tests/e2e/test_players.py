@@ -15,7 +15,7 @@ from multicast.sdp.files import read_sdp
 from portal.tools.harness.browser import Browser
 from portal.tools.harness.process import wait_until
 from tests.e2e.hosts import lan, run_ip, run_on, start_on
-from tests.e2e.streams import closest, ffmpeg_command, finish, start_broadcast, watch_command
+from tests.e2e.streams import closest, ffmpeg_command, finish, interrupt, start_broadcast, watch_command
 from tests.footage import decode_file
 
 FRAME_BYTES = 176 * 144 * 3 // 2
@@ -153,6 +153,18 @@ def test_ipv6_by_multicast_and_unicast(add_host, small_clip, tmp_path):
         assert_shows(decode_file(tmp_path / f"{number}.mkv")[-12:], list(open_clip(small_clip)))
 
 
+def allow_webrtc(host):
+    """Chromium gathers no ICE candidates without a default route. This one leads nowhere."""
+    run_ip(
+        host,
+        "link add stub type veth",
+        "address add 10.9.0.1/24 dev stub",
+        "link set veth0 up",
+        "link set stub up",
+        "route add default dev stub",
+    )
+
+
 def wait_for_moving_pictures(browser, sources):
     shown = set()
 
@@ -166,17 +178,21 @@ def wait_for_moving_pictures(browser, sources):
     wait_until(has_shown_three, timeout=90)
 
 
-def test_chromium_plays_the_page_both_ways_and_resumes_after_a_restart(host, small_clip, tmp_path):
+def test_chromium_plays_the_page_all_three_ways_and_resumes_after_a_restart(host, small_clip, tmp_path):
     source = ["--channel", NAME, "--codec", "x264", "--size", "qcif", "--clip", small_clip, "--loop"]
     first, sources = start_broadcast(host, tmp_path / "first.sdp", "run", *source), list(open_clip(small_clip))
+    allow_webrtc(host)
     with Browser(host.namespace.start) as browser:
         browser.open("http://127.0.0.1:8080/")
         page = browser.evaluate("document.querySelector('.channels a').href")
         browser.open(page + "?player=native")
         wait_for_moving_pictures(browser, sources)
-        browser.open(page)
+        browser.open(page + "?player=mse")
         wait_for_moving_pictures(browser, sources)
         assert browser.evaluate("document.querySelector('video').src").startswith("blob:")
+        browser.open(page)
+        wait_for_moving_pictures(browser, sources)
+        assert browser.evaluate("document.querySelector('video').srcObject.active")
         assert browser.evaluate("document.querySelector('h1').textContent") == NAME
         assert browser.evaluate("document.querySelector('a[href$=\".sdp\"]').offsetParent") is None
         loads = "performance.getEntries().filter(entry => entry.decodedBodySize && !entry.name.includes('/hls/'))"
@@ -184,5 +200,9 @@ def test_chromium_plays_the_page_both_ways_and_resumes_after_a_restart(host, sma
         (tmp_path / "page.png").write_bytes(browser.screenshot())
         first.kill()
         wait_until(lambda: browser.evaluate(GRAB) is None)
-        start_broadcast(host, tmp_path / "second.sdp", "run", *source)
+        second = start_broadcast(host, tmp_path / "second.sdp", "run", *source)
         wait_for_moving_pictures(browser, sources)
+        interrupt(second)
+        wait_until(
+            lambda: browser.evaluate("document.querySelector('.curtain:not([hidden]) strong')?.textContent") == "Ended"
+        )

@@ -87,7 +87,7 @@ def test_from_the_first_start_to_revoking_the_key(tmp_path):
         assert phone.wait(WEIGHT) < 100_000
         browser.evaluate("quality.value = 1; quality.dispatchEvent(new Event('change'))")
         phone.wait("document.querySelector('video').videoHeight == 96")
-        browser.call("Runtime.evaluate", expression="document.querySelector('#full-screen').click()", userGesture=True)
+        browser.tap("#full-screen")
         phone.wait("Boolean(document.fullscreenElement)")
 
         browser.open(HOME)

@@ -63,6 +63,16 @@ class Browser:
             raise GovemError(f"the page failed: {answer['result'].get('description', answer['result'])}")
         return answer["result"].get("value")
 
+    def tap(self, selector: str) -> None:
+        """Click an element as a user does, which lets the page play sound and take the full screen."""
+        click = f"document.querySelector({json.dumps(selector)}).click()"
+        if "exceptionDetails" in self.call("Runtime.evaluate", expression=click, userGesture=True):
+            raise GovemError(f"the page has no {selector}")
+
+    def turn(self, *, landscape: bool) -> None:
+        sideways = {"width": _PHONE["height"], "height": _PHONE["width"]} if landscape else {}
+        self.call("Emulation.setDeviceMetricsOverride", **_PHONE | sideways)
+
     def screenshot(self) -> bytes:
         return b64decode(self.call("Page.captureScreenshot")["data"])
 

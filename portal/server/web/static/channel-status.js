@@ -3,6 +3,7 @@
 import { now, wait } from "./waiting.js";
 
 const POLL_TIMEOUT_SECONDS = 20;
+const HIDDEN_POLL_SECONDS = 10;
 const REWIND_SECONDS = 300;
 
 // The channel's status. `state` is the server's word, or "expired" or "unreachable". It fires "change" at each answer.
@@ -27,12 +28,14 @@ export class ChannelStatus extends EventTarget {
       this.dispatchEvent(new Event("change"));
       const isPolling = Boolean(this.next);
       await wait(isPolling ? startedAt + (this.state === before ? 1 : 0.25) - now() : 1.5);
+      while (document.hidden && now() < startedAt + HIDDEN_POLL_SECONDS) await wait(0.25);
     }
   }
 
   async poll() {
     const url = new URL(this.url, location.href);
-    if (this.next) url.searchParams.set("after", this.next);
+    // A browser's tabs share six connections to a host, so one that is out of sight does not hold any.
+    if (this.next && !document.hidden) url.searchParams.set("after", this.next);
     const timeout = new AbortController();
     wait(POLL_TIMEOUT_SECONDS).then(() => timeout.abort());
     try {

@@ -2,7 +2,8 @@
 
 import { childOf, now, wait } from "./waiting.js";
 
-const MAX_ATTEMPTS = 3;
+const MAX_OPEN_ATTEMPTS = 2;
+const BACKOFF = 1.2;
 const KEPT_SAMPLES = 9;
 const MIN_SAMPLE_BYTES = 3000;
 
@@ -36,22 +37,29 @@ export class Downloader {
   // TCP waits ever longer after lost packets. So a request that is silent although `isDue` is made again, on another
   // connection, and the first to finish counts.
   async get(url, signal, isDue = () => true, cache = "default") {
-    const attempts = childOf(signal);
     const progress = { at: now() };
-    const pending = [this.read(url, { signal: attempts.signal, cache }, progress)];
+    const attempt = (mode) => {
+      const controller = childOf(signal);
+      const body = this.read(url, { signal: controller.signal, cache: mode }, progress);
+      body.catch(() => {});
+      return { controller, body };
+    };
+    const attempts = [attempt(cache)];
+    let patience = 0.6 + 2 * this.roundTrip;
     try {
       for (;;) {
-        const blob = await Promise.race([...pending, wait(0.1)]);
+        const blob = await Promise.race([...attempts.map(({ body }) => body), wait(0.1)]);
         if (blob) return blob;
         if (!isDue()) progress.at = Math.max(progress.at, now() - this.roundTrip);
-        if (now() - progress.at > 0.6 + 2 * this.roundTrip && pending.length < MAX_ATTEMPTS) {
-          progress.at = now();
-          // By way of the browser's cache, it would wait for the first.
-          pending.push(this.read(url, { signal: attempts.signal, cache: "no-store" }, progress));
-        }
+        if (now() - progress.at < patience) continue;
+        progress.at = now();
+        patience *= BACKOFF;
+        if (attempts.length === MAX_OPEN_ATTEMPTS) attempts.shift().controller.abort();
+        // By way of the browser's cache, it would wait for the first.
+        attempts.push(attempt("no-store"));
       }
     } finally {
-      attempts.abort();
+      for (const { controller } of attempts) controller.abort();
     }
   }
 

@@ -16,6 +16,10 @@ export class ChunkLoader {
     this.inFlight = 0;
   }
 
+  get hasNext() {
+    return Boolean(this.queue[0]?.isDone);
+  }
+
   async readPlaylist(url) {
     return new MediaPlaylist(await this.downloader.text(url, this.signal), url);
   }
@@ -40,8 +44,7 @@ export class ChunkLoader {
   fill() {
     while (this.inFlight < MAX_IN_FLIGHT && this.queue.length < MAX_QUEUED && !this.switching && !this.signal.aborted) {
       const chunk = { ...this.position, variant: this.variant, isDone: false };
-      // The server holds a request until its chunk exists. That it does is known once a later one has come.
-      const isDue = () => this.queue[0] === chunk && this.queue.some(({ isDone }) => isDone);
+      const isDue = () => this.isDue(chunk);
       chunk.body = this.downloader.get(chunk.variant.playlist.chunkUrl(chunk.segment, chunk.index), this.signal, isDue);
       chunk.body.then(() => this.finish(chunk)).catch(() => {});
       this.queue.push(chunk);
@@ -49,6 +52,12 @@ export class ChunkLoader {
       this.position.index += 1;
       if (this.position.index === chunk.variant.playlist.chunksPerSegment) this.startSegment();
     }
+  }
+
+  // The server holds a request until its chunk exists. It should by now if all before it have come, or one after it.
+  isDue(chunk) {
+    const place = this.queue.indexOf(chunk);
+    return place === 0 || this.queue.slice(place).some(({ isDone }) => isDone);
   }
 
   finish(chunk) {

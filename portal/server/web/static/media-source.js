@@ -79,9 +79,13 @@ export class MediaSourcePlayer {
     this.buffer = source.addSourceBuffer(this.firstChunks[0].variant.rendition.type);
     for (const chunk of this.firstChunks.splice(0)) await this.append(chunk);
     while (!video.buffered.length) await this.append(await this.loader.next());
+    // More may have come while a lost packet was awaited. Then it need not start so far behind.
+    while (this.isLive && this.loader.hasNext) await this.append(await this.loader.next());
     const start = video.buffered.start(0);
     this.edgeOffset = start + this.firstAge - this.edgeCheckedAt;
-    video.currentTime = start + this.skipped;
+    const { target, startingBuffer } = this.latency;
+    const latest = Math.min(now() + this.edgeOffset - target, this.bufferedEnd - startingBuffer);
+    video.currentTime = this.isLive ? Math.max(start, latest) : start + this.skipped;
     const noteStall = () => {
       if (video.played.length && !video.seeking) this.latency.noteStall();
     };
@@ -97,6 +101,7 @@ export class MediaSourcePlayer {
     return this.renditions[this.abr.choose(bitrates, this.downloader.throughput, health)];
   }
 
+  // If a chunk cannot be had, as at the end, what is in the buffer is played first.
   async keepAppending() {
     for (;;) {
       while (this.buffered > MAX_BUFFERED_SECONDS) await wait(0.5, this.signal);
@@ -105,6 +110,8 @@ export class MediaSourcePlayer {
       } catch (error) {
         // This rendition may not reach as far back as the lowest.
         if (error.cause === 404 && !this.isLive) this.abr.stepDown(0);
+        const isRefused = [403, 429].includes(error.cause);
+        while (!isRefused && this.buffered > 0.25 && !this.video.error) await wait(TICK_SECONDS, this.signal);
         throw error;
       }
       const keptFrom = this.video.currentTime - KEPT_SECONDS - this.variant.playlist.target;
@@ -158,9 +165,9 @@ export class MediaSourcePlayer {
   // The edge is reckoned by the clock, but stands still while the publisher pauses. The playlist tells where it is.
   async hasFallenBehind() {
     const { latestSegment } = this;
-    const playlist = await this.loader.readPlaylist(this.variant.rendition.url);
+    const playlist = await this.loader.readPlaylist(this.variant.rendition.url).catch(() => null);
     this.edgeCheckedAt = now();
-    if (!latestSegment) return false;
+    if (!playlist || !latestSegment) return false;
     if (latestSegment.number < playlist.segments[0].number) return true;
     const age = playlist.segments.find(({ number }) => number === latestSegment.number)?.age ?? 0;
     this.edgeOffset = latestSegment.start + age - now();

@@ -31,10 +31,14 @@ export class Playback {
     this.hasPlayed = video.readyState > video.HAVE_CURRENT_DATA;
     this.movedAt = this.hasPlayed ? now() : -Infinity;
     this.webRtcFailedAt = -Infinity;
+    this.leftFullScreenAt = -Infinity;
+    this.webRtcBroughtNothing = false;
+    this.hasMoved = false; // With this player.
     this.mark(0);
     video.addEventListener("playing", () => this.noteMovement());
-    // The system may pause it too, as for a call.
-    video.addEventListener("pause", () => this.resume());
+    video.addEventListener("pause", () => this.followSystemPause());
+    video.addEventListener("play", () => this.isPaused && !video.paused && this.play());
+    video.addEventListener("webkitendfullscreen", () => (this.leftFullScreenAt = now()));
     document.addEventListener("visibilitychange", () => this.resume());
     channel.addEventListener("change", () => this.followChannel());
   }
@@ -84,7 +88,7 @@ export class Playback {
   }
 
   async run() {
-    if (this.channel.state !== "live") this.discardFirstSession();
+    if (this.channel.state !== "live") this.stop();
     for (;;) {
       while (!this.mayPlay()) await wait(0.1);
       const attempt = (this.attempt = new AbortController());
@@ -94,8 +98,10 @@ export class Playback {
         if (!attempt.signal.aborted) this.refusal = error?.cause ?? null;
       }
       if (attempt.signal.aborted) continue;
-      // What is in the buffer plays on meanwhile.
-      if (!this.isLive) this.mark(this.delay - (this.player?.buffered ?? 0));
+      this.mark(this.delay);
+      if (this.channel.state !== "live" && !this.isPaused) this.isLive = true;
+      // A stream without pictures would keep the page from ever having loaded.
+      if (this.video.srcObject) this.detach();
       this.player = null;
       attempt.abort();
       const pause = (this.attempt = new AbortController());
@@ -106,22 +112,23 @@ export class Playback {
   mayPlay() {
     const { state, rewind } = this.channel;
     if (this.isPaused || this.needsTap) return false;
-    return state === "live" || (!this.isLive && this.marked.delay > 2 && rewind > 0 && state !== "unreachable");
+    return state === "live" || (!this.isLive && rewind > 0 && state !== "unreachable");
   }
 
   async playOnce(signal) {
     if (!this.isLive || !this.startup.usesWebRtc) return this.playBy(await this.prepareHls(signal));
     const webRtcAttempt = childOf(signal);
+    const answeredAt = this.startup.session ? this.startup.answeredAt : undefined;
     const session = this.startup.session ?? this.openSession();
     const webRtc = new WebRtcPlayer(session, webRtcAttempt.signal);
     this.startup.session = null;
     if (this.startup.asked === "webrtc") return session.answered.then(() => this.playBy(webRtc));
     const isDoubted = now() < this.webRtcFailedAt + WEBRTC_RETRY_SECONDS;
-    if (!isDoubted && (await webRtc.isReachableSoon().catch(() => false))) return this.playBy(webRtc);
+    if (!isDoubted && (await webRtc.isReachableSoon(answeredAt).catch(() => false))) return this.playBy(webRtc);
 
     // WebRTC may yet get through before HLS has a picture, unless it has done so before and brought none.
     const hlsAttempt = childOf(signal);
-    const late = this.isWebRtcBarren && isDoubted ? [] : [webRtc.reachable().then(() => webRtc)];
+    const late = this.webRtcBroughtNothing && isDoubted ? [] : [webRtc.reachable().then(() => webRtc)];
     const player = await Promise.race([this.prepareHls(hlsAttempt.signal), ...late]);
     (player === webRtc ? hlsAttempt : webRtcAttempt).abort();
     if (player !== webRtc && session.peer.remoteDescription) this.webRtcFailedAt = now();
@@ -141,7 +148,9 @@ export class Playback {
     const chosen = renditions.find(({ track }) => track === this.track);
     const behind = this.isLive ? 0 : this.marked.delay;
     const isNativeAsked = this.startup.asked === "native" && video.canPlayType("application/vnd.apple.mpegurl");
-    if (isNativeAsked || !MediaSourceType) return new NativePlayer(video, chosen?.url ?? master, behind, signal);
+    // Not every browser's own player can seek in a live playlist.
+    const isNative = !MediaSourceType || (isNativeAsked && this.isLive);
+    if (isNative) return new NativePlayer(video, chosen?.url ?? master, behind, signal);
     const player = new MediaSourcePlayer(video, chosen ? [chosen] : renditions, this.link, behind, signal);
     await player.prepare();
     return player;
@@ -158,7 +167,7 @@ export class Playback {
     try {
       await finished;
     } catch (error) {
-      if (stream && !this.hasMoved && error.name !== "AbortError") this.noteBarrenWebRtc();
+      if (stream && !this.hasMoved && error.name !== "AbortError") this.noteEmptySession();
       throw error;
     }
   }
@@ -177,27 +186,34 @@ export class Playback {
       watched = { player, progress, since };
       const patience = STUCK_SECONDS[player?.session ? "webRtc" : "hls"];
       if (now() - since > patience + STUCK_ROUND_TRIPS * this.link.downloader.roundTrip) {
-        if (player?.session && !this.hasMoved) this.noteBarrenWebRtc();
+        if (player?.session && !this.hasMoved) this.noteEmptySession();
         throw new Error("the picture has stopped");
       }
     }
   }
 
   // The session got through and brought no picture, as where a firewall passes ICE and drops DTLS.
-  noteBarrenWebRtc() {
-    this.isWebRtcBarren = true;
+  noteEmptySession() {
+    this.webRtcBroughtNothing = true;
     this.webRtcFailedAt = now();
   }
 
   noteMovement() {
     Object.assign(this, { movedAt: now(), hasMoved: true, hasPlayed: true, needsTap: false });
-    if (this.player?.session) Object.assign(this, { isWebRtcBarren: false, webRtcFailedAt: -Infinity });
+    if (this.player?.session) Object.assign(this, { webRtcBroughtNothing: false, webRtcFailedAt: -Infinity });
   }
 
   resume() {
     if (this.isPaused || document.hidden || !this.player || this.video.ended) return;
-    if (this.video.webkitDisplayingFullscreen && this.hasMoved) return;
     this.video.play().catch((error) => (this.needsTap ||= error.name === "NotAllowedError"));
+  }
+
+  // A headset's button or a call pauses the video too. So does an iPhone that leaves its full screen, unasked.
+  followSystemPause() {
+    const { video } = this;
+    if (this.isPaused || !video.paused || video.ended || video.webkitDisplayingFullscreen || document.hidden) return;
+    if (now() < this.leftFullScreenAt + 2) this.resume();
+    else if (this.isMoving) this.pause();
   }
 
   followChannel() {
@@ -224,7 +240,8 @@ export class Playback {
     this.detach();
     this.player = null;
     this.movedAt = -Infinity;
-    this.discardFirstSession();
+    this.startup.session?.close();
+    this.startup.session = null;
     this.attempt.abort();
   }
 
@@ -241,11 +258,6 @@ export class Playback {
     video.srcObject = null;
     video.removeAttribute("src");
     video.load();
-  }
-
-  discardFirstSession() {
-    this.startup.session?.close();
-    this.startup.session = null;
   }
 
   mark(delay) {

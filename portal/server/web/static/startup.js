@@ -14,6 +14,7 @@
   if (session) video.srcObject = session.stream;
   video.addEventListener("playing", () => (document.querySelector(".curtain").hidden = true), { once: true });
   window.startup = { asked, observer, session, usesWebRtc };
+  session?.answered.then(() => (window.startup.answeredAt = performance.now() / 1000)).catch(() => {});
 
   // The offer goes first, on the connection that brought the page: on a new one it would lose a round trip.
   // The player then comes between the answers to ICE and to DTLS, while the link is idle.

@@ -1,6 +1,9 @@
 // Live play by a WhepSession, and the judgement of whether it gets through.
 
-import { unlessAborted, wait } from "./waiting.js";
+import { now, unlessAborted, wait } from "./waiting.js";
+
+// On a fast link HLS would be ready at once, and a busy browser should not lose WebRTC to it.
+const MIN_ICE_SECONDS = 1;
 
 // One session's run of playing. It is closed when the signal is aborted.
 export class WebRtcPlayer {
@@ -10,10 +13,12 @@ export class WebRtcPlayer {
   }
 
   // Whether UDP gets through, as far as can be told a couple of round trips after the answer. Rejects if refused.
-  async isReachableSoon() {
+  // `answeredAt` is given for a session that was answered before this script had loaded.
+  async isReachableSoon(answeredAt) {
     const { session, signal } = this;
-    const checked = session.answered.then(() => wait(0.3 + 2 * session.roundTrip));
-    await Promise.race([session.connected, checked, wait(1 + 4 * session.roundTrip, signal)]);
+    const patience = Math.max(0.3 + 2 * session.roundTrip, MIN_ICE_SECONDS);
+    const checked = session.answered.then(() => wait((answeredAt ?? now()) + patience - now()));
+    await Promise.race([session.connected, checked, wait(1.5 + 2 * session.roundTrip, signal)]);
     return session.isReachable;
   }
 
