@@ -1,6 +1,6 @@
 """A broadcast's AAC audio: a source puts samples on the clock, and the broadcast's loop encodes them."""
 
-from grencoder.media.audio import SAMPLE_RATE, AudioBuffer, AudioEncoder
+from grencoder.media.audio import SAMPLE_RATE, AacConfig, AudioBuffer, AudioEncoder
 from multicast.rtp.sample import Sample
 from multicast.sdp.description import MediaDescription
 
@@ -13,11 +13,15 @@ class AudioTrack:
 
     def __init__(self, bitrate: int) -> None:
         self.buffer = AudioBuffer()
+        self._config = AacConfig.for_bitrate(bitrate)
         self.restart(bitrate)
 
     def restart(self, bitrate: int) -> None:
-        """Begin a new stream from the same buffer, with the next frame."""
-        self._encoder = AudioEncoder(bitrate)
+        """Begin a new stream from the same buffer, with the next frame.
+
+        Its sample rate and channels stay, since an observer that comes back keeps its decoder.
+        """
+        self._encoder = AudioEncoder(bitrate, self._config)
         self.media = MediaDescription.of_audio(self._encoder.config, bitrate)
         self._first_sample: int | None = None
         self._samples_encoded = 0

@@ -76,7 +76,7 @@ def test_each_stream_has_its_own_group_and_ports(host, small_clip, tmp_path):
 
 def test_a_sender_notices_a_rival_and_outlives_its_link(add_host, small_clip, tmp_path):
     ours, theirs = add_host(), add_host()
-    arguments = ["run", "--interface", "eth0", "--codec", "x264", "--clip", small_clip]
+    arguments = ["run", "--interface", "eth0", "--codec", "x264", "--bitrate", "384k", "--clip", small_clip]
     broadcast = start_broadcast(ours, tmp_path / "ours.sdp", *arguments, "--loop")
     finish(start_broadcast(theirs, tmp_path / "theirs.sdp", *arguments))
     assert "another sender uses" in broadcast.stderr.readline()

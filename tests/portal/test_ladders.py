@@ -202,7 +202,7 @@ class SessionLog:
 
     def controls(self):
         self.frames += 1
-        return [Control(ladder="96k:64x48")] if self.frames == 10 else []
+        return [Control(ladder="384k:64x48")] if self.frames == 10 else []
 
     def send(self, samples):
         self.sessions[-1][1].extend(samples)
@@ -217,7 +217,8 @@ def test_a_change_starts_a_new_session_with_a_keyframe_and_the_sound_on_its_new_
     Broadcast(ClipPlayer(clip, loop=True), encoders, publisher, **options).run(duration=1.5)
     (first, _), (second, samples) = publisher.sessions
     assert len(first.renditions) == 4
-    assert [media.bitrate for media in second.media] == [80_000, 16_000]
+    assert [media.bitrate for media in second.media] == [320_000, 64_000]
+    assert second.audio.aac == first.audio.aac
     assert {sample.track for sample in samples} == {0, 1}
     pictures = [sample for sample in samples if sample.track == 0]
     assert pictures[0].keyframe
