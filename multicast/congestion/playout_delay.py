@@ -9,6 +9,7 @@ _FEEDBACK_WAIT = 0.13
 _MOBILE_RTT = 0.08
 _LOSS_MEMORY = 60.0
 _HEAVY_LOSS = 0.04
+_MAX_FIRST_DELAY = 0.2
 _AUDIO_BUFFER = 0.05
 _MAX_LAG = 0.8
 _LAG_HALF_LIFE = 15.0
@@ -26,6 +27,8 @@ class PlayoutDelay:
     def __init__(self, rtt: float, now: float) -> None:
         self.seconds = _DECODING
         self._updated_at = now
+        self.is_playing = False
+        """The first picture has arrived."""
         self._peak_lag = 0.0
         self._audio_lag = 0.0
         # A long path is taken to be lossy until it has shown otherwise.
@@ -33,6 +36,10 @@ class PlayoutDelay:
 
     def note_loss(self, now: float) -> None:
         self._lossy_until = now + _LOSS_MEMORY
+
+    def note_underrun(self, rtt: float) -> None:
+        """The buffer has run dry. The picture is to go on as soon as it can, and the buffer to fill meanwhile."""
+        self.seconds = min(self.seconds, _DECODING + 2 * rtt)
 
     def note_audio_lag(self, seconds: float) -> None:
         """Sound leaves later than its picture, which must wait for it."""
@@ -45,6 +52,8 @@ class PlayoutDelay:
         self._peak_lag = max(self._peak_lag * 0.5 ** (elapsed / _LAG_HALF_LIFE), min(lag, _MAX_LAG))
         repair = self._retransmissions(loss, now) * (rtt + _FEEDBACK_WAIT)
         target = min(_DECODING + max(self._peak_lag, self._audio_lag) + 2 * jitter + repair, MAX_PLAYOUT_DELAY)
+        if not self.is_playing:
+            target = min(target, _MAX_FIRST_DELAY)
         rise = _FIRST_RISE if self.seconds < _DECODING + 2 * rtt else _RISE
         self.seconds += min(max(target - self.seconds, -_FALL * elapsed), rise * elapsed)
 

@@ -9,8 +9,8 @@ from multicast.congestion.probing import Prober
 from multicast.sender.stream import RtpStream
 from multicast.webrtc.packet_writer import OVERHEAD
 
-_FIRST_WINDOW_BITS = 40_000
-"""Short paths are fast ones, as a rule. This much in each round trip is the first guess of the capacity."""
+_FIRST_WINDOW_BITS = 14_000
+"""A little more than the handshake moves in a round trip, which gives the first guess of the capacity."""
 _PACING_GAIN, _DRAINING_GAIN = 1.2, 0.85
 _MAX_HEADROOM = 16
 _WINDOW_SLACK = 0.8

@@ -66,6 +66,7 @@ class SendHistory:
         self.idle_count = 0
         self.lost: deque[MediaPacket] = deque()
         self._video: dict[int, MediaPacket] = {}
+        self._first_picture: list[MediaPacket] = []
         self._transmissions: dict[int, _Transmission] = {}
         self._missing: deque[tuple[int, _Transmission]] = deque()
         self._reorder_window = 0.0
@@ -82,7 +83,14 @@ class SendHistory:
     def bytes_in_flight(self) -> int:
         return self._bytes - self._reported_bytes
 
+    @property
+    def has_delivered_picture(self) -> bool:
+        first = self._first_picture
+        return bool(first) and first[-1].marker and all(packet.fate is Fate.DELIVERED for packet in first)
+
     def add_video(self, packet: MediaPacket) -> None:
+        if not self._first_picture or not self._first_picture[-1].marker:
+            self._first_picture.append(packet)
         self._video[packet.sequence % 2**16] = packet
 
     def add_transmission(self, media: MediaPacket | None, size: int, now: float) -> None:
@@ -167,7 +175,21 @@ class SendHistory:
                 self._queue_retransmission(packet)
 
     def _queue_retransmission(self, packet: MediaPacket) -> None:
-        if packet.fate in (Fate.IN_FLIGHT, Fate.UNKNOWN):
+        if packet.fate not in (Fate.IN_FLIGHT, Fate.UNKNOWN):
+            return
+        if packet.extension and packet is self._first_picture[0]:
+            self._queue_all_video()
+        else:
+            packet.fate = Fate.LOST
+            packet.is_suspect = True
+            self.lost.append(packet)
+
+    def _queue_all_video(self) -> None:
+        """The first packet explains all dependency descriptors. Chromium reports what comes before it, and drops it."""
+        for transmission in self._transmissions.values():
+            transmission.media = None
+        self.lost.clear()
+        for packet in self._video.values():
             packet.fate = Fate.LOST
             packet.is_suspect = True
             self.lost.append(packet)

@@ -23,11 +23,12 @@ _MAX_BURST_SECONDS = 0.012
 _PROBE_TIMEOUT = 0.1
 """With a full window one packet leaves so often, since only an arrival brings feedback."""
 _NACK_SLACK = 0.15
-_HOPELESS_LAG = 0.5
-"""Beyond the playout delay. Then the picture has stopped anyway, and skipping ends that soonest."""
+_MIN_HOPELESS_LAG, _HOPELESS_MARGIN = 1.0, 0.5
+"""With a lag beyond the playout delay the picture has stopped anyway, and skipping ends that soonest."""
 _REPORT_INTERVAL = 1.0
 _PLI_HOLD_OFF = 0.8
 """A player goes on asking for a keyframe until one has come whole."""
+_MAX_START_SECONDS = 4.0
 _STALE_KEYFRAME_AGE = 3.0
 
 
@@ -66,6 +67,7 @@ class WebRtcSender:
         self._needs_entry_point = True
         self._entered_at = now
         self._size: tuple[int, int] | None = None
+        self._playing_by = now + (rtt if self._reported_link else _MAX_START_SECONDS)
         self._report_at = now
         self._peak_lag = 0.0
         self._skip_to_latest_keyframe(now)
@@ -121,10 +123,12 @@ class WebRtcSender:
     def tick(self, now: float) -> bool:
         """Call about five times a second. Return whether there may be more to send now."""
         lag = self.cursor.lag if self.cursor.peek(now) else 0.0
+        playout = self.control.playout
+        playout.is_playing = playout.is_playing or self._history.has_delivered_picture or now > self._playing_by
         self.control.update(lag, self._peak_lag, now)
         self._peak_lag = 0.0
-        self._writer.set_playout_delay(self.control.playout.seconds)
-        skips = lag > self.control.playout.seconds + _HOPELESS_LAG or self.cursor.has_lost_place
+        self._writer.set_playout_delay(playout.seconds)
+        skips = lag > max(playout.seconds, _MIN_HOPELESS_LAG) + _HOPELESS_MARGIN or self.cursor.has_lost_place
         if skips:
             self._skip_to_latest_keyframe(now)
         if now >= self._report_at:
@@ -146,6 +150,8 @@ class WebRtcSender:
 
     def _skip_to_latest_keyframe(self, now: float) -> None:
         if self.cursor.restart(self.control.estimator.capacity, now):
+            self.control.playout.note_underrun(self.control.estimator.base_rtt)
+            self._writer.set_playout_delay(self.control.playout.seconds)
             self._restarted_at = now
             self._needs_entry_point = True
         self._want_keyframe_if_stale(now)

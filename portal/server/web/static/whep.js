@@ -77,10 +77,11 @@ class WhepSession {
     let before = {};
     while (video.transport.state === "connected" && this.peer.connectionState !== "failed") {
       await new Promise((resolve) => setTimeout(resolve, 250));
+      if (!audio) continue;
       const stats = [...(await video.getStats()).values()].find(({ type }) => type === "inbound-rtp") ?? {};
       const frames = stats.jitterBufferEmittedCount - before.jitterBufferEmittedCount;
       const delay = (stats.jitterBufferDelay - before.jitterBufferDelay) / frames;
-      if (audio && frames > 0) audio.jitterBufferTarget = Math.min(Math.max(1000 * (delay - 0.3), 0), 4000);
+      if (frames > 0) audio.jitterBufferTarget = Math.min(Math.max(1000 * (delay - 0.3), 0), 4000);
       before = stats;
     }
   }
