@@ -31,7 +31,7 @@ class MulticastReceiver(Receiver):
         self,
         session: SessionDescription,
         *,
-        delay: float = 1.0,
+        delay: float | None = 1.0,
         interface: str | None = None,
         rendition: int | None = None,
         repair: bool = True,
@@ -61,9 +61,8 @@ class MulticastReceiver(Receiver):
 
     def _open(self) -> None:
         self._open_tracks(self._session.media[self._ladder[0]], self._session.audio, eager=False)
-        self._switcher = GroupSwitcher(
-            [self._session.media[track].nominal_bitrate for track in self._ladder], self._tracks[0]
-        )
+        rates = [self._session.media[track].nominal_bitrate for track in self._ladder]
+        self._switcher = GroupSwitcher(rates, self._tracks[0], self._session.keyframe_interval)
         self._resources.callback(self._keep_only, set())
         self._keep_only(self._wanted(0.0))
 

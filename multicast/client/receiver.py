@@ -16,6 +16,9 @@ from multicast.sdp.description import MediaDescription, SessionDescription
 _MAX_SLEEP = 0.02
 """A packet that arrives during a nap may make a picture due sooner."""
 _FEEDBACK_TICK = 0.03
+_SHORT_BUFFER, _LONG_BUFFER = 1.0, 2.5
+_SLOW_ROUND_TRIP = 0.2
+"""From here on, the short buffer has no time for a request and its answer to be lost in turn."""
 _AUDIO_LEAD = 0.35
 """Sound leaves its encoder later than its picture, and a speaker wants it sooner. Pictures wait at least this long."""
 
@@ -28,8 +31,10 @@ class Receiver(ABC):
     name: str
     description: SessionDescription
 
-    def __init__(self, delay: float) -> None:
-        self.delay = delay
+    def __init__(self, delay: float | None) -> None:
+        """Without a `delay`, the buffer is short until the link turns out to need a long one."""
+        self.delay = _SHORT_BUFFER if delay is None else delay
+        self._may_lengthen = delay is None
         self.has_ended = False
         """The sender has said goodbye, and `poll` has returned its last picture."""
         self._tracks: list[RtpReceiver] = []
@@ -85,7 +90,16 @@ class Receiver(ABC):
         ticker.start(_FEEDBACK_TICK, now=False)
         self._resources.callback(ticker.stop)
 
+    def _note_round_trip(self, seconds: float) -> None:
+        if self._may_lengthen and seconds > _SLOW_ROUND_TRIP:
+            self._may_lengthen = False
+            for track in self._tracks:
+                track.lengthen_buffer(_LONG_BUFFER - self.delay)
+            self.delay = _LONG_BUFFER
+
     def _tick(self, now: float) -> None:
+        if self._may_lengthen and (feedback := self._tracks[0].rtcp_feedback):
+            self._note_round_trip(feedback.longest_wait(now))
         for number, track in enumerate(self._tracks):
             if datagram := track.feedback(now):
                 self._report(number, datagram)

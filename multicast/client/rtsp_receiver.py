@@ -1,7 +1,10 @@
 """Receives a channel by unicast RTSP, and comes back by itself after an outage."""
 
 import logging
+import math
+import re
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from ipaddress import ip_address
@@ -12,8 +15,9 @@ from multicast.client.receiver import Receiver
 from multicast.net import udp
 from multicast.net.reactor import call_in_reactor, spawn
 from multicast.net.sockets import unicast_sockets
+from multicast.rtp.keepalive import keepalive
 from multicast.rtsp.messages import RtspError, interleave
-from multicast.rtsp.transport import REPAIR, parse_transports
+from multicast.rtsp.transport import REPAIR, TransportSpec, parse_transports
 from multicast.rtsp.urls import ServerUrl, track_url
 from multicast.sdp.description import SdpError, SessionDescription
 from multicast.sdp.parser import parse_sdp
@@ -22,6 +26,9 @@ from multicast.sender.transport import Write
 log = logging.getLogger(__name__)
 
 _UDP_TIMEOUT = 3.0
+_KEEPALIVE_INTERVAL = 10.0
+_MEDIA_GAP = 0.5
+"""After this long without media, a NAT may have moved us to other ports."""
 _SILENCE_TIMEOUT = 6.0
 """A server reports even while its publisher is away."""
 
@@ -50,18 +57,20 @@ class RtspReceiver(Receiver):
         self,
         url: str,
         *,
-        delay: float = 1.0,
+        delay: float | None = 1.0,
         transport: str | None = None,
         rendition: int | None = None,
         repair: bool = True,
     ) -> None:
         super().__init__(delay)
         self._url = ServerUrl.parse(url) if rendition is None else ServerUrl.parse(url).asking(f"rendition={rendition}")
-        self._may_fall_back = transport is None
+        self._is_automatic = self._may_fall_back = transport is None
         self._transport = transport or "udp"
         self._repair = repair
         self._session = ExitStack()
         self._writers: dict[int, Write] = {}
+        self._keepalives: list[Callable[[], object]] = []
+        self._media_at = self._kept_alive_at = -math.inf
         self._closed = False
         self._resources.callback(self._disconnect)
         try:
@@ -78,7 +87,10 @@ class RtspReceiver(Receiver):
     async def _play(self) -> RtspClient:
         client = await connect(self._url)
         self._session.callback(client.transport.loseConnection)
+        self._may_fall_back = self._is_automatic and self._transport == "udp"  # We may be on another network now.
+        asked_at = time.monotonic()
         session, base = await _describe(client, self._url, addressed=False)
+        self._note_round_trip(time.monotonic() - asked_at)
         if not self._tracks:
             self.name, self.description = session.name, session
             self._open_tracks(session.media[0], session.audio, eager=True)
@@ -88,6 +100,7 @@ class RtspReceiver(Receiver):
         for track, media in enumerate((session.media[0], session.audio)[: len(self._tracks)]):
             if media is not None:
                 await self._setup(client, track, track_url(base, media.control or "*"))
+        self._keep_alive(time.monotonic())
         await client.request("PLAY")
         self._session.callback(client.send, "TEARDOWN")
         self._heard_at = time.monotonic()
@@ -115,18 +128,27 @@ class RtspReceiver(Receiver):
         except RefusedError as error:
             if error.status != 461 or not self._may_fall_back:
                 raise
-            self._transport = "tcp"
+            self._transport, self._may_fall_back = "tcp", False
             return await self._setup(client, track, url)
         except RtspError as error:
             raise GovemError(f"{self._url} gives a malformed answer: {error}") from None
         if ports:
             self._writers[track] = udp.writer(sockets.rtcp, (server, ports[1]))
             for sock, port in zip((sockets.rtp, sockets.rtcp), ports, strict=True):
-                udp.writer(sock, (server, port))(b"")  # It opens a NAT or a firewall for the answers.
+                self._keepalives.append(partial(udp.writer(sock, (server, port)), _keepalive_for(answers[0])))
+            self._keep_alive(time.monotonic())
+
+    def _keep_alive(self, now: float) -> None:
+        """Open a NAT or a firewall for the server's packets, and show the server our ports."""
+        self._kept_alive_at = now
+        for send in self._keepalives:
+            send()
 
     def _receive(self, track: int, is_rtcp: bool, data: bytes, now: float) -> None:
         if track < len(self._tracks):
             self._heard_at, self._may_fall_back = now, False
+            if track == 0 and not is_rtcp:
+                self._media_at = now
             (self._tracks[track].receive_rtcp if is_rtcp else self._tracks[track].receive_rtp)(data, now)
 
     def _report(self, track: int, datagram: bytes) -> None:
@@ -137,6 +159,8 @@ class RtspReceiver(Receiver):
         asked_at = time.monotonic()
         while not self._closed:
             now = time.monotonic()
+            if now - self._media_at > _MEDIA_GAP or now - self._kept_alive_at > _KEEPALIVE_INTERVAL:
+                self._keep_alive(now)
             if self._may_fall_back and now - self._heard_at > _UDP_TIMEOUT:
                 log.info("no UDP gets through, so the stream comes by TCP")
                 self._transport, self._may_fall_back = "tcp", False
@@ -162,11 +186,18 @@ class RtspReceiver(Receiver):
 
     def _end_session(self) -> None:
         self._writers.clear()
+        self._keepalives.clear()
         self._session.close()
 
     def _disconnect(self) -> None:
         self._closed = True
         self._end_session()
+
+
+def _keepalive_for(answer: TransportSpec) -> bytes:
+    """Another server might take its own SSRC for a collision, and gets an empty datagram."""
+    ssrc = answer.parameters.get("ssrc", "")
+    return keepalive(int(ssrc, 16)) if answer.has_repair and re.fullmatch("[0-9a-f]{8}", ssrc) else b""
 
 
 async def _describe(client: RtspClient, url: ServerUrl, addressed: bool) -> tuple[SessionDescription, str]:

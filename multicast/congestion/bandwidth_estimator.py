@@ -7,21 +7,34 @@ further the longer the queue. Without one the rate grows, slowly near the last c
 import math
 from collections import deque
 from operator import itemgetter
+from statistics import median
 
 _BASE_WINDOW = 10.0
 _DELIVERY_WINDOW = 1.2
 _QUEUE_LIMIT = 0.1
 _PROBING_LIMIT = 0.14
+_JITTER_RANGE = 4.5
+"""From the least delay to the most, in median steps between reports."""
+_TOLERATED_JITTER, _MAX_JITTER = 0.13, 0.25
+"""The limits above allow for the first. What a path has beyond it is taken off its queue."""
+_MIN_JITTER_SAMPLES = 6
 _RISE = 0.03
 _DRAIN_SECONDS = 3.0
-_LOSS_SECONDS = 4.0
-_HEAVY_LOSS = 0.15
-"""Lighter loss without a queue is the radio's, and a lower rate would not cure it."""
+_DEEP_QUEUE = 0.3
+"""A keyframe alone can make a shorter one, on a link that is not full."""
+_SPARSE_REPORTS = 2.0
+_LOSS_SECONDS, _LASTING_LOSS_SECONDS = 4.0, 20.0
+_QUEUED_LOSS, _HEAVY_LOSS, _LASTING_LOSS = 0.15, 0.3, 0.2
+"""The loss that shows overflow: behind a deep queue, without one, and over the longer time.
+
+Less is the radio's, which a lower rate would not cure. A tenth lost in bursts is often a fifth of some seconds.
+"""
 _OUTAGE_LOSS = 0.5
 _SAFE_SHARE = 0.85
+_PEAK_SHARE = 0.92
 _HOLD_SECONDS = 1.0
 _SLOW_GROWTH, _FAST_GROWTH = 1.033, 1.15
-_SLOW_GROWTH_LIMIT = 1.25
+_SLOW_GROWTH_LIMIT = 1.2
 _MIN_CAPACITY = 8000.0
 
 
@@ -35,39 +48,53 @@ class BandwidthEstimator:
         self.congested = False
         self.overflowing = False
         """So much is lost that repair would only add to the load."""
+        self.queue_delay = 0.0
+        self.reports = 0
         self._capacity = math.inf
+        self._peak_capacity = 0.0
+        """The most that the path has delivered under a queue, since the last deep one."""
         self._delays: deque[tuple[float, float]] = deque(maxlen=256)
         self._deliveries: deque[tuple[float, float]] = deque(maxlen=32)
-        self._delivered = 0.0
-        self._loss = self._last_loss = 0.0
+        self._delay_steps: deque[float] = deque(maxlen=48)
+        self._excess_jitter = self._age = self._delivered = 0.0
+        self.loss = self._lasting_loss = self._last_loss = 0.0
         self._congested_at = -math.inf
 
     def update(self, delay: float, loss: float, delivered: float, now: float) -> None:
         """Take a report: a round-trip or one-way `delay`, and the loss and the bytes delivered since the last."""
         previous_at, previous = self._delays[-1] if self._delays else (now, delay)
-        self._loss += (loss - self._loss) * min(max((now - previous_at) / _LOSS_SECONDS, 0.1), 0.5)
-        self.overflowing = overflowing = self._loss > _HEAVY_LOSS and min(loss, self._last_loss) > 0.1
+        elapsed = now - previous_at
+        self.reports += 1
+        self._age += elapsed
+        self.loss += (loss - self.loss) * min(elapsed / min(self._age + 1, _LOSS_SECONDS), 0.5)
+        self._lasting_loss += (loss - self._lasting_loss) * min(elapsed / _LASTING_LOSS_SECONDS, 0.5)
+        self._learn_base(delay, now, frozen=self.congested and self.loss > 0.1)
+        self._learn_jitter(abs(delay - previous))
+        # One late packet is no queue, unless we were looking for the limit, or the next report is far off.
+        is_alert = self.rate < math.inf or elapsed > _SPARSE_REPORTS
+        is_conclusive = is_alert and self._queue_in(delay) > _PROBING_LIMIT
+        self.queue_delay = queue = self._queue_in(delay if is_conclusive else min(delay, previous))
+        self.overflowing = overflowing = self._is_loss_heavy() and min(loss, self._last_loss) > 0.1
         self._last_loss = loss
-        self._learn_base(delay, now, frozen=self.congested and self._loss > 0.1)
         if not overflowing and loss > _OUTAGE_LOSS:  # What an outage lets through tells nothing of the capacity.
             self._deliveries.clear()
         throughput = self._throughput(delivered, now)
-        # One late packet is no queue, unless we were looking for the limit.
-        probing = self.rate < math.inf and delay - self.base_delay > _PROBING_LIMIT
-        queue = (delay if probing else min(delay, previous)) - self.base_delay
         if throughput is None:
             return
         if queue > _QUEUE_LIMIT or overflowing:
             # A path that has merely grown longer delivers all that we send, and must not push us down and down.
             filling = overflowing or not self.congested or delay > previous + _RISE
-            self._capacity = max(throughput, _MIN_CAPACITY if filling else self._capacity)
+            has_fallen = overflowing or self.has_deep_queue
+            least = _MIN_CAPACITY if has_fallen else max(_MIN_CAPACITY, _PEAK_SHARE * self._peak_capacity)
+            self._capacity = max(throughput, least if filling else self._capacity)
+            self._peak_capacity = self._capacity if has_fallen else max(self._peak_capacity, self._capacity)
             self.rate = self._capacity * max(0.5, _SAFE_SHARE - queue / _DRAIN_SECONDS)
             self.congested, self._congested_at = True, now
         elif self.congested:
             self.congested, self.rate = False, _SAFE_SHARE * self._capacity
         elif now - self._congested_at > _HOLD_SECONDS and not self.has_queue(delay):
-            growth = _SLOW_GROWTH if self.rate < _SLOW_GROWTH_LIMIT * self._capacity else _FAST_GROWTH
-            self.rate = max(self.rate * growth ** min(now - previous_at, 3.0), _SAFE_SHARE * throughput)
+            growth = _SLOW_GROWTH if self.rate < _SLOW_GROWTH_LIMIT * self._peak_capacity else _FAST_GROWTH
+            self.rate = max(self.rate * growth ** min(elapsed, 3.0), _SAFE_SHARE * throughput)
             if self.rate > 50 * self._capacity:
                 self.rate = math.inf
 
@@ -76,8 +103,26 @@ class BandwidthEstimator:
         """The rate once the queue has drained."""
         return _SAFE_SHARE * self._capacity if self.congested else self.rate
 
+    @property
+    def has_deep_queue(self) -> bool:
+        return self.queue_delay > _DEEP_QUEUE
+
     def has_queue(self, delay: float) -> bool:
-        return self.congested or delay - self.base_delay > _QUEUE_LIMIT
+        return self.congested or self._queue_in(delay) > _QUEUE_LIMIT
+
+    def _queue_in(self, delay: float) -> float:
+        return delay - self.base_delay - self._excess_jitter
+
+    def _learn_jitter(self, step: float) -> None:
+        if not self.congested:
+            self._delay_steps.append(step)
+        if len(self._delay_steps) >= _MIN_JITTER_SAMPLES:
+            jitter = min(_JITTER_RANGE * median(self._delay_steps), _MAX_JITTER)
+            self._excess_jitter = max(0.0, jitter - _TOLERATED_JITTER)
+
+    def _is_loss_heavy(self) -> bool:
+        limit = _QUEUED_LOSS if self.has_deep_queue else _HEAVY_LOSS
+        return self.loss > limit or min(self.loss, self._lasting_loss) > _LASTING_LOSS
 
     def _learn_base(self, delay: float, now: float, frozen: bool) -> None:
         """The least delay of late. We drain every queue, except one that overflows: that is never the base."""

@@ -20,10 +20,11 @@ class BitrateController:
     Keeps a rendition between its own bitrate and that of the `lower` one. Those who need less must move there.
     """
 
-    def __init__(self, rendition: int, method: str, bitrate: int | None, lower: int | None) -> None:
+    def __init__(self, rendition: int, method: str, bitrate: int | None, lower: int | None, *, is_best: bool) -> None:
         self.bitrate = self._ceiling = bitrate
         self._rendition = rendition
         self._method = method
+        self._is_best = is_best
         self._lower = lower or 0
         self._floor = lower or max(_MIN_BITRATE, (bitrate or 0) // 4)
         self._asked: Control | None = None
@@ -51,7 +52,10 @@ class BitrateController:
         return None if control == asked else control
 
     def _audience_rate(self, paths: PathsByAddress, estimates: Mapping[str, float]) -> float:
-        """The lower quartile of those who are not about to move down."""
+        """The lower quartile of those who are not about to move down.
+
+        The best rendition follows its best link instead, if there is a lower one for the others to move to.
+        """
         rates = []
         for address, at_address in paths.items():
             known = [(path.estimator.sustainable_rate, path.estimator.rate) for path in at_address]
@@ -60,7 +64,9 @@ class BitrateController:
             sustainable, rate = max(known, default=(math.inf, math.inf))
             if sustainable >= SHORTFALL_TOLERANCE * self._lower:
                 rates.append(rate)
-        return lower_quartile(sorted(rates)) if rates else math.inf
+        if not rates:
+            return math.inf
+        return max(rates) if self._is_best and self._lower else lower_quartile(sorted(rates))
 
     def _quantizers(self, paths: PathsByAddress) -> tuple[float, float]:
         def of(path: ReceiverPath) -> tuple[float, float]:

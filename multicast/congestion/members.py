@@ -20,6 +20,8 @@ _RTX_SHARE = 0.25
 """Of the stream's bitrate. In a group, one address may use half of this."""
 _RTX_BURST_SECONDS = 4.0
 _MAX_RTT = 30.0
+_LOSS_REPORTS = 64
+_MAX_RADIO_LOSS = 0.1
 _MIN_TIMEOUT = 10.0
 
 T = TypeVar("T")
@@ -60,10 +62,17 @@ class ReceiverPath:
             if self.paper:
                 self.paper.update(rtt, now)
             if before is not None and progress is not None:
-                self.estimator.update(rtt, loss, (max(0, progress - before) + retransmitted) * (1 - loss), now)
+                sent = max(0, progress - before) + retransmitted
+                self.estimator.update(rtt, loss, sent * self._share_through_queue(loss), now)
         if not self.estimator.has_queue(self.rtt or 0.0):
             self._reports += 1
-            self.loss = (self.loss or 0.0) + (loss - (self.loss or 0.0)) / min(self._reports, 32)
+            self.loss = (self.loss or 0.0) + (loss - (self.loss or 0.0)) / min(self._reports, _LOSS_REPORTS)
+
+    def _share_through_queue(self, loss: float) -> float:
+        """What the radio loses has taken its room on the link all the same. Only a full queue drops packets."""
+        if self.estimator.overflowing or self.estimator.has_deep_queue:
+            return (1 - loss) / (1 - min(self.loss or 0.0, _MAX_RADIO_LOSS))
+        return 1.0
 
 
 PathsByAddress = Mapping[str, list[ReceiverPath]]
@@ -108,9 +117,11 @@ class MemberTable:
         return members
 
     def may_retransmit(self, path: ReceiverPath, size: int, now: float) -> bool:
-        allowed = (
-            not path.estimator.overflowing and path.rtx_budget.take(now, size) and self._rtx_budget.take(now, size)
-        )
+        """The budgets shrink with the rate that the path takes, or retransmissions would keep its queue full."""
+        if path.estimator.overflowing:
+            return False
+        cost = size * max(1.0, self._bitrate / path.estimator.rate)
+        allowed = path.rtx_budget.take(now, cost) and self._rtx_budget.take(now, size)
         path.retransmitted += size * allowed
         return allowed
 

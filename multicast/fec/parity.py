@@ -17,6 +17,10 @@ MAX_MEDIA_PAYLOAD = (MAX_BODY_SIZE - 1) // 8 * 8 - _RECORD.size
 """A media packet must fit into one repair packet, to be sent again."""
 
 
+def is_repair(datagram: bytes) -> bool:
+    return datagram[1:2] == bytes([PAYLOAD_TYPE])
+
+
 class Parity(NamedTuple):
     """The payload of a repair packet: some parity symbols of one block."""
 

@@ -5,12 +5,13 @@ import random
 
 from multicast.rtp import rtcp
 from multicast.rtp.packet import RtpPacket, unwrap
-from multicast.rtp.rtcp_timer import RtcpTimer, random_cname
+from multicast.rtp.rtcp_timer import RtcpTimer, process_cname
 from multicast.sdp.description import MediaDescription
 
 _MAX_MISSING = 256
 _REORDER_WAIT = 0.07
-_MAX_RETRY = 0.45
+_RETRY = 0.12
+"""Requests are lost in bursts too. The sender answers only one in a round trip."""
 _KEYFRAME_RETRY = 2.0
 
 
@@ -25,15 +26,17 @@ class RtcpFeedback:
         self.timer = RtcpTimer(media.nominal_bitrate, now, rng, sender=False)
         self.needs_keyframe = False
         self._source = first.ssrc
-        self._ssrc, self._cname = rng.getrandbits(32), random_cname(rng)
+        self._ssrc, self._cname = rng.getrandbits(32), process_cname()
         self._clock_rate = media.clock_rate
-        self._delay = delay
+        self.delay = delay
         self._base = self._highest = first.sequence
         self._last_arrival = first.timestamp, now
         self._jitter = 0.0
         self._reported = 0, 0
         self._missing: dict[int, tuple[float, float]] = {}
-        """When to ask next, and when to give up."""
+        """When to ask next, and when it was missed."""
+        self._answered: tuple[rtcp.SenderReport, float] | None = None
+        """A sender report is answered at once, so that the round trip which it measures is fresh."""
         self._early_at = self._keyframe_at = -math.inf
 
     @property
@@ -43,7 +46,7 @@ class RtcpFeedback:
     def note_arrival(self, packet: RtpPacket, now: float) -> None:
         sequence = unwrap(packet.sequence, self._highest, 16)
         for gap in range(self._highest + 1, sequence)[: _MAX_MISSING - len(self._missing)]:
-            self._missing[gap] = now + min(_REORDER_WAIT, self._delay / 4), now + self._delay
+            self._missing[gap] = now + min(_REORDER_WAIT, self.delay / 4), now
         self._missing.pop(sequence, None)
         self._highest = max(self._highest, sequence)
         self.received += 1
@@ -56,9 +59,14 @@ class RtcpFeedback:
     def note_repair(self, sequence: int) -> None:
         self._missing.pop(unwrap(sequence, self._highest, 16), None)
 
+    def longest_wait(self, now: float) -> float:
+        """For how long the oldest missing packet has been asked for."""
+        return now - min((missed_at + _REORDER_WAIT for _, missed_at in self._missing.values()), default=now)
+
     def poll(self, last_report: tuple[rtcp.SenderReport, float] | None, now: float) -> bytes | None:
         """Return a compound packet if one is due. Early ones at most double RTCP's share (RFC 4585 section 3.5)."""
-        regular = self.timer.is_due(now)
+        is_news = last_report is not None and last_report is not self._answered
+        regular = self.timer.is_due(now) or (is_news and self.timer.may_answer(now))
         if not regular and now < self._early_at:
             return None
         requests = self._requests(now)
@@ -68,6 +76,7 @@ class RtcpFeedback:
         datagram = self._compound(report, *requests)
         if regular:
             self.timer.sent(len(datagram), now)
+            self._answered = last_report
         else:
             self._early_at = now + self.timer.fair_interval
         return datagram
@@ -80,10 +89,10 @@ class RtcpFeedback:
 
     def _requests(self, now: float) -> list[rtcp.RtcpPacket]:
         requests: list[rtcp.RtcpPacket] = []
-        self._missing = {sequence: times for sequence, times in self._missing.items() if now < times[1]}
+        self._missing = {sequence: times for sequence, times in self._missing.items() if now < times[1] + self.delay}
         if due := [sequence for sequence, (ask_at, _) in self._missing.items() if ask_at <= now]:
             for sequence in due:
-                self._missing[sequence] = now + min(_MAX_RETRY, self._delay / 2), self._missing[sequence][1]
+                self._missing[sequence] = now + min(_RETRY, self.delay / 2), self._missing[sequence][1]
             sequences = tuple(sequence % 2**16 for sequence in due)
             requests.append(rtcp.Nack(ssrc=self._ssrc, media_ssrc=self._source, sequences=sequences))
         if self.needs_keyframe and now >= self._keyframe_at:

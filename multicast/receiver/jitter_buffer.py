@@ -54,7 +54,7 @@ class JitterBuffer:
         self.ssrc = first.ssrc
         self.heard_at = now
         self._stats = stats
-        self._clock = PlayoutClock(delay, 0.0, now)
+        self.clock = PlayoutClock(delay, 0.0, now)
         self._first_timestamp = self._timestamp = first.timestamp
         self._highest = first.sequence
         self._next: int | None = None
@@ -70,7 +70,7 @@ class JitterBuffer:
 
     def take_over_from(self, other: "JitterBuffer") -> float:
         """Go on with the clock of another rendition, and return the media time at which this one begins."""
-        self._clock, self._first_timestamp = other._clock, other._first_timestamp
+        self.clock, self._first_timestamp = other.clock, other._first_timestamp
         self._timestamp = unwrap(self._timestamp, other._timestamp, 32)
         self._next = self._highest  # Parity may yet restore packets from before the switch.
         return self._media_time(self._timestamp)
@@ -114,7 +114,7 @@ class JitterBuffer:
             self._stats.reordered += not repaired
         else:
             self._highest, self._timestamp, self.heard_at = sequence, timestamp, now
-        self._clock.observe(self._media_time(timestamp), now)
+        self.clock.observe(self._media_time(timestamp), now)
         self._held[sequence] = _Held(packet, timestamp, now)
         self._bytes += len(packet.payload)
         heapq.heappush(self._order, sequence)
@@ -150,7 +150,7 @@ class JitterBuffer:
 
     def due(self) -> float:
         """The time of the next picture, in a buffer that is not empty."""
-        due = self._clock.due(self.next_media_time)
+        due = self.clock.due(self.next_media_time)
         still_arriving = len(self._playout_timestamps) == 1 and not self._held[self._highest].packet.marker
         # A paced keyframe may outlast a short buffer. It is better late than torn.
         return max(due, self.heard_at + _TAIL_WAIT) if still_arriving else due

@@ -17,7 +17,7 @@ class PlayoutClock:
     """
 
     def __init__(self, delay: float, media_time: float, now: float) -> None:
-        self._delay = delay
+        self.delay = delay
         self._transit = now - media_time
         self._min_transit = math.inf
         self._settled_at = self._window_end = now + _WINDOW
@@ -31,12 +31,12 @@ class PlayoutClock:
         if now < self._window_end:
             return
         error = self._min_transit - self._transit
-        jump = abs(error) > max(self._delay, _MIN_JUMP)
+        jump = abs(error) > max(self.delay, _MIN_JUMP)
         self._transit += error if jump else max(-_MAX_SLEW, min(error, _MAX_SLEW))
         self._min_transit, self._window_end = math.inf, now + _WINDOW
 
     def due(self, media_time: float) -> float:
-        return media_time + self._transit + self._delay
+        return media_time + self._transit + self.delay
 
 
 class StallMeter:

@@ -98,6 +98,28 @@ class RtpReceiver:
         heard = self._reports.get(self._runs[-1].buffer.ssrc) if self._runs else None
         return heard[0] if heard else None
 
+    @property
+    def has_played(self) -> bool:
+        return self._first_played_at is not None
+
+    def start_over(self) -> None:
+        """Forget the source and its pictures, and take the next that comes."""
+        self._runs.clear()
+        self._probation = Probation()
+
+    def opens_keyframe(self, datagram: bytes) -> bool:
+        try:
+            packet = RtpPacket.parse(datagram)
+        except PacketError:
+            return False
+        return packet.payload_type == self._media.payload_type and self._format.opens_keyframe(packet.payload)
+
+    def lengthen_buffer(self, seconds: float) -> None:
+        """Playout pauses for that long."""
+        self._delay += seconds
+        for run in self._runs:
+            run.buffer.clock.delay = run.rtcp_feedback.delay = self._delay
+
     def feedback(self, now: float) -> bytes | None:
         """Return RTCP for the sender, if some is due. Call it every few hundredths of a second."""
         if not self._runs or self._runs[-1].left_at <= now:
@@ -120,12 +142,9 @@ class RtpReceiver:
 
     def switch_at_keyframe(self, datagram: bytes, now: float) -> bool:
         """Take a packet of another rendition. If it opens a keyframe, go on with that rendition, and say so."""
-        try:
-            packet = RtpPacket.parse(datagram)
-        except PacketError:
+        if not self._runs or not self.opens_keyframe(datagram):
             return False
-        if packet.payload_type != self._media.payload_type or not self._format.opens_keyframe(packet.payload):
-            return False
+        packet = RtpPacket.parse(datagram)
         old, new = self._runs[-1], self._new_run(packet, now)
         old.ends_at, new.time_offset = new.buffer.take_over_from(old.buffer), old.time_offset
         self._runs.append(new)

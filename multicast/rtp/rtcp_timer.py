@@ -2,7 +2,8 @@
 
 import math
 import random
-from base64 import b64encode
+import secrets
+from functools import cache
 
 MIN_INTERVAL = 0.5
 """RFC 4585 lifts the minimum of five seconds, which is too slow for congestion control."""
@@ -22,6 +23,7 @@ class RtcpTimer:
         self._sender = sender
         self._members = 2
         self.average_size = 100.0
+        self.min_interval = MIN_INTERVAL
         self._previous = -math.inf if sender else now
         self.deadline = now if sender else now + self._draw()
 
@@ -47,14 +49,19 @@ class RtcpTimer:
             self.deadline = self._previous + self._draw()
         return now >= self.deadline
 
+    def may_answer(self, now: float) -> bool:
+        """Whether a report may go ahead of its time. In a large group all would answer together."""
+        return self._members * _SENDER_SHARE <= 1 and now - self._previous >= self.fair_interval / _COMPENSATION
+
     def sent(self, size: int, now: float) -> None:
         self.average_size += (size + _LOWER_HEADERS - self.average_size) / 16
         self._previous, self.deadline = now, now + self._draw()
 
     def _draw(self) -> float:
-        return max(MIN_INTERVAL, self.fair_interval) * self._rng.uniform(0.5, 1.5) / _COMPENSATION
+        return max(self.min_interval, self.fair_interval) * self._rng.uniform(0.5, 1.5) / _COMPENSATION
 
 
-def random_cname(rng: random.Random) -> str:
-    """It tells nothing of the host (RFC 7022)."""
-    return b64encode(rng.randbytes(12)).decode()
+@cache
+def process_cname() -> str:
+    """The CNAME of all our streams, by which a player pairs sound and picture. It is random (RFC 7022 section 4.2)."""
+    return secrets.token_urlsafe(12)

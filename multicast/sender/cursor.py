@@ -14,6 +14,7 @@ Invariants:
 import math
 from collections.abc import Iterator
 from enum import Enum, auto
+from typing import NamedTuple
 
 from multicast.rtp.packet import unwrap
 from multicast.sender.stream import LoggedPacket, RtpStream
@@ -29,6 +30,14 @@ class CursorState(Enum):
     SENDING = auto()
 
 
+class _Run(NamedTuple):
+    """Consecutive packets of one stream that a session has been sent."""
+
+    stream: RtpStream
+    indices: range
+    sequence_offset: int
+
+
 class LogCursor:
     """One session's position in a packet log. It decides and counts; its owner writes the packets."""
 
@@ -37,6 +46,8 @@ class LogCursor:
         self.state = CursorState.STOPPED
         self.is_stalled = False
         """The transport takes no more, so whole pictures are skipped."""
+        self.not_before = -math.inf
+        """No run starts with a sample that was captured earlier."""
         self.sequence_offset = 0
         self.packets_sent = 0
         self.bytes_sent = 0
@@ -44,6 +55,7 @@ class LogCursor:
         self._first_sequence = first_sequence
         self._run_start = 0
         self._next_index = 0
+        self._previous_run: _Run | None = None
         self._caught_up_at = -math.inf
 
     @property
@@ -57,6 +69,8 @@ class LogCursor:
 
     def seek(self, stream: RtpStream, keyframe: LoggedPacket | None) -> None:
         """Go on from a keyframe in this stream's log, or without one, from the next to come."""
+        if self.state is CursorState.SENDING:
+            self._previous_run = _Run(self.stream, range(self._run_start, self._next_index), self.sequence_offset)
         self.stream = stream
         self.state = CursorState.AWAITING_KEYFRAME
         self._next_index = stream.end if keyframe is None else keyframe.index
@@ -101,6 +115,13 @@ class LogCursor:
         index = unwrap(sequence - self.sequence_offset, self._next_index, 16)
         return self.stream.find(index) if self.has_sent(index) else None
 
+    def find_for_retransmission(self, sequence: int) -> LoggedPacket | None:
+        """As `find_sent`, but also from the rendition before the last switch."""
+        if (packet := self.find_sent(sequence)) or (run := self._previous_run) is None:
+            return packet
+        index = unwrap(sequence - run.sequence_offset, run.indices.stop, 16)
+        return run.stream.find(index) if index in run.indices else None
+
     def _step_onto(self, packet: LoggedPacket) -> bool:
         """Move past the packet, and return whether it is to be sent."""
         has_lost_place = packet.index != self._next_index
@@ -120,4 +141,4 @@ class LogCursor:
 
     def _can_resume_at(self, packet: LoggedPacket) -> bool:
         is_new = self.last_sent is None or packet.time > self.last_sent.time
-        return packet.opens_keyframe and is_new and not self.is_stalled
+        return packet.opens_keyframe and is_new and packet.time >= self.not_before and not self.is_stalled

@@ -46,6 +46,11 @@ class Pacer(Generic[P]):
         """When the next packet may leave: never, if there is none."""
         return max(self._free_at, self._pushed_at) if self._queue else math.inf
 
+    @property
+    def first(self) -> P | None:
+        """The next packet to leave."""
+        return self._queue[0] if self._queue else None
+
     def push(self, packets: list[P], now: float) -> None:
         bits = sum(8 * len(packet.payload) for packet in packets)
         self._queue += packets

@@ -63,8 +63,16 @@ class RtpSender:
         return self._cursor.is_stalled
 
     def start(self, now: float, at: float | None = math.inf) -> None:
-        """Begin at the last keyframe captured by `at`, and catch up gradually. With None, await the next."""
-        self._cursor.seek(self.stream, None if at is None else self.stream.entry_point(at))
+        """Begin at the first keyframe captured from `at` on, and catch up gradually.
+
+        By default that is the latest, and with None the next to come.
+        """
+        if at is None or at == math.inf:
+            self._cursor.seek(self.stream, None if at is None else self.stream.keyframe)
+        else:
+            later = (packet for packet in self.stream.since(0) if packet.opens_keyframe and packet.time >= at)
+            self._cursor.seek(self.stream, next(later, None))
+            self._cursor.not_before = at
         self._cursor.catch_up_gradually(now)
         self.stream.subscribe(self)
 
@@ -72,6 +80,10 @@ class RtpSender:
         self._leave_batch()
         self.stream.unsubscribe(self)
         self._cursor.stop()
+
+    def set_transport(self, transport: RtpTransport) -> None:
+        self._leave_batch()
+        self.transport = transport
 
     def switch_to(self, stream: RtpStream) -> None:
         self.target_stream = stream
@@ -91,9 +103,13 @@ class RtpSender:
 
     def send_parity(self, parity: fec.Parity, now: float) -> None:
         if self.transport.repair and self.cursor.has_sent(parity.first, len(parity.spans)):
+            self.send_repair(parity.serialize(self.sequence_offset), now)
+
+    def send_repair(self, payload: bytes, now: float) -> None:
+        if self.transport.repair:
             self._repair_sequence = (self._repair_sequence + 1) % 2**16
             header = pack_header(fec.PAYLOAD_TYPE, self._repair_sequence, self.stream.timestamp(now), self.ssrc | 1)
-            self.transport.repair(header + parity.serialize(self.sequence_offset))
+            self.transport.repair(header + payload)
 
     def send_bye(self, now: float) -> None:
         self._leave_batch()

@@ -5,16 +5,18 @@ from typing import Protocol
 
 from multicast.congestion.members import MemberTable, ReceiverPath
 from multicast.fec.encoder import retransmission
-from multicast.fec.parity import Parity
 from multicast.rtp import rtcp
 from multicast.rtp.packet import PacketError
-from multicast.rtp.rtcp_timer import RtcpTimer, random_cname
+from multicast.rtp.rtcp_timer import MIN_INTERVAL, RtcpTimer, process_cname
 from multicast.sender.cursor import LogCursor
 from multicast.sender.transport import RtpTransport
 
 _MIN_RTX_INTERVAL = 0.15
 """A group's members ask for the same packet at about the same time, and one answer serves them all."""
+_MAX_RTX_INTERVAL = 0.6
 _MAX_RTX_AGE = 3.0
+_CLOSE_WATCH_INTERVAL = 0.15
+"""Between sender reports to an observer whose link is near its limit. Ours answers each."""
 
 
 class MediaSender(Protocol):
@@ -26,7 +28,7 @@ class MediaSender(Protocol):
     @property
     def cursor(self) -> LogCursor: ...
 
-    def send_parity(self, parity: Parity, now: float) -> None: ...
+    def send_repair(self, payload: bytes, now: float) -> None: ...
 
 
 class SenderRtcp:
@@ -35,16 +37,18 @@ class SenderRtcp:
     def __init__(self, sender: MediaSender, now: float, *, epoch: float, rng: random.Random, group: bool) -> None:
         bitrate = sender.cursor.stream.media.nominal_bitrate
         self.members = MemberTable(bitrate, group=group)
-        self._sdes = rtcp.SourceDescription(ssrc=sender.ssrc, cname=random_cname(rng)).serialize()
+        self._sdes = rtcp.SourceDescription(ssrc=sender.ssrc, cname=process_cname()).serialize()
         self.timer = RtcpTimer(bitrate, now, rng, sender=True)
         self._sender = sender
         self._epoch = epoch
-        self._retransmitted_at: dict[int, float] = {}
+        self._held_until: dict[int, float] = {}
+        """By sequence number: until when a packet's last retransmission may still be on its way."""
 
     def poll(self, now: float) -> None:
         if self.timer.is_due(now):
             receivers = self.members.count(now)
             self.timer.set_members(1 + receivers, now)
+            self.timer.min_interval = _CLOSE_WATCH_INTERVAL if self._is_near_limit() else MIN_INTERVAL
             report = self._sender_report(receivers, now)
             self._write(report)
             self.timer.sent(len(report), now)
@@ -73,6 +77,12 @@ class SenderRtcp:
             elif isinstance(packet, rtcp.Bye):
                 path.remove_sources(packet.ssrcs)
 
+    def _is_near_limit(self) -> bool:
+        if self._sender.transport.repair is None or len(self.members.paths) != 1:
+            return False
+        (path,) = self.members.paths.values()
+        return path.estimator.rate < 2 * self._sender.cursor.stream.media.nominal_bitrate
+
     def _take_report(self, path: ReceiverPath, report: rtcp.ReceiverReport, now: float) -> None:
         block = next((block for block in report.blocks if block.ssrc == self._sender.ssrc), None)
         if block is not None:
@@ -83,15 +93,16 @@ class SenderRtcp:
     def _retransmit(self, path: ReceiverPath, sequences: tuple[int, ...], now: float) -> None:
         if self._sender.transport.repair is None:
             return
-        recent = {index: at for index, at in self._retransmitted_at.items() if now - at < _MIN_RTX_INTERVAL}
-        self._retransmitted_at = recent
-        for packet in map(self._sender.cursor.find_sent, sequences):
-            if packet is None or packet.index in recent or now - packet.sent_at > _MAX_RTX_AGE:
+        self._held_until = {sequence: until for sequence, until in self._held_until.items() if now < until}
+        hold = min(max(path.rtt or 0.0, _MIN_RTX_INTERVAL), _MAX_RTX_INTERVAL)
+        for sequence in sequences:
+            packet = self._sender.cursor.find_for_retransmission(sequence)
+            if packet is None or sequence in self._held_until or now - packet.sent_at > _MAX_RTX_AGE:
                 continue
             if not self.members.may_retransmit(path, len(packet.payload), now):
                 return
-            recent[packet.index] = now
-            self._sender.send_parity(retransmission(packet.index, packet.record), now)
+            self._held_until[sequence] = now + hold
+            self._sender.send_repair(retransmission(sequence, packet.record).serialize(), now)
 
     def _sender_report(self, receivers: int, now: float) -> bytes:
         ssrc, cursor = self._sender.ssrc, self._sender.cursor

@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 
-from multicast.congestion.abr import AbrSelector
+from multicast.congestion.abr import AbrSelector, first_rendition
 from multicast.congestion.bitrate_controller import BitrateController
 from multicast.congestion.fec_rate import fec_rate_for
 from multicast.congestion.members import PathsByAddress, ReceiverPath
@@ -18,6 +19,9 @@ _SENDERS_PER_SECOND = 1000
 """An update looks at them all. A crowd's quartile moves slowly, so it is updated less often."""
 _PASSIVE_VIEWER_TIMEOUT = 10.0
 _MAX_PASSIVE_VIEWERS = 20_000
+_CLEAR_BACKLOG, _FULL_BACKLOG = 2000, 8000
+"""Bytes that TCP has yet to send: under the first a link has room, and over the second it has too little."""
+_BACKLOGGED_SHARE = 0.75
 
 
 class ChannelAdaptation:
@@ -35,6 +39,7 @@ class ChannelAdaptation:
         self._keyframe_requests = KeyframeRequestLimiter(streams[: len(session.renditions)])
         self._addresses: dict[RtpSender, str | None] = {}
         self._abr_selectors: dict[RtpSender, AbrSelector] = {}
+        self._backlogged: set[RtpSender] = set()
         self._passive_viewers: dict[tuple[int, str], float] = {}
         self._estimates: dict[tuple[int, str], float] = {}
         self._update_at = now
@@ -48,6 +53,19 @@ class ChannelAdaptation:
     def remove_sender(self, sender: RtpSender) -> None:
         self._addresses.pop(sender, None)
         self._abr_selectors.pop(sender, None)
+        self._backlogged.discard(sender)
+
+    def first_track(self, track: int, round_trip: float) -> int:
+        """Where a session that asks for this track should start."""
+        tracks = [other for other in self._session.interchangeable(track) if other >= track] or [track]
+        return tracks[first_rendition([self._session.media[other].nominal_bitrate for other in tracks], round_trip)]
+
+    def note_backlog(self, sender: RtpSender, unsent_bytes: Callable[[], int]) -> None:
+        """Call every second for a session by TCP, whose player may never report."""
+        if selector := self._abr_selectors.get(sender):
+            unsent = unsent_bytes()
+            (self._backlogged.add if unsent > _FULL_BACKLOG else self._backlogged.discard)(sender)
+            selector.note_report(is_clear=unsent < _CLEAR_BACKLOG)
 
     def note_passive_viewer(self, track: int, address: str, now: float) -> None:
         """One who watches without a sender of its own, by HLS or in a group, has a say even if it never reports."""
@@ -116,8 +134,12 @@ class ChannelAdaptation:
         current = self._streams.index(sender.target_stream)
         tracks = self._session.interchangeable(current)
         rates = [self._bitrate_of(track) for track in tracks]
-        estimates = (path.estimator.sustainable_rate for path in sender.rtcp.members.paths.values())
-        available = 0.0 if sender.is_stalled else min(estimates, default=math.inf)
+        available = _BACKLOGGED_SHARE * self._bitrate_of(current) if sender in self._backlogged else math.inf
+        for path in sender.rtcp.members.paths.values():
+            available = min(available, path.estimator.sustainable_rate)
+            selector.follow(path.estimator, has_repair=sender.transport.repair is not None)
+        if sender.is_stalled:
+            available = 0.0
         chosen = selector.choose(rates, tracks.index(current), available, now)
         sender.switch_to(self._streams[tracks[chosen]])
 
@@ -127,4 +149,6 @@ class ChannelAdaptation:
     def _new_controller(self, track: int) -> BitrateController:
         session = self._session
         lower = (session.media[other].bitrate for other in session.interchangeable(track) if other > track)
-        return BitrateController(track, session.adapt or "off", session.media[track].bitrate, next(lower, None))
+        is_best = session.interchangeable(track)[0] == track
+        method, bitrate = session.adapt or "off", session.media[track].bitrate
+        return BitrateController(track, method, bitrate, next(lower, None), is_best=is_best)

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from typing import Protocol
 
 from multicast.sender.transport import RtpTransport
+from multicast.server.latching import UdpFlow
 
 
 class RtspConnection(Protocol):
@@ -17,10 +18,14 @@ class RtspConnection(Protocol):
 
     def close(self) -> None: ...
 
-    def open_udp(
-        self, stack: ExitStack, ports: tuple[int, int], on_rtcp: Callable[[bytes, float], object]
-    ) -> tuple[RtpTransport, int]:
-        """Return a transport to these ports of the peer, and our own RTP port. Raises GovemError."""
+    def open_udp(self, stack: ExitStack, flow: UdpFlow, use: Callable[[RtpTransport], object]) -> int:
+        """Return our own RTP port. `use` gets a transport now, and another if the flow moves. Raises GovemError."""
+
+    def round_trip(self) -> float:
+        """The least that TCP has measured, or 0."""
+
+    def unsent_bytes(self) -> int:
+        """What waits in the kernel for room on the link."""
 
     def allow_backlog(self, size: int) -> None:
         """The bytes that may wait for the peer before it counts as stalled."""

@@ -14,16 +14,22 @@ from multicast.rtsp.transport import REPAIR, TransportSpec, parse_transports
 from multicast.rtsp.urls import Target
 from multicast.sdp.description import SessionDescription
 from multicast.sender.rtp_sender import RtpSender
+from multicast.sender.stream import RtpStream
 from multicast.sender.transport import RtpTransport
 from multicast.server.access import Access
 from multicast.server.batch_transport import TCP_BATCH_TRANSPORT
 from multicast.server.channel import Channel
 from multicast.server.connection import RtspConnection
+from multicast.server.latching import UdpFlow
 from multicast.server.statistics import ObserverStats
 
 _H264_ONLY = re.compile("ExoPlayer|Media3", re.IGNORECASE)
 _BACKLOG_SECONDS = 0.5
 _MIN_BACKLOG = 24_000
+_MAX_SLOW_BACKLOG = 0.4
+_MAX_KEYFRAME_WAIT = 2.0
+"""A slow link has no room to catch up from an old keyframe, so it waits this long for the next."""
+_NO_TRANSPORT = RtpTransport(len, len)
 
 
 def describe(channel: Channel, request: Request) -> SessionDescription:
@@ -72,6 +78,7 @@ class PlaybackSession:
         self.is_running = False
         self._channel, self._distributor, self._connection = channel, channel.distributor, connection
         self._description = description
+        self._is_link_slow = False
         self._setups: dict[int, _TrackSetup] = {}
         self._resources = ExitStack()
         channel.observers[session_id] = self
@@ -96,7 +103,10 @@ class PlaybackSession:
         if not self._setups:
             raise RtspError(455, "SETUP comes first")
         own = self._unicast_setups()
-        start = min((setup.sender.stream.keyframe.time for setup in own if setup.sender.stream.keyframe), default=now)
+        # Android's Media3 takes a timestamp before `rtptime` for one far ahead, so no track has any.
+        streams = [setup.sender.stream for setup in own]
+        videos = [stream for stream in streams if stream.media.payload_format().kind == "video"]
+        start = min((self._start_time(stream, now) for stream in videos or streams), default=now)
         for setup in () if self.is_running else own:
             setup.sender.start(now, start)
         self.is_running = True
@@ -131,6 +141,8 @@ class PlaybackSession:
         for track, setup in self._setups.items():
             if setup.kind == "multicast" and self.is_running:
                 self._distributor.adaptation.note_passive_viewer(track, self._connection.address, now)
+            elif setup.kind == "tcp" and self.is_running:
+                self._distributor.adaptation.note_backlog(setup.sender, self._connection.unsent_bytes)
         paths = (setup.sender.rtcp.members.paths.get(self._connection.address) for setup in self._setups.values())
         return max((path.heard_at for path in paths if path), default=-math.inf)
 
@@ -153,6 +165,17 @@ class PlaybackSession:
         self._resources.close()
         self._setups.clear()
 
+    def _start_time(self, stream: RtpStream, now: float) -> float:
+        """That of the cached keyframe, or else one that is not after the next."""
+        if (keyframe := stream.keyframe) is None:
+            waiting = stream.pacer.first or stream.find(stream.end - 1)
+            return waiting.time if waiting else now
+        newest = stream.find(stream.end - 1) or keyframe
+        age = newest.time - keyframe.time
+        wait = (self._distributor.session.keyframe_interval or math.inf) - age
+        awaits_next = self._is_link_slow and age > _MAX_SLOW_BACKLOG and wait < _MAX_KEYFRAME_WAIT
+        return newest.time if awaits_next else keyframe.time
+
     def _unicast_setups(self) -> list[_TrackSetup]:
         return [setup for setup in self._setups.values() if setup.kind != "multicast"]
 
@@ -168,39 +191,49 @@ class PlaybackSession:
         return tracks[name]
 
     def _setup_unicast(self, track: int, spec: TransportSpec, request: Request, now: float) -> str:
-        rtcp_channel = None
-        if spec.kind == "tcp":
-            rtp_channel, rtcp_channel = spec.pair("interleaved", 0, 255) or (2 * track, 2 * track + 1)
-            rtp, rtcp = partial(self._write, rtp_channel), partial(self._write, rtcp_channel)
-            transport = RtpTransport(rtp, rtcp, batch=TCP_BATCH_TRANSPORT, route=(self._connection.write, rtp_channel))
-            answer = f"RTP/AVP/TCP;unicast;interleaved={rtp_channel}-{rtcp_channel}"
-            bitrate = sum(media.bitrate or 4_000_000 for media in self._distributor.session.media)
-            self._connection.allow_backlog(max(_MIN_BACKLOG, round(_BACKLOG_SECONDS * bitrate / 8)))
-        else:
-            transport, answer = self._open_udp(track, spec)
         pinned = any("rendition" in Target.parse(asked.url).query for asked in (request, self._description) if asked)
-        sender = self._distributor.open_sender(track, transport, self._connection.address, now, abr=not pinned)
-        self._resources.callback(self._distributor.close_sender, sender)
+        first = track if pinned else self._distributor.adaptation.first_track(track, self._connection.round_trip())
+        with ExitStack() as stack:
+            sender = self._distributor.open_sender(first, _NO_TRANSPORT, self._connection.address, now, abr=not pinned)
+            stack.callback(self._distributor.close_sender, sender)
+            if spec.kind == "tcp":
+                channels = spec.pair("interleaved", 0, 255) or (2 * track, 2 * track + 1)
+                answer, rtcp_channel = self._open_tcp(sender, channels), channels[1]
+            else:
+                answer, rtcp_channel = self._open_udp(stack, sender, spec), None
+            self._resources.push(stack.pop_all())
+        self._is_link_slow |= first != track
         self._setups[track] = _TrackSetup(request.url, spec.kind, sender, rtcp_channel)
         return f"{answer};ssrc={sender.ssrc:08X}"
 
-    def _open_udp(self, track: int, spec: TransportSpec) -> tuple[RtpTransport, str]:
-        if plain_host(spec.parameters.get("destination", "")) not in ("", self._connection.address):
+    def _open_tcp(self, sender: RtpSender, channels: tuple[int, int]) -> str:
+        rtp, rtcp = (partial(self._write, channel) for channel in channels)
+        route = self._connection.write, channels[0]
+        sender.set_transport(RtpTransport(rtp, rtcp, batch=TCP_BATCH_TRANSPORT, route=route))
+        bitrate = sum(media.bitrate or 4_000_000 for media in self._distributor.session.media)
+        self._connection.allow_backlog(max(_MIN_BACKLOG, round(_BACKLOG_SECONDS * bitrate / 8)))
+        return f"RTP/AVP/TCP;unicast;interleaved={channels[0]}-{channels[1]}"
+
+    def _open_udp(self, stack: ExitStack, sender: RtpSender, spec: TransportSpec) -> str:
+        address = self._connection.address
+        if plain_host(spec.parameters.get("destination", "")) not in ("", address):
             raise RtspError(403, "UDP goes only to the address that asks for it")
         if (ports := spec.pair("client_port", 1024, 65_535)) is None:
             raise RtspError(400, "client_port is missing")
 
         def on_rtcp(datagram: bytes, now: float) -> None:
-            self._setups[track].sender.rtcp.receive(datagram, self._connection.address, now)
+            sender.rtcp.receive(datagram, address, now)
 
+        def use(transport: RtpTransport) -> None:
+            sender.set_transport(transport._replace(repair=transport.rtp) if spec.has_repair else transport)
+
+        flow = UdpFlow(host=address, ports=list(ports), ssrc=sender.ssrc, names_ssrc=spec.has_repair, on_rtcp=on_rtcp)
         try:
-            transport, port = self._connection.open_udp(self._resources, ports, on_rtcp)
+            port = self._connection.open_udp(stack, flow, use)
         except GovemError as error:
             raise RtspError(461, str(error)) from None
         answer = f"RTP/AVP;unicast;client_port={ports[0]}-{ports[1]};server_port={port}-{port + 1}"
-        return (
-            (transport._replace(repair=transport.rtp), f"{answer};{REPAIR}") if spec.has_repair else (transport, answer)
-        )
+        return f"{answer};{REPAIR}" if spec.has_repair else answer
 
     def _write(self, channel: int, data: bytes) -> None:
         self._connection.write(interleave(channel, data))

@@ -1,10 +1,13 @@
 """RTSP connections and their UDP, on Twisted."""
 
+import fcntl
 import socket
+import struct
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from ipaddress import ip_address
 from typing import Any
 
@@ -15,46 +18,68 @@ from grencoder import GovemError
 from multicast.net import udp
 from multicast.net.addresses import plain_host
 from multicast.net.reactor import reactor
-from multicast.net.sockets import SocketPair, unicast_sockets
+from multicast.net.sockets import unicast_sockets
 from multicast.sender.transport import RtpTransport
 from multicast.server.batch_transport import UdpBatchTransport
+from multicast.server.latching import RTCP, RTP, FlowTable, UdpFlow
 from multicast.server.registry import Registry
 from multicast.server.rtsp_responder import RtspResponder
 
 _KERNEL_BACKLOG = 16_384
 _CLOSE_TIMEOUT = 1.0
+_MAX_PORT_PAIRS = 8
+"""On one local address. So many tracks of plain players may be set up at once from behind one NAT."""
+_TCP_INFO_MIN_RTT = struct.Struct("=148xI")  # linux/tcp.h, in microseconds
+_SIOCOUTQNSD = 0x894B  # linux/sockios.h
 
-OnRtcp = Callable[[bytes, float], object]
+
+class _PortPair:
+    """An RTP and an RTCP port of ours, with the sessions that share them."""
+
+    def __init__(self, stack: ExitStack, local: udp.Peer) -> None:
+        self.flows = FlowTable()
+        self.sockets = stack.enter_context(unicast_sockets(ip_address(local[0]), local[1]))
+        self._batch = UdpBatchTransport(self.sockets.rtp)
+        udp.listen(stack, self.sockets.rtp, partial(self.flows.receive, RTP))
+        udp.listen(stack, self.sockets.rtcp, partial(self.flows.receive, RTCP))
+
+    def transport_to(self, flow: UdpFlow) -> RtpTransport:
+        rtp_peer, rtcp_peer = ((flow.host, port) for port in flow.ports)
+        rtp, rtcp = udp.writer(self.sockets.rtp, rtp_peer), udp.writer(self.sockets.rtcp, rtcp_peer)
+        return RtpTransport(rtp, rtcp, batch=self._batch, route=self._batch.route_to(rtp_peer))
 
 
 class _SharedUdpPorts:
-    """The UDP ports of unicast sessions.
+    """The UDP ports of unicast sessions, on the address that their client called, which it expects as the source.
 
-    All sessions share a pair of ports, on the address that their client called, which it expects as the source.
+    Sessions share the pair at the RTSP port's number, except those that latching could not tell apart there.
     """
 
     def __init__(self, stack: ExitStack) -> None:
         self._stack = stack
-        self._pairs: dict[str, tuple[SocketPair, UdpBatchTransport]] = {}
-        self._routes: dict[udp.Peer, OnRtcp] = {}
+        self._pairs: dict[str, list[_PortPair]] = defaultdict(list)
 
-    def open(
-        self, stack: ExitStack, local: udp.Peer, host: str, ports: tuple[int, int], on_rtcp: OnRtcp
-    ) -> tuple[RtpTransport, int]:
-        if (host, ports[1]) in self._routes:
-            raise GovemError("another session uses these client ports")
-        if local[0] not in self._pairs:
-            pair = self._stack.enter_context(unicast_sockets(ip_address(local[0]), local[1]))
-            udp.listen(self._stack, pair.rtcp, self._route)
-            self._pairs[local[0]] = pair, UdpBatchTransport(pair.rtp)
-        (pair, batch), self._routes[host, ports[1]] = self._pairs[local[0]], on_rtcp
-        stack.callback(self._routes.pop, (host, ports[1]))
-        rtp, rtcp = udp.writer(pair.rtp, (host, ports[0])), udp.writer(pair.rtcp, (host, ports[1]))
-        return RtpTransport(rtp, rtcp, batch=batch, route=batch.route_to((host, ports[0]))), pair.address.port
+    def open(self, stack: ExitStack, local: udp.Peer, flow: UdpFlow, use: Callable[[RtpTransport], object]) -> int:
+        now = time.monotonic()
+        pair = self._pair_for(flow, local, now)
+        flow.on_move = lambda: use(pair.transport_to(flow))
+        flow.on_move()
+        pair.flows.add(flow, now)
+        stack.callback(pair.flows.remove, flow)
+        return pair.sockets.address.port
 
-    def _route(self, datagram: bytes, peer: udp.Peer, now: float) -> None:
-        if on_rtcp := self._routes.get(peer):
-            on_rtcp(datagram, now)
+    def _pair_for(self, flow: UdpFlow, local: udp.Peer, now: float) -> _PortPair:
+        pairs = self._pairs[local[0]]
+        free = [pair for pair in pairs if pair.flows.has_ports_free(flow)]
+        if fitting := [pair for pair in free if pair.flows.can_identify(flow, now)]:
+            return fitting[0]
+        if len(pairs) < _MAX_PORT_PAIRS:
+            port = local[1] + 2 * len(pairs)
+            pairs.append(_PortPair(self._stack, (local[0], port if port < 2**16 - 1 else 0)))
+            return pairs[-1]
+        if not free:
+            raise GovemError("other sessions use these client ports")
+        return free[-1]
 
 
 class _Connection(Protocol):
@@ -114,11 +139,21 @@ class _Connection(Protocol):
             self.transport.loseConnection()
             reactor.callLater(_CLOSE_TIMEOUT, self.transport.abortConnection)  # It may never read them.
 
-    def open_udp(self, stack: ExitStack, ports: tuple[int, int], on_rtcp: OnRtcp) -> tuple[RtpTransport, int]:
+    def open_udp(self, stack: ExitStack, flow: UdpFlow, use: Callable[[RtpTransport], object]) -> int:
         if self._listener.tls:
             raise GovemError("UDP is not encrypted: use RTSP over TCP")
         local = self.transport.getHost()
-        return self._listener.udp.open(stack, (plain_host(local.host), local.port), self.address, ports, on_rtcp)
+        return self._listener.udp.open(stack, (plain_host(local.host), local.port), flow, use)
+
+    def round_trip(self) -> float:
+        info = self._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO_MIN_RTT.size)
+        microseconds = _TCP_INFO_MIN_RTT.unpack(info)[0] if len(info) == _TCP_INFO_MIN_RTT.size else 0
+        return 0.0 if microseconds == 2**32 - 1 else microseconds / 1e6
+
+    def unsent_bytes(self) -> int:
+        if self._socket.fileno() < 0:
+            return 0
+        return int(struct.unpack("i", fcntl.ioctl(self._socket, _SIOCOUTQNSD, bytes(4)))[0])
 
     def allow_backlog(self, size: int) -> None:
         self.transport.bufferSize = size

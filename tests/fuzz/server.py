@@ -38,9 +38,16 @@ class Peer:
         except RtspError as error:  # An echo of the longest headers is longer still.
             assert error.status == 413, error  # noqa: PT017
 
-    def open_udp(self, stack, ports, on_rtcp):
-        assert all(1024 <= port < 2**16 for port in ports)
-        return RtpTransport(len, len), 8554
+    def open_udp(self, stack, flow, use):
+        assert all(1024 <= port < 2**16 for port in flow.ports)
+        use(RtpTransport(len, len))
+        return 8554
+
+    def round_trip(self):
+        return 0.0
+
+    def unsent_bytes(self):
+        return 0
 
     def allow_backlog(self, size):
         assert size > 0

@@ -83,17 +83,19 @@ class World:
 
     def join_group(self, profile, *, delay=2.0, repair=True):
         observer = Observer(self, profile, delay)
-        observer.switcher = GroupSwitcher([media.bitrate for media in self.session.media], observer.receiver)
+        observer.switcher = GroupSwitcher(
+            [media.bitrate for media in self.session.media], observer.receiver, KEYINT / FPS
+        )
         observer.repair, observer.reports = repair, repair and observer.reports
         self.observers.append(observer)
         return observer
 
-    def join_by_unicast(self, profile, *, delay=2.0):
+    def join_by_unicast(self, profile, *, delay=2.0, repair=True):
         observer = Observer(self, profile, delay)
         rtp, rtcp = observer.hear(observer.receiver.receive_rtp), observer.hear(observer.receiver.receive_rtcp)
-        observer.sender = self.distributor.open_sender(
-            0, RtpTransport(rtp, rtcp, rtp, BATCH_TRANSPORT, rtp), observer.address, self.now, abr=True
-        )
+        transport = RtpTransport(rtp, rtcp, rtp if repair else None, BATCH_TRANSPORT, rtp)
+        track = self.distributor.adaptation.first_track(0, 2 * profile.at(0).delay)
+        observer.sender = self.distributor.open_sender(track, transport, observer.address, self.now, abr=True)
         observer.sender.start(self.now)
         self.observers.append(observer)
         return observer

@@ -30,6 +30,7 @@ BARE_SDP = b"v=0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:
 class Client:
     def __init__(self, registry):
         self.address, self.closed, self.messages, self.udp = "10.0.0.2", False, [], []
+        self.rtt, self.unsent = 0.0, 0
         self._parser = RtspParser()
         self.responder = RtspResponder(registry, self, time.monotonic())
 
@@ -39,9 +40,16 @@ class Client:
     def close(self):
         self.closed = True
 
-    def open_udp(self, stack, ports, on_rtcp):
-        self.udp.append(ports)
-        return RtpTransport(len, len), 8554
+    def open_udp(self, stack, flow, use):
+        self.udp.append(flow.ports)
+        use(RtpTransport(len, len))
+        return 8554
+
+    def round_trip(self):
+        return self.rtt
+
+    def unsent_bytes(self):
+        return self.unsent
 
     def allow_backlog(self, size):
         pass

@@ -51,8 +51,10 @@ class H264Format(VideoFormat):
     def packetize(self, picture: bytes, limit: int) -> list[bytes]:
         # The marker bit does a delimiter's job, and a delimiter before a long slice would cost a packet.
         units = [unit for unit in split_units(picture) if unit[0] & _TYPE != _DELIMITER]
+        # Android's Media3 takes a picture for a keyframe only if its last packet is an IDR slice, and no aggregate.
+        last = max((place for place, unit in enumerate(units) if unit[0] & _TYPE == _IDR_SLICE), default=len(units))
         payloads = []
-        for group in gather(units, limit - 1, overhead=2):
+        for group in (*gather(units[:last], limit - 1, overhead=2), *gather(units[last : last + 1], limit)):
             if len(group) > 1:
                 payloads.append(_aggregate(group))
             else:
