@@ -29,6 +29,7 @@ _QUEUED_LOSS, _HEAVY_LOSS, _LASTING_LOSS = 0.15, 0.3, 0.2
 
 Less is the radio's, which a lower rate would not cure. A tenth lost in bursts is often a fifth of some seconds.
 """
+_SUSPECT_LOSS = 0.08
 _OUTAGE_LOSS = 0.5
 _SAFE_SHARE = 0.85
 _PEAK_SHARE = 0.92
@@ -39,9 +40,12 @@ _MIN_CAPACITY = 8000.0
 
 
 class BandwidthEstimator:
-    """The bandwidth estimate of one path, from its delay, loss and delivery rate."""
+    """The bandwidth estimate of one path, from its delay, loss and delivery rate.
 
-    def __init__(self) -> None:
+    A lossy path with a base delay over `max_base_delay` is taken to have had a full queue from the start.
+    """
+
+    def __init__(self, max_base_delay: float = math.inf) -> None:
         self.rate = math.inf
         """Bits of media a second."""
         self.base_delay = math.inf
@@ -50,6 +54,7 @@ class BandwidthEstimator:
         """So much is lost that repair would only add to the load."""
         self.queue_delay = 0.0
         self.reports = 0
+        self._max_base_delay = max_base_delay
         self._capacity = math.inf
         self._peak_capacity = 0.0
         """The most that the path has delivered under a queue, since the last deep one."""
@@ -130,6 +135,8 @@ class BandwidthEstimator:
         while len(self._delays) > 3 and now - self._delays[0][0] > _BASE_WINDOW:
             self._delays.popleft()
         self.base_delay = min(self.base_delay if frozen else math.inf, min(map(itemgetter(1), self._delays)))
+        if self.loss > _SUSPECT_LOSS:
+            self.base_delay = min(self.base_delay, self._max_base_delay)
 
     def _throughput(self, delivered: float, now: float) -> float | None:
         self._delivered += delivered

@@ -19,7 +19,8 @@ _SECONDS_BETWEEN_KEYFRAMES = 10.0
 _RTX_SHARE = 0.25
 """Of the stream's bitrate. In a group, one address may use half of this."""
 _RTX_BURST_SECONDS = 4.0
-_MAX_RTT = 30.0
+_MAX_RTT, _MAX_BASE_RTT = 30.0, 0.8
+_HIDDEN_QUEUE = 0.25
 _LOSS_REPORTS = 64
 _MAX_RADIO_LOSS = 0.1
 _MIN_TIMEOUT = 10.0
@@ -35,7 +36,7 @@ class ReceiverPath:
         self.rtt: float | None = None
         self.loss: float | None = None
         """While the path has no queue: the loss that redundancy can cure."""
-        self.estimator = BandwidthEstimator()
+        self.estimator = BandwidthEstimator(_MAX_BASE_RTT)
         self.paper: PaperController | None = None
         self.sources: dict[int, float] = {}
         self.datagrams = TokenBucket(_REPORTS_PER_SECOND, 2 * _REPORTS_PER_SECOND)
@@ -45,6 +46,7 @@ class ReceiverPath:
         self.retransmitted = 0
         """Bytes since the last report. They took room that the media can have."""
         self._reports = 0
+        self._first_rtt = math.inf
 
     def is_reporting_ssrc(self, ssrc: int) -> bool:
         return next(iter(self.sources), None) == ssrc
@@ -58,6 +60,10 @@ class ReceiverPath:
         before, self.progress = self.progress, progress
         retransmitted, self.retransmitted = self.retransmitted, 0
         if rtt is not None and rtt < _MAX_RTT:
+            if rtt + _HIDDEN_QUEUE < self._first_rtt < math.inf:  # The loss so far was that of a queue.
+                self._reports, self.loss, self._first_rtt = 0, 0.0, rtt
+            elif self.rtt is None:
+                self._first_rtt = rtt
             self.rtt = rtt
             if self.paper:
                 self.paper.update(rtt, now)

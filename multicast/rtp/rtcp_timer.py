@@ -2,7 +2,7 @@
 
 import math
 import random
-import secrets
+from base64 import b64encode
 from functools import cache
 
 MIN_INTERVAL = 0.5
@@ -61,7 +61,12 @@ class RtcpTimer:
         return max(self.min_interval, self.fair_interval) * self._rng.uniform(0.5, 1.5) / _COMPENSATION
 
 
+def random_cname(rng: random.Random) -> str:
+    """It tells nothing of the host (RFC 7022)."""
+    return b64encode(rng.randbytes(12)).decode()
+
+
 @cache
 def process_cname() -> str:
-    """The CNAME of all our streams, by which a player pairs sound and picture. It is random (RFC 7022 section 4.2)."""
-    return secrets.token_urlsafe(12)
+    """The CNAME of all our streams, by which a player pairs sound and picture."""
+    return random_cname(random.SystemRandom())

@@ -78,6 +78,39 @@ def test_an_observer_moves_down_and_up_again_at_keyframes(join):
     assert ticks == list(range(ticks[0], ticks[0] + 1200))
 
 
+@pytest.mark.parametrize("join", [World.join_group, World.join_by_unicast])
+@pytest.mark.parametrize(("link", "least"), [("3g", 150_000), ("edge", 75_000)])
+def test_a_slow_link_starts_undamaged_on_a_ladder_and_costs_a_good_one_nothing(join, link, least):
+    world = World(384_000, 280_000, 176_000, 112_000)
+    good = world.join_by_unicast(PROFILES["perfect"])
+    world.run(2.1)
+    slow = join(world, PROFILES[link], delay=2.5)
+    world.run(30)
+    assert slow.intact > 0.99
+    assert sum(8 * len(one.data) for one in slow.played[-300:]) / 10 > least
+    assert (set(good.tracks), min(world.rates)) == ({0}, 384_000)
+
+
+def test_slow_links_in_the_majority_leave_the_best_rendition_alone():
+    world = World(384_000, 280_000)
+    world.join_by_unicast(PROFILES["perfect"])
+    slow = [world.join_by_unicast(steady(Conditions(rate=370_000, delay=0.02))) for _ in range(3)]
+    world.run(14)
+    assert min(world.rates) == 384_000
+    assert all(1 in observer.tracks for observer in slow)
+
+
+def test_a_queue_that_is_full_before_the_first_report_is_drained():
+    world = World(128_000)
+    observer = world.join_group(PROFILES["edge"])
+    observer.reports = False
+    world.run(8)
+    observer.reports = True
+    world.run(25)
+    assert observer.down.history[7].queue_delay > 0.8
+    assert max(observer.down.history[second].queue_delay for second in range(27, 32)) < 0.3
+
+
 def test_the_published_algorithm_spends_levels_before_the_base():
     controller = PaperController()
     controller.update(0.02, 0)

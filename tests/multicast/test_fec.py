@@ -77,6 +77,15 @@ def test_frames_survive_a_mobile_link_that_ruins_plain_rtp():
     assert plain.intact < 0.97
 
 
+@pytest.mark.parametrize("join", [World.join_group, World.join_by_unicast])
+def test_a_tenth_lost_in_bursts_is_repaired_and_not_taken_for_congestion(join):
+    world = World(192_000)
+    observer = join(world, steady(replace(MOBILE.at(0), loss=0.1)))
+    world.run(100)
+    assert observer.intact >= 0.999
+    assert sum(world.rates) / len(world.rates) > 175_000
+
+
 def test_parity_alone_serves_a_link_with_no_back_channel():
     world = World(192_000)
     observer = world.join_group(replace(MOBILE, back_channel=False))

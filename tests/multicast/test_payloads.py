@@ -143,3 +143,15 @@ def test_h264_is_described_by_its_own_parameter_sets_which_let_a_decoder_start()
     assert list(map(b64decode, parameters["sprop-parameter-sets"].split(","))) == [sps, pps]
     assert H264.as_entry_point(annex_b(*rest)) is None
     assert H264Format(parameters).as_entry_point(annex_b(*rest)) == annex_b(sps, pps, *rest)
+
+
+@pytest.mark.parametrize("sizes", [[20], [20, 20, 20], [1000, 30, 30], [3000], [3000, 20, 20]])
+@pytest.mark.parametrize("filler", [b"", b"\0\0\1\x0c\xff\x80"])
+def test_for_android_a_keyframes_last_packet_is_an_idr_slice_and_never_an_aggregate(sizes, filler):
+    units = [b"\x67sps", b"\x68pps", *(b"\x65" + b"\x80" * size for size in sizes)]
+    picture, h264 = b"".join(b"\0\0\0\1" + unit for unit in units), FORMATS["h264"]({})
+    payloads = h264.packetize(picture + filler, 1164)
+    first_byte, second_byte = payloads[-1][:2]
+    assert first_byte & 0x1F == 5 or (first_byte & 0x1F, second_byte) == (28, 0x45)
+    assert h264.opens_keyframe(payloads[0])
+    assert h264.depacketize(payloads) == picture

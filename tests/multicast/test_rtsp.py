@@ -1,5 +1,6 @@
 """The server's side of RTSP, on connections without sockets."""
 
+import random
 import re
 import time
 from base64 import b64encode
@@ -9,18 +10,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from grencoder.media.audio import AacConfig
 from multicast import ServerSettings
 from multicast.net.reactor import DeadlineTimer
 from multicast.rtp.packet import RtpPacket
-from multicast.rtp.rtcp import ReceiverReport
+from multicast.rtp.rtcp import ReceiverReport, parse_compound
+from multicast.rtp.sample import Sample
 from multicast.rtsp.control import Control
 from multicast.rtsp.messages import Interleaved, Request, Response, RtspParser, interleave
+from multicast.sdp.description import MediaDescription
 from multicast.sender.transport import RtpTransport
 from multicast.server.access import PublishingKey
 from multicast.server.registry import Registry
 from multicast.server.rtsp_responder import RtspResponder
 from tests.multicast.link import pictures, rtp_only, send
-from tests.multicast.simulation import session_of
+from tests.multicast.simulation import fake_picture, session_of
 
 URL = "rtsp://server/live"
 TCP = "RTP/AVP/TCP;unicast;interleaved=0-1"
@@ -176,6 +180,74 @@ def test_a_newcomer_starts_at_once_from_the_cached_keyframe(live):
     assert f"seq={client.packets[0].sequence};rtptime={client.packets[0].timestamp}" in info
     drain(live, 2)
     assert sum(packet.marker for packet in client.packets) == 5
+
+
+def on_air(session):
+    registry = new_registry()
+    registry.open("live").start(session)
+    return registry, registry.get("live").distributor
+
+
+def broadcast(distributor, start, ticks, audio_lag=0.0):
+    """At 30 pictures a second, with a keyframe every two seconds."""
+    session, rng = distributor.session, random.Random(1)
+    for tick in ticks:
+        now, keyframe = start + tick / 30, tick % 60 == 0
+        for track, media in enumerate(session.renditions):
+            distributor.write(Sample(track, fake_picture(media, 100 + track, keyframe, rng), now, keyframe), now)
+        if session.audio:
+            distributor.write(Sample(len(session.renditions), bytes(30), now - audio_lag, True), now)
+        for step in range(3):
+            distributor.poll(now + step / 100)
+
+
+@pytest.mark.parametrize("joins_at", [62, 100])
+@pytest.mark.parametrize("audio_lag", [-0.01, 0.01, 0.25])
+def test_for_android_no_packet_is_stamped_before_rtptime_and_all_streams_share_a_cname(joins_at, audio_lag):
+    session = session_of(384_000)
+    audio = MediaDescription.of_audio(AacConfig.parse(bytes.fromhex("1190")), 32_000)
+    registry, distributor = on_air(replace(session, media=(*session.media, audio)))
+    start, client = time.monotonic(), Client(registry)
+    broadcast(distributor, start, range(joins_at), audio_lag)
+    for track in (0, 1):
+        client.ask("SETUP", f"{URL}/trackID={track}", Transport=f"RTP/AVP/TCP;interleaved={2 * track}")
+    info = client.ask("PLAY", later=joins_at / 30).headers["rtp-info"]
+    broadcast(distributor, start, range(joins_at, 150), audio_lag)
+    sent = [one for one in client.messages if isinstance(one, Interleaved)]
+    for track, rtptime in enumerate(map(int, re.findall(r"rtptime=(\d+)", info))):
+        stamps = [RtpPacket.parse(one.data).timestamp for one in sent if one.channel == 2 * track]
+        assert (stamps[0] - rtptime) % 2**32 < 2000
+        assert all((stamp - rtptime) % 2**32 < 2**20 for stamp in stamps)
+    names = {(one.channel, parse_compound(one.data)[1].cname) for one in sent if one.channel % 2}
+    assert len(names) == 2
+    assert len({cname for _, cname in names}) == 1
+
+
+@pytest.mark.parametrize(
+    ("rtt", "query", "track", "first_tick"),
+    [(0.02, "", 0, 0), (0.3, "", 2, 60), (0.6, "", 3, 60), (0.6, "?rendition=0", 0, 0)],
+)
+def test_a_long_round_trip_starts_low_and_with_no_backlog(rtt, query, track, first_tick):
+    registry, distributor = on_air(session_of(384_000, 280_000, 176_000, 112_000))
+    start, client = time.monotonic(), Client(registry)
+    broadcast(distributor, start, range(40))
+    client.rtt = rtt
+    client.ask("SETUP", f"{URL}/trackID=0{query}", Transport=TCP)
+    client.ask("PLAY", later=40 / 30)
+    broadcast(distributor, start, range(40, 300))
+    assert [observer.stats().track for observer in registry.get("live").observers.values()] == [track]
+    assert sum(packet.marker for packet in client.packets) == 300 - first_tick
+
+
+def test_a_player_by_tcp_that_never_reports_is_moved_by_its_backlog():
+    registry, distributor = on_air(session_of(384_000, 280_000))
+    start, client, tracks = time.monotonic(), Client(registry).play(), []
+    for second in range(20):
+        client.unsent = 16_000 if second < 4 else 0
+        client.responder.tick(start + second)
+        broadcast(distributor, start, range(30 * second, 30 * (second + 1)))
+        tracks += [observer.stats().track for observer in registry.get("live").observers.values()]
+    assert (tracks[0], tracks[5], tracks[-1]) == (0, 1, 0)
 
 
 def test_controls_reach_only_a_publisher_that_takes_them():

@@ -145,6 +145,7 @@ def _parts(*choices: str) -> Callable[[Any], Any]:
 @_parts("repair", "halving", "step")
 @_seconds(300)
 @click.option("--seed", default=1, show_default=True, metavar="N", help="For loss and jitter.")
+@click.option("--runs", type=click.IntRange(1, 100), default=1, show_default=True, metavar="N", help="Of each halving.")
 @click.option("--plot", type=_PNG, metavar="FILE.png", help="Draw rate, delay and quality as the link halves.")
 def _link(footage: Footage, **options: Any) -> list[Table]:
     """Repair and adaptation on emulated mobile links. It needs root."""

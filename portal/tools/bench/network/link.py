@@ -1,13 +1,15 @@
-"""Repair (FEC and RTX) and congestion control on emulated links, in real time. The experiments run side by side."""
+"""Repair (FEC and RTX) and congestion control on emulated links, in real time. Several run side by side."""
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
+from typing import NamedTuple
 
 from grencoder import create_encoder
-from multicast.emulation.profiles import PROFILES, Conditions, changing
+from multicast.emulation.profiles import PROFILES, THIRD_GENERATION, Conditions, changing, steady
 from portal.broadcast.encoder_options import EncodingOptions
 from portal.broadcast.rendition_plan import plan_renditions
 from portal.tools.harness.footage import Footage
@@ -22,9 +24,22 @@ _SETTLED_QUEUE_SECONDS = 0.2
 _QUALITY_MARGIN_DB = 0.5
 _MAX_RTT_ERROR_SECONDS = 0.01
 _STEP_SECONDS = 75
+_HEAVY_LOSS = 0.1
+_EXPERIMENTS_PER_CORE = 3
 
 
-def run(footage: Footage, parts: Sequence[str], seconds: float, seed: int, plot: Path | None) -> list[Table]:
+class _Experiment(NamedTuple):
+    """One broadcast and its observers."""
+
+    job: BroadcastJob
+    observers: list[ObserverSpec]
+    seconds: float
+    seed: int
+
+
+def run(
+    footage: Footage, parts: Sequence[str], seconds: float, seed: int, plot: Path | None, runs: int = 1
+) -> list[Table]:
     clip = next(footage.paths())
 
     def job(bitrate: int | None) -> BroadcastJob:
@@ -33,57 +48,59 @@ def run(footage: Footage, parts: Sequence[str], seconds: float, seed: int, plot:
             clip, footage.frames, plan_renditions(EncodingOptions(bitrate=bitrate), (), adapt, False), adapt
         )
 
-    def halving(name: str, bitrate: int | None, rate: int) -> tuple[BroadcastJob, list[ObserverSpec], float]:
+    def halving(name: str, bitrate: int | None, rate: int, seed: int) -> _Experiment:
         profile = changing(Conditions(rate=rate, delay=0.15, jitter=0.03), _BEFORE, _DURING, rate=rate // 2)
         profile = replace(profile, phases=(*profile.phases, profile.phases[0]._replace(seconds=2 * _AFTER)))
-        return (
-            job(bitrate),
-            [ObserverSpec(f"{name}, {rate // 1000} kbit/s", profile, "udp")],
-            _BEFORE + _DURING + _AFTER,
-        )
+        observer = ObserverSpec(f"{name}, {rate // 1000} kbit/s", profile, "udp")
+        return _Experiment(job(bitrate), [observer], _BEFORE + _DURING + _AFTER, seed)
 
-    link = PROFILES["3g"]
-    step = changing(Conditions(rate=5_000_000, delay=0.01), _BEFORE, 2 * _STEP_SECONDS, delay=0.04)
-    experiments: dict[str, list[tuple[BroadcastJob, list[ObserverSpec], float]]] = {
-        "repair": [
-            (
-                job(192_000),
-                [
-                    ObserverSpec("multicast", link),
-                    ObserverSpec("unicast", link, "udp"),
-                    ObserverSpec("plain RTP", link, repair=False),
-                ],
-                seconds,
-            ),
-            (job(192_000), [ObserverSpec("no back channel", replace(link, back_channel=False))], seconds),
+    link, bad_link = PROFILES["3g"], steady(replace(THIRD_GENERATION, loss=_HEAVY_LOSS))
+    audiences = (
+        [
+            ObserverSpec("multicast", link),
+            ObserverSpec("unicast", link, "udp"),
+            ObserverSpec("plain RTP", link, repair=False),
         ],
+        [ObserverSpec("no back channel", replace(link, back_channel=False))],
+        [
+            ObserverSpec(f"multicast, {_HEAVY_LOSS:.0%} loss", bad_link),
+            ObserverSpec(f"unicast, {_HEAVY_LOSS:.0%} loss", bad_link, "udp"),
+        ],
+    )
+    step = changing(Conditions(rate=5_000_000, delay=0.01), _BEFORE, 2 * _STEP_SECONDS, delay=0.04)
+    experiments = {
+        "repair": [_Experiment(job(192_000), observers, seconds, seed) for observers in audiences],
         "halving": [
-            halving("queue", 256_000, 384_000),
-            halving("queue", 768_000, 1_000_000),
-            halving("paper", None, 1_000_000),
+            *(halving("queue", 256_000, 384_000, seed + run) for run in range(runs)),
+            *(halving("queue", 768_000, 1_000_000, seed + run) for run in range(runs)),
+            halving("paper", None, 1_000_000, seed),
         ],
         "step": [
-            (job(bitrate), [ObserverSpec(name, step, "udp")], _BEFORE + _STEP_SECONDS)
+            _Experiment(job(bitrate), [ObserverSpec(name, step, "udp")], _BEFORE + _STEP_SECONDS, seed)
             for name, bitrate in (("queue", 384_000), ("paper", None))
         ],
     }
-    create_encoder(job(None).plan.renditions[0])  # It compiles here, and not in every broadcaster at once.
-    with ThreadPoolExecutor(sum(map(len, experiments.values()))) as pool:
+    for bitrate in (None, 192_000):  # It compiles here, and not in every broadcaster at once.
+        create_encoder(job(bitrate).plan.renditions[0])
+    with ThreadPoolExecutor(_EXPERIMENTS_PER_CORE * len(os.sched_getaffinity(0))) as pool:
         running = {
-            part: [pool.submit(run_experiment, *experiment, seed=seed) for experiment in experiments[part]]
+            part: [
+                pool.submit(run_experiment, one.job, one.observers, one.seconds, seed=one.seed)
+                for one in experiments[part]
+            ]
             for part in parts
         }
     results = {part: [result for future in futures for result in future.result()] for part, futures in running.items()}
     if plot:
         from portal.tools.lab.plot import plot_results  # Matplotlib takes a second to load.
 
-        plot_results(results.get("halving") or results[parts[0]], plot)
+        plot_results(results["halving"][::runs] if "halving" in results else results[parts[0]], plot)
     tables: dict[str, Callable[[list[ObserverResult]], Table]] = {"repair": _repair, "halving": _halving, "step": _step}
     return [tables[part](results[part]) for part in parts]
 
 
 def _repair(results: list[ObserverResult]) -> Table:
-    title = "192 kbit/s over 384 kbit/s, 150 ms delay, 30 ms jitter and 5% loss in bursts of 3, with a 2 s buffer"
+    title = "192 kbit/s over 384 kbit/s, 150 ms delay, 30 ms jitter and 5% or 10% loss in bursts of 3; a 2 s buffer"
     return summary(title, results)
 
 
