@@ -8,6 +8,7 @@ import math
 from collections import deque
 from operator import itemgetter
 from statistics import median
+from typing import NamedTuple
 
 _BASE_WINDOW = 10.0
 _DELIVERY_WINDOW = 1.2
@@ -33,10 +34,22 @@ _SUSPECT_LOSS = 0.08
 _OUTAGE_LOSS = 0.5
 _SAFE_SHARE = 0.85
 _PEAK_SHARE = 0.92
+_SPIKE_SECONDS, _EMPTY_QUEUE = 0.6, 0.08
+"""A queue that is gone this soon was a late packet or a keyframe, as our own cut could not have drained it yet."""
 _HOLD_SECONDS = 1.0
-_SLOW_GROWTH, _FAST_GROWTH = 1.033, 1.15
-_SLOW_GROWTH_LIMIT = 1.2
+_GROWTH = (0.93, 1.04), (1.08, 1.02), (1.2, 1.04)
+"""In a second, up to each share of the known capacity. The faster that is crossed, the longer the queue."""
+_FAST_GROWTH = 1.15
 _MIN_CAPACITY = 8000.0
+
+
+class _Estimate(NamedTuple):
+    """The estimate as it was when a queue appeared."""
+
+    time: float
+    rate: float
+    capacity: float
+    peak_capacity: float
 
 
 class BandwidthEstimator:
@@ -60,48 +73,36 @@ class BandwidthEstimator:
         """The most that the path has delivered under a queue, since the last deep one."""
         self._delays: deque[tuple[float, float]] = deque(maxlen=256)
         self._deliveries: deque[tuple[float, float]] = deque(maxlen=32)
-        self._delay_steps: deque[float] = deque(maxlen=48)
+        self._delay_steps: deque[float] = deque(maxlen=96)
         self._excess_jitter = self._age = self._delivered = 0.0
         self.loss = self._lasting_loss = self._last_loss = 0.0
         self._congested_at = -math.inf
+        self._before_queue = _Estimate(-math.inf, math.inf, math.inf, 0.0)
 
     def update(self, delay: float, loss: float, delivered: float, now: float) -> None:
         """Take a report: a round-trip or one-way `delay`, and the loss and the bytes delivered since the last."""
         previous_at, previous = self._delays[-1] if self._delays else (now, delay)
         elapsed = now - previous_at
         self.reports += 1
-        self._age += elapsed
-        self.loss += (loss - self.loss) * min(elapsed / min(self._age + 1, _LOSS_SECONDS), 0.5)
-        self._lasting_loss += (loss - self._lasting_loss) * min(elapsed / _LASTING_LOSS_SECONDS, 0.5)
+        self._learn_loss(loss, elapsed)
         self._learn_base(delay, now, frozen=self.congested and self.loss > 0.1)
         self._learn_jitter(abs(delay - previous))
         # One late packet is no queue, unless we were looking for the limit, or the next report is far off.
         is_alert = self.rate < math.inf or elapsed > _SPARSE_REPORTS
         is_conclusive = is_alert and self._queue_in(delay) > _PROBING_LIMIT
-        self.queue_delay = queue = self._queue_in(delay if is_conclusive else min(delay, previous))
-        self.overflowing = overflowing = self._is_loss_heavy() and min(loss, self._last_loss) > 0.1
+        self.queue_delay = self._queue_in(delay if is_conclusive else min(delay, previous))
+        self.overflowing = self._is_loss_heavy() and min(loss, self._last_loss) > 0.1
         self._last_loss = loss
-        if not overflowing and loss > _OUTAGE_LOSS:  # What an outage lets through tells nothing of the capacity.
+        if not self.overflowing and loss > _OUTAGE_LOSS:  # What an outage lets through tells nothing of the capacity.
             self._deliveries.clear()
-        throughput = self._throughput(delivered, now)
-        if throughput is None:
+        if (throughput := self._throughput(delivered, now)) is None:
             return
-        if queue > _QUEUE_LIMIT or overflowing:
-            # A path that has merely grown longer delivers all that we send, and must not push us down and down.
-            filling = overflowing or not self.congested or delay > previous + _RISE
-            has_fallen = overflowing or self.has_deep_queue
-            least = _MIN_CAPACITY if has_fallen else max(_MIN_CAPACITY, _PEAK_SHARE * self._peak_capacity)
-            self._capacity = max(throughput, least if filling else self._capacity)
-            self._peak_capacity = self._capacity if has_fallen else max(self._peak_capacity, self._capacity)
-            self.rate = self._capacity * max(0.5, _SAFE_SHARE - queue / _DRAIN_SECONDS)
-            self.congested, self._congested_at = True, now
+        if self.queue_delay > _QUEUE_LIMIT or self.overflowing:
+            self._decrease(throughput, is_rising=delay > previous + _RISE, now=now)
         elif self.congested:
-            self.congested, self.rate = False, _SAFE_SHARE * self._capacity
+            self._end_congestion(delay, now)
         elif now - self._congested_at > _HOLD_SECONDS and not self.has_queue(delay):
-            growth = _SLOW_GROWTH if self.rate < _SLOW_GROWTH_LIMIT * self._peak_capacity else _FAST_GROWTH
-            self.rate = max(self.rate * growth ** min(elapsed, 3.0), _SAFE_SHARE * throughput)
-            if self.rate > 50 * self._capacity:
-                self.rate = math.inf
+            self._increase(throughput, elapsed)
 
     @property
     def sustainable_rate(self) -> float:
@@ -115,11 +116,42 @@ class BandwidthEstimator:
     def has_queue(self, delay: float) -> bool:
         return self.congested or self._queue_in(delay) > _QUEUE_LIMIT
 
+    def _decrease(self, throughput: float, *, is_rising: bool, now: float) -> None:
+        if not self.congested:
+            self._before_queue = _Estimate(now, self.rate, self._capacity, self._peak_capacity)
+        # A path that has merely grown longer delivers all that we send, and must not push us down and down.
+        is_filling = self.overflowing or not self.congested or is_rising
+        has_fallen = self.overflowing or self.has_deep_queue
+        least = _MIN_CAPACITY if has_fallen else max(_MIN_CAPACITY, _PEAK_SHARE * self._peak_capacity)
+        self._capacity = max(throughput, least if is_filling else self._capacity)
+        self._peak_capacity = self._capacity if has_fallen else max(self._peak_capacity, self._capacity)
+        self.rate = self._capacity * max(0.5, _SAFE_SHARE - self.queue_delay / _DRAIN_SECONDS)
+        self.congested, self._congested_at = True, now
+
+    def _end_congestion(self, delay: float, now: float) -> None:
+        self.congested = False
+        if now - self._before_queue.time < _SPIKE_SECONDS and self._queue_in(delay) < _EMPTY_QUEUE:
+            _, self.rate, self._capacity, self._peak_capacity = self._before_queue
+        else:
+            self.rate = _SAFE_SHARE * self._capacity
+
+    def _increase(self, throughput: float, elapsed: float) -> None:
+        growth = next((growth for share, growth in _GROWTH if self.rate < share * self._peak_capacity), _FAST_GROWTH)
+        self.rate = max(self.rate * growth ** min(elapsed, 3.0), _SAFE_SHARE * throughput)
+        if self.rate > 50 * self._capacity:
+            self.rate = math.inf
+
+    def _learn_loss(self, loss: float, elapsed: float) -> None:
+        self._age += elapsed
+        self.loss += (loss - self.loss) * min(elapsed / min(self._age + 1, _LOSS_SECONDS), 0.5)
+        self._lasting_loss += (loss - self._lasting_loss) * min(elapsed / _LASTING_LOSS_SECONDS, 0.5)
+
     def _queue_in(self, delay: float) -> float:
         return delay - self.base_delay - self._excess_jitter
 
     def _learn_jitter(self, step: float) -> None:
-        if not self.congested:
+        is_near_capacity = _PEAK_SHARE < self.rate / max(self._peak_capacity, _MIN_CAPACITY) < 1 / _PEAK_SHARE
+        if not self.congested and not is_near_capacity:  # There, each keyframe makes a queue.
             self._delay_steps.append(step)
         if len(self._delay_steps) >= _MIN_JITTER_SAMPLES:
             jitter = min(_JITTER_RANGE * median(self._delay_steps), _MAX_JITTER)

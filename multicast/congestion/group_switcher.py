@@ -17,6 +17,7 @@ _JOIN_LEAD = 0.5
 """The next group is joined this long before its keyframe is due, as the link must carry both meanwhile."""
 _MAX_LATENESS = 0.15
 """If carrying both delays a better group's keyframe by more, the link has no room for that group."""
+_FLOODED_LOSS, _FLOODED_PACKETS = 0.45, 20
 _MAX_WAIT = 0.8
 """For a sender report. A flooded link loses them too."""
 
@@ -96,23 +97,27 @@ class GroupSwitcher:
         self._measure(now)
 
     def _measure(self, now: float) -> None:
-        if (rtcp_feedback := self._receiver.rtcp_feedback) is None or self._report is None:
+        if (feedback := self._receiver.rtcp_feedback) is None:
             return
-        old, self._counters = (
-            self._counters,
-            (new := _Counters(now, rtcp_feedback, rtcp_feedback.expected, rtcp_feedback.received, rtcp_feedback.bytes)),
-        )
+        old, new = self._counters, _Counters(now, feedback, feedback.expected, feedback.received, feedback.bytes)
+        self._counters = new
         other_bytes, self._other_bytes = self._other_bytes, 0
-        if old is not None and old.rtcp_feedback is rtcp_feedback and new.expected > old.expected:
-            loss = max(0.0, 1 - (new.received - old.received) / (new.expected - old.expected))
-            self._estimator.update(self._delay, loss, new.bytes - old.bytes + other_bytes, now)
+        if old is None or old.rtcp_feedback is not feedback or new.expected <= old.expected:
+            return
+        loss = max(0.0, 1 - (new.received - old.received) / (new.expected - old.expected))
+        delivered = new.bytes - old.bytes + other_bytes
+        if self._report is not None:
+            self._estimator.update(self._delay, loss, delivered, now)
             self._ladder.follow(self._estimator)
-            self._choose(now)
+        allowed = self._estimator.sustainable_rate
+        is_flooded = loss > _FLOODED_LOSS and new.expected - old.expected >= _FLOODED_PACKETS and now > old.time
+        if is_flooded and not self._receiver.has_played:  # There is no time to wait for sender reports.
+            allowed = min(allowed, 8 * delivered / (now - old.time))
+        self._choose(allowed, now)
 
-    def _choose(self, now: float) -> None:
+    def _choose(self, allowed: float, now: float) -> None:
         """Until a picture has been shown, a step down drops what has come so far, which is late or damaged."""
         is_starting = not self._receiver.has_played
-        allowed = self._estimator.sustainable_rate
         wanted = self._ladder.choose(self._rates, self._wanted, allowed, now, at_once=is_starting)
         if wanted != self._wanted:
             self._wanted = wanted

@@ -19,6 +19,7 @@ _SECONDS_BETWEEN_KEYFRAMES = 10.0
 _RTX_SHARE = 0.25
 """Of the stream's bitrate. In a group, one address may use half of this."""
 _RTX_BURST_SECONDS = 4.0
+_MAX_RTX_QUEUE = 0.7
 _MAX_RTT, _MAX_BASE_RTT = 30.0, 0.8
 _HIDDEN_QUEUE = 0.25
 _LOSS_REPORTS = 64
@@ -124,7 +125,7 @@ class MemberTable:
 
     def may_retransmit(self, path: ReceiverPath, size: int, now: float) -> bool:
         """The budgets shrink with the rate that the path takes, or retransmissions would keep its queue full."""
-        if path.estimator.overflowing:
+        if path.estimator.overflowing or path.estimator.queue_delay > _MAX_RTX_QUEUE:
             return False
         cost = size * max(1.0, self._bitrate / path.estimator.rate)
         allowed = path.rtx_budget.take(now, cost) and self._rtx_budget.take(now, size)

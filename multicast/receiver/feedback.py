@@ -101,12 +101,14 @@ class RtcpFeedback:
         return requests
 
     def _block(self, last_report: tuple[rtcp.SenderReport, float] | None, now: float) -> rtcp.ReportBlock:
-        """RFC 3550 appendix A.3."""
-        expected, received = self.expected - self._reported[0], self.received - self._reported[1]
-        self._reported = self.expected, self.received
+        """RFC 3550 appendix A.3, but a packet that may merely have been overtaken is not yet counted as lost."""
+        overtaken = sum(now - missed_at < _REORDER_WAIT for _, missed_at in self._missing.values())
+        expected_before, lost_before = self._reported
+        lost = self.expected - self.received - overtaken
+        self._reported = self.expected, lost
         return rtcp.ReportBlock(
             ssrc=self._source,
-            fraction_lost=min(255, 256 * max(0, expected - received) // max(1, expected)),
+            fraction_lost=min(255, 256 * max(0, lost - lost_before) // max(1, self.expected - expected_before)),
             cumulative_lost=min(max(0, self.expected - self.received), 2**23 - 1),
             highest_sequence=self._highest % 2**32,
             jitter=min(round(self._jitter), 2**32 - 1),

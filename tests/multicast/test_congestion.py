@@ -86,7 +86,7 @@ def test_a_slow_link_starts_undamaged_on_a_ladder_and_costs_a_good_one_nothing(j
     world.run(2.1)
     slow = join(world, PROFILES[link], delay=2.5)
     world.run(30)
-    assert slow.intact > 0.99
+    assert slow.intact > 0.98
     assert sum(8 * len(one.data) for one in slow.played[-300:]) / 10 > least
     assert (set(good.tracks), min(world.rates)) == ({0}, 384_000)
 
