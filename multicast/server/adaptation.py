@@ -57,7 +57,9 @@ class ChannelAdaptation:
 
     def first_track(self, track: int, round_trip: float) -> int:
         """Where a session that asks for this track should start."""
-        tracks = [other for other in self._session.interchangeable(track) if other >= track] or [track]
+        tracks = [other for other in self._session.interchangeable(track) if other >= track]
+        if not tracks:
+            return track
         return tracks[first_rendition([self._session.media[other].nominal_bitrate for other in tracks], round_trip)]
 
     def note_backlog(self, sender: RtpSender, unsent_bytes: Callable[[], int]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from grencoder import EncoderSettings
 from multicast.rtp.payloads.base import VideoFormat, fragment, gather
 
-_SLICE, _IDR_SLICE, _SPS, _PPS, _DELIMITER, _STAP_A, _FU_A = 1, 5, 7, 8, 9, 24, 28
+_SLICE, _IDR_SLICE, _SPS, _PPS, _DELIMITER, _FILLER, _STAP_A, _FU_A = 1, 5, 7, 8, 9, 12, 24, 28
 _TYPE, _NRI = 0x1F, 0x60
 _FU_START, _FU_END = 0x80, 0x40
 _START_CODE = b"\0\0\0\1"
@@ -50,11 +50,12 @@ class H264Format(VideoFormat):
 
     def packetize(self, picture: bytes, limit: int) -> list[bytes]:
         # The marker bit does a delimiter's job, and a delimiter before a long slice would cost a packet.
-        units = [unit for unit in split_units(picture) if unit[0] & _TYPE != _DELIMITER]
+        # Filler only takes room, and would follow the last slice.
+        units = [unit for unit in split_units(picture) if unit[0] & _TYPE not in (_DELIMITER, _FILLER)]
         # Android's Media3 takes a picture for a keyframe only if its last packet is an IDR slice, and no aggregate.
-        last = max((place for place, unit in enumerate(units) if unit[0] & _TYPE == _IDR_SLICE), default=len(units))
+        alone = [[units.pop()]] if units and units[-1][0] & _TYPE == _IDR_SLICE else []
         payloads = []
-        for group in (*gather(units[:last], limit - 1, overhead=2), *gather(units[last : last + 1], limit)):
+        for group in (*gather(units, limit - 1, overhead=2), *alone):
             if len(group) > 1:
                 payloads.append(_aggregate(group))
             else:
@@ -95,7 +96,7 @@ def sequence_and_picture_sets(units: list[bytes]) -> tuple[list[bytes], list[byt
 
 def length_prefixed(picture: bytes) -> bytes:
     """As MP4 holds it (ISO/IEC 14496-15), with the parameter sets left to the sample entry."""
-    units = (unit for unit in split_units(picture) if unit[0] & _TYPE not in (_SPS, _PPS, _DELIMITER))
+    units = (unit for unit in split_units(picture) if unit[0] & _TYPE not in (_SPS, _PPS, _DELIMITER, _FILLER))
     return b"".join(len(unit).to_bytes(4) + unit for unit in units)
 
 

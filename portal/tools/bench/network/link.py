@@ -25,7 +25,8 @@ _QUALITY_MARGIN_DB = 0.5
 _MAX_RTT_ERROR_SECONDS = 0.01
 _STEP_SECONDS = 75
 _HEAVY_LOSS = 0.1
-_EXPERIMENTS_PER_CORE = 3
+_EXPERIMENTS_PER_CORE = 2
+"""With more, encoders skip frames, and so spare the link."""
 
 
 class _Experiment(NamedTuple):
