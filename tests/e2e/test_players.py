@@ -15,7 +15,7 @@ from multicast.sdp.files import read_sdp
 from portal.tools.harness.browser import Browser
 from portal.tools.harness.process import wait_until
 from tests.e2e.hosts import lan, run_ip, run_on, start_on
-from tests.e2e.streams import closest, ffmpeg_command, finish, interrupt, start_broadcast, watch_command
+from tests.e2e.streams import HLS, closest, ffmpeg_command, finish, interrupt, start_broadcast, watch_command
 from tests.footage import decode_file
 
 FRAME_BYTES = 176 * 144 * 3 // 2
@@ -151,6 +151,16 @@ def test_ipv6_by_multicast_and_unicast(add_host, small_clip, tmp_path):
     for number, player in enumerate(players):
         finish(player)
         assert_shows(decode_file(tmp_path / f"{number}.mkv")[-12:], list(open_clip(small_clip)))
+
+
+def test_ffmpeg_plays_hls_to_its_end_although_the_server_exits(host, small_clip, tmp_path):
+    source = ["--codec", "x264", "--size", "qcif", "--clip", small_clip, "--loop"]
+    broadcast = start_broadcast(host, tmp_path / "live.sdp", "run", *source)
+    options = ["-nostdin", "-v", "warning", "-analyzeduration", 1]
+    player = start_on(host, "ffmpeg", *options, "-i", HLS, "-f", "rawvideo", tmp_path / "out")
+    wait_until((tmp_path / "out").exists, while_running=player)
+    interrupt(broadcast)
+    assert "Connection refused" not in finish(player)[1]
 
 
 def allow_webrtc(host):

@@ -27,6 +27,7 @@ def channel_status(portal: Portal, name: str) -> dict[str, Any]:
     monitor = portal.sink(name, ChannelMonitor)
     status: dict[str, Any] = {
         "state": state,
+        "time": round(time.time(), 2),
         # The period gives each round of polls a URL of its own, for which a cache asks us once.
         "next": f"{state}-{int(time.time() / _HOLD_SECONDS)}",
         "audience": monitor.history[-1].audience if monitor and monitor.history else 0,

@@ -4,6 +4,7 @@ import { now, wait } from "./waiting.js";
 
 const POLL_TIMEOUT_SECONDS = 20;
 const HIDDEN_POLL_SECONDS = 10;
+const MAX_CACHED_SECONDS = 5;
 const REWIND_SECONDS = 300;
 
 // The channel's status. `state` is the server's word, or "expired" or "unreachable". It fires "change" at each answer.
@@ -24,7 +25,10 @@ export class ChannelStatus extends EventTarget {
     for (;;) {
       const startedAt = now();
       const before = this.state;
-      this.take(await this.poll());
+      const status = await this.poll();
+      // When the state comes back to an earlier one, a cache may still hold the answer that followed it then.
+      const isStale = status.time < this.time && status.time > this.time - MAX_CACHED_SECONDS;
+      if (!isStale) this.take(status);
       this.dispatchEvent(new Event("change"));
       const isPolling = Boolean(this.next);
       await wait(isPolling ? startedAt + (this.state === before ? 1 : 0.25) - now() : 1.5);
@@ -49,10 +53,10 @@ export class ChannelStatus extends EventTarget {
     return { ...this, state: "unreachable", next: null };
   }
 
-  take({ state, next, audience = 0, features = [], sound = false, rewind = 0, renditions = [] }) {
+  take({ state, time, next, audience = 0, features = [], sound = false, rewind = 0, renditions = [] }) {
     const staysEnded = this.state === "ended" && ["offline", "unreachable"].includes(state);
     this.state = staysEnded ? "ended" : state;
     this.heardAt = now();
-    Object.assign(this, { next, audience, features, sound, rewind: staysEnded ? 0 : rewind, renditions });
+    Object.assign(this, { time, next, audience, features, sound, rewind: staysEnded ? 0 : rewind, renditions });
   }
 }

@@ -20,10 +20,11 @@ export class Downloader {
     return this.roundTrips.length ? Math.min(...this.roundTrips) : 0.3;
   }
 
-  // In bits a second. It is the median, as a lost packet spoils one sample, and 0 until there are three.
+  // In bits a second. It is the median, as a lost packet spoils one sample, and 0 until there are enough.
+  // A mistake is soon made good on a short round trip, so few are enough there.
   get throughput() {
     const sorted = [...this.samples].sort((a, b) => a - b);
-    return sorted.length < 3 ? 0 : sorted[(sorted.length - 1) >> 1];
+    return sorted.length < (this.roundTrip < 0.1 ? 3 : KEPT_SAMPLES) ? 0 : sorted[(sorted.length - 1) >> 1];
   }
 
   async text(url, signal) {

@@ -1,8 +1,8 @@
 // How far behind the live edge HLS plays, and the speed that takes it there.
 
 const MIN_LATENCY = 1.5;
-const MAX_LATENCY = 4.6;
-const ROUND_TRIPS_OF_LATENCY = 10;
+const MAX_LATENCY = 4.8;
+const ROUND_TRIPS_OF_LATENCY = 12;
 const STALL_FORGOTTEN_AFTER = 120;
 
 // The latency that a link calls for. TCP repairs a loss in some round trips, and each stall asks for a second more.
@@ -36,7 +36,7 @@ export class LatencyController {
     const excess = latency - this.target;
     if (buffered < (rate < 0.8 ? 0.3 : 0.2) * this.target) return 0.75;
     if (excess < (rate < 1 ? 0 : -0.4)) return 0.9;
-    if (excess > (rate > 1 ? 0 : 0.4) && buffered > (rate > 1 ? 0.5 : 0.6) * this.target) return 1.1;
+    if (excess > (rate > 1 ? 0 : 0.25) && buffered > (rate > 1 ? 0.5 : 0.6) * this.target) return 1.1;
     return 1;
   }
 }

@@ -1,6 +1,6 @@
 // Reads the server's playlists, and names the media in them.
 
-const CHUNKS_PER_SECOND = 2;
+export const CHUNK_SECONDS = 0.5;
 
 function attribute(line, name) {
   const [, quoted, plain] = line.match(new RegExp(`[:,]${name}=(?:"([^"]*)"|([^,]*))`));
@@ -35,7 +35,7 @@ export class MediaPlaylist {
     const tagged = (tag) => lines.find((line) => line.startsWith(tag));
     const numberIn = (line) => parseFloat(line.split(":")[1]);
     this.target = numberIn(tagged("#EXT-X-TARGETDURATION"));
-    this.chunksPerSegment = CHUNKS_PER_SECOND * this.target;
+    this.chunksPerSegment = this.target / CHUNK_SECONDS;
     this.initialization = new URL(attribute(tagged("#EXT-X-MAP"), "URI"), url);
 
     const durations = [0];

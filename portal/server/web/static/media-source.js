@@ -1,7 +1,7 @@
 // Low-latency HLS through Media Source, live or rewound.
 
 import { ChunkLoader } from "./hls-loader.js";
-import { rewindUrl } from "./hls-playlists.js";
+import { CHUNK_SECONDS, rewindUrl } from "./hls-playlists.js";
 import { nextEvent, now, wait } from "./waiting.js";
 
 // An iPhone has only the managed kind.
@@ -38,6 +38,11 @@ export class MediaSourcePlayer {
     return this.bufferedEnd - this.video.currentTime;
   }
 
+  // How far the live edge is beyond the end of a playlist that has just come: half a part, and the way here.
+  get playlistAge() {
+    return (CHUNK_SECONDS + this.downloader.roundTrip) / 2;
+  }
+
   progress() {
     return this.video.currentTime;
   }
@@ -54,14 +59,14 @@ export class MediaSourcePlayer {
     // Fetching the first chunks adds some round trips to the latency, and a segment starts only so often.
     const liveAge = this.latency.target - 5 * this.downloader.roundTrip - 0.75 * playlist.target;
     // The rewind playlist leaves out the growing segment, and its oldest is about to go.
-    const unlisted = this.isLive ? 0 : playlist.target / 2;
+    const growingSeconds = this.isLive ? 0 : playlist.target / 2;
     const oldest = playlist.segments[Math.min(2, playlist.segments.length - 2)];
-    const first = playlist.segmentAt(this.isLive ? liveAge : Math.min(this.behind - unlisted, oldest.age));
-    this.firstAge = first.age + unlisted;
+    const first = playlist.segmentAt(this.isLive ? liveAge : Math.min(this.behind - growingSeconds, oldest.age));
+    this.firstAge = first.age + growingSeconds + this.playlistAge;
     this.edgeCheckedAt = now();
     this.loader.start(rendition, playlist, first.number);
     const skipped = this.isLive ? 0 : Math.max(this.firstAge - this.behind, 0);
-    const count = (playlist.chunksPerSegment / playlist.target) * (skipped + this.latency.startingBuffer);
+    const count = (skipped + this.latency.startingBuffer) / CHUNK_SECONDS;
     this.firstChunks = [];
     while (this.firstChunks.length < count) this.firstChunks.push(await this.loader.next());
     await this.firstChunks[0].variant.initialization;
@@ -96,7 +101,7 @@ export class MediaSourcePlayer {
   chooseRendition() {
     const bitrates = this.renditions.map(({ bitrate }) => bitrate);
     // What the buffer holds at best: all but the chunk that is being made, and the one on its way.
-    const full = Math.min(this.delay, this.latency.target) - 0.5 - this.downloader.roundTrip;
+    const full = Math.min(this.delay, this.latency.target) - CHUNK_SECONDS - this.downloader.roundTrip;
     const health = this.video.played.length && this.buffer && full > 0 ? this.buffered / full : 1;
     return this.renditions[this.abr.choose(bitrates, this.downloader.throughput, health)];
   }
@@ -170,7 +175,7 @@ export class MediaSourcePlayer {
     if (!playlist || !latestSegment) return false;
     if (latestSegment.number < playlist.segments[0].number) return true;
     const age = playlist.segments.find(({ number }) => number === latestSegment.number)?.age ?? 0;
-    this.edgeOffset = latestSegment.start + age - now();
+    this.edgeOffset = latestSegment.start + age + this.playlistAge - now();
     return this.delay - this.buffered > this.latency.target + MAX_EXCESS_LATENCY;
   }
 }
