@@ -6,6 +6,7 @@ from typing import NamedTuple
 from multicast.sdp.description import one_line
 
 MAX_OFFER_BYTES = 32_768
+_MAX_LINES = 1000
 _MAX_SECTIONS = 8
 _MAX_ONE_BYTE_EXTENSION_ID = 14  # RFC 8285 section 4.2
 _TOKEN = r"[\w.!#$%&'*+^`{|}~-]{1,64}"
@@ -66,8 +67,8 @@ class Offer(NamedTuple):
 
 def parse_offer(data: bytes) -> Offer:
     """Raises OfferError."""
-    if len(data) > MAX_OFFER_BYTES:
-        raise OfferError(f"the offer is over {MAX_OFFER_BYTES // 1024} KiB")
+    if len(data) > MAX_OFFER_BYTES or data.count(b"\n") > _MAX_LINES:
+        raise OfferError(f"the offer is over {MAX_OFFER_BYTES // 1024} KiB or {_MAX_LINES:,} lines")
     lines = [one_line(line) for line in data.decode("utf-8-sig", errors="replace").split("\n")]
     if lines[0] != "v=0":
         raise OfferError("the body is no SDP offer: it must begin with v=0")

@@ -94,6 +94,7 @@ def test_a_section_without_media_is_rejected_unless_the_bundle_rests_on_it():
         ("m=audio 9", "m=audio nine", OfferError, "m= line"),
         (AUDIO, 9 * AUDIO, OfferError, "1 to 8"),
         ("s=-", "s=" + 40_000 * "x", OfferError, "32 KiB"),
+        ("s=-", 2000 * "\n", OfferError, "1,000 lines"),
         ("H264", "AV1", IncompatibleOfferError, "vp8, av1, rtx: add H.264"),
         ("a=recvonly", "a=sendonly", IncompatibleOfferError, "receives no video"),
         ("a=rtcp-mux\n", "", IncompatibleOfferError, "rtcp-mux"),

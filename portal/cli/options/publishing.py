@@ -1,5 +1,6 @@
 """What `run` and `demo` share: the options that say what a broadcast holds and where it goes, and running it."""
 
+import gc
 import itertools
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -214,6 +215,7 @@ def publish(
         def on_live() -> None:
             announce(ladder.plan if ladder else plan, next(announcements) == 0)
 
+        gc.freeze()  # Searching all that was imported for cycles would pause the media, again and again.
         stats = broadcast.run(duration=options.duration, on_live=on_live, on_progress=show_progress)
     click.echo(f"Sent {_describe(stats)}")
 
