@@ -22,7 +22,8 @@ _RTX_BURST_SECONDS = 4.0
 _MAX_RTX_QUEUE = 0.7
 _MAX_RTT, _MAX_BASE_RTT = 30.0, 0.8
 _HIDDEN_QUEUE = 0.25
-_LOSS_REPORTS = 64
+_LOSS_REPORTS, _PRIOR_REPORTS = 64, 6
+"""Loss is a mean over the first. It starts from the second without any, so that one early burst counts for little."""
 _MAX_RADIO_LOSS = 0.1
 _MIN_TIMEOUT = 10.0
 
@@ -57,7 +58,7 @@ class ReceiverPath:
             self.sources.pop(ssrc, None)
 
     def report(self, rtt: float | None, loss: float, progress: int | None, now: float) -> None:
-        """`progress` is the stream's bytes up to the newest packet that has arrived."""
+        """`progress` is the session's bytes up to the newest packet that has arrived."""
         before, self.progress = self.progress, progress
         retransmitted, self.retransmitted = self.retransmitted, 0
         if rtt is not None and rtt < _MAX_RTT:
@@ -73,7 +74,9 @@ class ReceiverPath:
                 self.estimator.update(rtt, loss, sent * self._share_through_queue(loss), now)
         if not self.estimator.has_queue(self.rtt or 0.0):
             self._reports += 1
-            self.loss = (self.loss or 0.0) + (loss - (self.loss or 0.0)) / min(self._reports, _LOSS_REPORTS)
+            self.loss = (self.loss or 0.0) + (loss - (self.loss or 0.0)) / min(
+                self._reports + _PRIOR_REPORTS, _LOSS_REPORTS
+            )
 
     def _share_through_queue(self, loss: float) -> float:
         """What the radio loses has taken its room on the link all the same. Only a full queue drops packets."""
@@ -131,7 +134,3 @@ class MemberTable:
         allowed = path.rtx_budget.take(now, cost) and self._rtx_budget.take(now, size)
         path.retransmitted += size * allowed
         return allowed
-
-    def forget_progress(self) -> None:
-        for path in self.paths.values():
-            path.progress = None

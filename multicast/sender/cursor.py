@@ -36,6 +36,8 @@ class _Run(NamedTuple):
     stream: RtpStream
     indices: range
     sequence_offset: int
+    byte_offset: int
+    """From the stream's count of bytes to the session's."""
 
 
 class LogCursor:
@@ -54,6 +56,7 @@ class LogCursor:
         self.last_sent: LoggedPacket | None = None
         self._first_sequence = first_sequence
         self._run_start = 0
+        self._byte_offset = 0
         self._next_index = 0
         self._previous_run: _Run | None = None
         self._caught_up_at = -math.inf
@@ -69,8 +72,7 @@ class LogCursor:
 
     def seek(self, stream: RtpStream, keyframe: LoggedPacket | None) -> None:
         """Go on from a keyframe in this stream's log, or without one, from the next to come."""
-        if self.state is CursorState.SENDING:
-            self._previous_run = _Run(self.stream, range(self._run_start, self._next_index), self.sequence_offset)
+        self._previous_run = self._current_run() or self._previous_run
         self.stream = stream
         self.state = CursorState.AWAITING_KEYFRAME
         self._next_index = stream.end if keyframe is None else keyframe.index
@@ -111,16 +113,23 @@ class LogCursor:
         return is_sending and self._run_start <= first_index <= self._next_index - count
 
     def find_sent(self, sequence: int) -> LoggedPacket | None:
-        """The packet that was sent with this number, if that was since the last skip and the log still has it."""
-        index = unwrap(sequence - self.sequence_offset, self._next_index, 16)
-        return self.stream.find(index) if self.has_sent(index) else None
+        """The packet that was sent with this number, if that was in this run or the last, and the log still has it."""
+        return next((packet for packet, _ in self._find(sequence)), None)
 
-    def find_for_retransmission(self, sequence: int) -> LoggedPacket | None:
-        """As `find_sent`, but also from the rendition before the last switch."""
-        if (packet := self.find_sent(sequence)) or (run := self._previous_run) is None:
-            return packet
-        index = unwrap(sequence - run.sequence_offset, run.indices.stop, 16)
-        return run.stream.find(index) if index in run.indices else None
+    def bytes_sent_through(self, sequence: int) -> int | None:
+        """Of payload, in the whole session, if `find_sent` finds the packet."""
+        return next((packet.bytes_so_far + run.byte_offset for packet, run in self._find(sequence)), None)
+
+    def _find(self, sequence: int) -> Iterator[tuple[LoggedPacket, _Run]]:
+        for run in filter(None, (self._current_run(), self._previous_run)):
+            index = unwrap(sequence - run.sequence_offset, run.indices.stop, 16)
+            if index in run.indices and (packet := run.stream.find(index)):
+                yield packet, run
+
+    def _current_run(self) -> _Run | None:
+        if self.state is not CursorState.SENDING:
+            return None
+        return _Run(self.stream, range(self._run_start, self._next_index), self.sequence_offset, self._byte_offset)
 
     def _step_onto(self, packet: LoggedPacket) -> bool:
         """Move past the packet, and return whether it is to be sent."""
@@ -131,6 +140,7 @@ class LogCursor:
         if self.state is CursorState.AWAITING_KEYFRAME and self._can_resume_at(packet):
             self.state = CursorState.SENDING
             self._run_start = packet.index
+            self._byte_offset = self.bytes_sent + len(packet.payload) - packet.bytes_so_far
             self.sequence_offset = self.next_sequence - packet.index
         if self.state is not CursorState.SENDING:
             return False

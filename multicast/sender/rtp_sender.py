@@ -102,7 +102,8 @@ class RtpSender:
             self._join_batch_if_live()
 
     def send_parity(self, parity: fec.Parity, now: float) -> None:
-        if self.transport.repair and self.cursor.has_sent(parity.first, len(parity.spans)):
+        is_wanted = self.transport.repair and self.rtcp.has_room_for_parity
+        if is_wanted and self.cursor.has_sent(parity.first, len(parity.spans)):
             self.send_repair(parity.serialize(self.sequence_offset), now)
 
     def send_repair(self, payload: bytes, now: float) -> None:
@@ -128,7 +129,6 @@ class RtpSender:
 
     def _switch(self) -> None:
         """The renditions' keyframes coincide, so the other's has either just left or is about to."""
-        self.rtcp.members.forget_progress()
         self.stream.unsubscribe(self)
         self._cursor.seek(self.target_stream, self.target_stream.keyframe)
         self.stream.subscribe(self)

@@ -39,6 +39,8 @@ class SenderRtcp:
         self.members = MemberTable(bitrate, group=group)
         self._sdes = rtcp.SourceDescription(ssrc=sender.ssrc, cname=process_cname()).serialize()
         self.timer = RtcpTimer(bitrate, now, rng, sender=True)
+        self.has_room_for_parity = True
+        """Not while a unicast path has a deep queue: others on its rendition may hold the rate and the parity up."""
         self._sender = sender
         self._epoch = epoch
         self._held_until: dict[int, float] = {}
@@ -86,9 +88,10 @@ class SenderRtcp:
     def _take_report(self, path: ReceiverPath, report: rtcp.ReceiverReport, now: float) -> None:
         block = next((block for block in report.blocks if block.ssrc == self._sender.ssrc), None)
         if block is not None:
-            newest = self._sender.cursor.find_sent(block.highest_sequence % 2**16)
+            progress = self._sender.cursor.bytes_sent_through(block.highest_sequence % 2**16)
             rtt = block.round_trip(rtcp.ntp_timestamp(self._epoch + now))
-            path.report(rtt, block.fraction_lost / 256, newest.bytes_so_far if newest else None, now)
+            path.report(rtt, block.fraction_lost / 256, progress, now)
+            self.has_room_for_parity = self.members.is_group or not path.estimator.has_deep_queue
 
     def _retransmit(self, path: ReceiverPath, sequences: tuple[int, ...], now: float) -> None:
         if self._sender.transport.repair is None:
@@ -96,7 +99,7 @@ class SenderRtcp:
         self._held_until = {sequence: until for sequence, until in self._held_until.items() if now < until}
         hold = min(max(path.rtt or 0.0, _MIN_RTX_INTERVAL), _MAX_RTX_INTERVAL)
         for sequence in sequences:
-            packet = self._sender.cursor.find_for_retransmission(sequence)
+            packet = self._sender.cursor.find_sent(sequence)
             if packet is None or sequence in self._held_until or now - packet.sent_at > _MAX_RTX_AGE:
                 continue
             if not self.members.may_retransmit(path, len(packet.payload), now):

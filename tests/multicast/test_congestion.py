@@ -100,6 +100,15 @@ def test_slow_links_in_the_majority_leave_the_best_rendition_alone():
     assert all(1 in observer.tracks for observer in slow)
 
 
+def test_parity_that_others_need_does_not_flood_a_slower_link():
+    world = World(112_000, redundancy=0.45)
+    world.join_by_unicast(PROFILES["3g"])
+    slow = world.join_by_unicast(PROFILES["edge"], delay=2.5)
+    world.run(40)
+    assert sum(slow.down.history[second].queue_delay for second in range(10, 40)) / 30 < 0.5
+    assert slow.intact > 0.995
+
+
 def test_a_queue_that_is_full_before_the_first_report_is_drained():
     world = World(128_000)
     observer = world.join_group(PROFILES["edge"])

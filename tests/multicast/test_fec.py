@@ -106,7 +106,7 @@ def test_redundancy_follows_the_reported_loss():
     for loss in (0.0, 0.02, 0.1):
         world = World(192_000)
         world.join_group(steady(Conditions(rate=10**7, loss=loss)))
-        world.run(15)
+        world.run(30)
         found.append(world.distributor.streams[0].fec.redundancy)
     assert found == pytest.approx([0.05, 0.17, 0.38], abs=0.06)
 
