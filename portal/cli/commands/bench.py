@@ -167,6 +167,18 @@ def _fanout(footage: Footage, **options: Any) -> list[Table]:
     return fanout.run(footage, **options)
 
 
+@_bench("webrtc")
+@_seconds(15)
+@click.option(
+    "--observers", type=click.IntRange(1, 1000), default=300, show_default=True, metavar="N", help="After one alone."
+)
+def _webrtc(footage: Footage, **options: Any) -> list[Table]:
+    """The cost of many WebRTC observers, and how late their pictures come. It needs root."""
+    from portal.tools.bench.network import webrtc
+
+    return webrtc.run(next(footage.paths()), **options)
+
+
 @_bench("portal")
 @_parts("cache", "channels", "list", "kills")
 @_seconds(15)

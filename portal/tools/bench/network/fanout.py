@@ -56,7 +56,7 @@ def unicast(clip: Path, seconds: float, counts: Sequence[int], transport: str) -
     rows = []
     with Network() as network, ExitStack() as stack:
         host, observers = network.add_host(), network.add_host()
-        served = stack.enter_context(_serving(host, clip))
+        served = stack.enter_context(serving(host, clip))
         load = RtpLoadGenerator(stack, served.media)
         for count in counts:
             while len(load.clients) < count:
@@ -74,7 +74,7 @@ def _multicast(clip: Path, seconds: float, counts: Sequence[int]) -> list[Row]:
     with Network() as network, ExitStack() as stack:
         host = network.add_host(PROFILES["perfect"])
         hosts = [network.add_host() for _ in range(max(counts))]
-        served = stack.enter_context(_serving(host, clip))
+        served = stack.enter_context(serving(host, clip))
         load = RtpLoadGenerator(stack, served.media)
         for count in counts:
             for observer in hosts[len(load.clients) : count]:
@@ -89,7 +89,7 @@ def _measure(transport: str, load: RtpLoadGenerator, pid: int, seconds: float) -
     load.run(_WARM_UP_SECONDS)
     before = [client.packets for client in load.clients]
     started = time.monotonic()
-    cpu, sent = cpu_seconds(pid), _bytes_sent(pid)
+    cpu, sent = cpu_seconds(pid), bytes_sent(pid)
     load.run(seconds)
     elapsed = time.monotonic() - started
     packets = [client.packets - old for client, old in zip(load.clients, before, strict=True)]
@@ -101,12 +101,12 @@ def _measure(transport: str, load: RtpLoadGenerator, pid: int, seconds: float) -
         "packets_each": min(packets, default=0),
         "most_packets": max(packets, default=0),
         "lost": sum(client.gaps for client in load.clients),
-        "sent_kbps": (_bytes_sent(pid) - sent) / 125 / elapsed,
+        "sent_kbps": (bytes_sent(pid) - sent) / 125 / elapsed,
     }
 
 
 @contextmanager
-def _serving(host: Host, clip: Path) -> Iterator[_RunningServer]:
+def serving(host: Host, clip: Path) -> Iterator[_RunningServer]:
     cores = sorted(os.sched_getaffinity(0))
     data = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     options = {
@@ -135,7 +135,7 @@ def _serving(host: Host, clip: Path) -> Iterator[_RunningServer]:
         data.cleanup()
 
 
-def _bytes_sent(pid: int) -> int:
+def bytes_sent(pid: int) -> int:
     """By its interface, with all headers. psutil would count in our own namespace, and not in that of `pid`."""
     lines = Path(f"/proc/{pid}/net/dev").read_text().splitlines()
     return next(int(line.split(":")[1].split()[8]) for line in lines if line.split(":")[0].strip() == INTERFACE)
