@@ -8,13 +8,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from multicast.emulation.bearer import BearerNetwork
 from multicast.emulation.namespace import Namespace
-from multicast.emulation.network import Network
 from multicast.emulation.profiles import Profile
 from multicast.server.settings import ServerSettings
+from portal.server.control.public_urls import HTTP_PORT
 from portal.tools.harness.process import failure, python_calling, wait_until
+from portal.tools.lab.browser_result import BrowserResult
+from portal.tools.lab.browsing import BrowseJob
 from portal.tools.lab.result import ObserverResult
 from portal.tools.lab.workers import CHANNEL, BroadcastJob, WatchJob
+
+BROWSER = "browser"
+"""In place of a transport: the watch page chooses its own."""
+
+_BROWSER_WAIT = 8.0
+"""A browser joins a broadcast that is under way, as most observers do."""
 
 
 class ObserverSpec(NamedTuple):
@@ -29,7 +38,7 @@ class ObserverSpec(NamedTuple):
 class _Worker:
     """A process that runs one job on a host, and leaves its log in a file."""
 
-    def __init__(self, namespace: Namespace, path: Path, job: BroadcastJob | WatchJob) -> None:
+    def __init__(self, namespace: Namespace, path: Path, job: BroadcastJob | WatchJob | BrowseJob) -> None:
         self._path = path
         path.write_bytes(pickle.dumps(job))
         self.process = namespace.start(*python_calling("portal.tools.lab.workers"), path, stderr=subprocess.PIPE)
@@ -41,10 +50,25 @@ class _Worker:
         return pickle.loads(self._path.read_bytes())
 
 
+class Results(NamedTuple):
+    """The results of an experiment, by the kind of observer."""
+
+    receivers: list[ObserverResult]
+    browsers: list[BrowserResult]
+
+
 def run_experiment(
     job: BroadcastJob, observers: Sequence[ObserverSpec], seconds: float, buffer: float = 2.0, seed: int = 1
 ) -> list[ObserverResult]:
-    with tempfile.TemporaryDirectory(prefix="govem-") as folder, Network(seed) as network:
+    """For observers of which none is a browser."""
+    return run_with_browsers(job, observers, seconds, buffer, seed).receivers
+
+
+def run_with_browsers(
+    job: BroadcastJob, observers: Sequence[ObserverSpec], seconds: float, buffer: float, seed: int
+) -> Results:
+    job = job._replace(is_stamped=any(observer.transport == BROWSER for observer in observers))
+    with tempfile.TemporaryDirectory(prefix="govem-") as folder, BearerNetwork(seed) as network:
         server = network.add_host()
         sdp = Path(folder, "broadcast.sdp")
         hosts = [network.add_host(observer.profile) for observer in observers]
@@ -59,7 +83,10 @@ def run_experiment(
         for index, (observer, host) in enumerate(zip(observers, hosts, strict=True)):
             url = f"rtsp://{server.address}:{ServerSettings.rtsp_port}/{CHANNEL}"
             source = str(sdp) if observer.transport == "multicast" else url
-            watching = WatchJob(source, observer.transport, buffer, observer.repair, seconds)
+            watching: WatchJob | BrowseJob = WatchJob(source, observer.transport, buffer, observer.repair, seconds)
+            if observer.transport == BROWSER:
+                page = f"http://{server.address}:{HTTP_PORT}/watch/{CHANNEL}"
+                watching = BrowseJob(page, job.plan.size, started + _BROWSER_WAIT, seconds)
             watchers.append(_Worker(host.namespace, Path(folder, str(index)), watching))
         received = [
             watcher.wait_for_log(f"observer {observer.name}")
@@ -67,7 +94,11 @@ def run_experiment(
         ]
         broadcaster.process.terminate()
         sent = broadcaster.wait_for_log("the broadcast")
-    return [
-        ObserverResult(observer.name, observer.profile, job, started, sent, log, host.down.history if host.down else {})
-        for observer, log, host in zip(observers, received, hosts, strict=True)
-    ]
+    results = Results([], [])
+    for observer, log, host in zip(observers, received, hosts, strict=True):
+        link = host.down.history if host.down else {}
+        if observer.transport == BROWSER:
+            results.browsers.append(BrowserResult(observer.name, observer.profile, job, started, sent, log, link))
+        else:
+            results.receivers.append(ObserverResult(observer.name, observer.profile, job, started, sent, log, link))
+    return results

@@ -1,16 +1,18 @@
 """Rate, delay and quality over time, a column for each observer."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from grencoder.quality.report import save_figure
+from portal.tools.lab.browser_result import BrowserResult
 from portal.tools.lab.result import ObserverResult
 
 _GRAY, _BLUE, _ORANGE = "#888888", "#0072b2", "#d55e00"
 
 
-def plot_results(results: list[ObserverResult], path: Path) -> None:
+def plot_results(results: Sequence[ObserverResult | BrowserResult], path: Path) -> None:
     figure = Figure(figsize=(1 + 4.5 * len(results), 7), dpi=100, layout="constrained")
     panels = figure.subplots(3, len(results), sharex=True, sharey="row", squeeze=False)
     busiest = 0.0
@@ -31,7 +33,9 @@ def plot_results(results: list[ObserverResult], path: Path) -> None:
             label="capacity",
         )
         rate.plot(seconds, offered, color=_ORANGE, label="sent, with repair and headers")
-        rate.plot(seconds, [result.media_rate[second] / 1000 for second in seconds], color=_BLUE, label="video played")
+        if isinstance(result, ObserverResult):
+            played = [result.media_rate[second] / 1000 for second in seconds]
+            rate.plot(seconds, played, color=_BLUE, label="video played")
         rate.set_title(result.name, parse_math=False)
         delays = [
             1000 * (condition.delay + second.queue_delay) for condition, second in zip(conditions, link, strict=True)

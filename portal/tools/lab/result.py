@@ -14,6 +14,7 @@ from multicast.emulation.link_model import LinkCounters
 from multicast.emulation.profiles import Profile
 from portal.player.decoder import Decoder
 from portal.tools.harness.table import Table
+from portal.tools.lab import stamps
 from portal.tools.lab.workers import BroadcastJob, ReceiveLog, SendLog
 
 _SCORED_EVERY = 5
@@ -75,11 +76,13 @@ class ObserverResult:
         shown = None
         last = max(self.pictures)
         scores = defaultdict(list)
-        for captured_at, index in self.sent.frames:
+        for place, (captured_at, index) in enumerate(self.sent.frames):
             if (tick := self._tick(captured_at)) in self.pictures:
                 shown = next(reversed(decoder.decode(self.pictures[tick].data)), shown)
             if shown is not None and tick <= last and tick % _SCORED_EVERY == 0:
                 source = Frame(footage[index].y, footage[index].u, footage[index].v)
+                if self.sent.numbers:
+                    source = stamps.stamp(source, self.sent.numbers[place] or 0)
                 decoded = fit_frame(Frame(*planes_of(shown)), self.job.plan.size)
                 scores[self._second(captured_at)].append(psnr([source], [decoded]).whole)
         return {second: fmean(values) for second, values in scores.items()}

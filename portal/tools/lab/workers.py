@@ -1,4 +1,4 @@
-"""The two programs that an experiment runs on its hosts. Each reads its job from a file, and leaves its log there."""
+"""The programs that an experiment runs on its hosts. Each reads its job from a file, and leaves its log there."""
 
 import pickle
 import sys
@@ -6,7 +6,7 @@ import time
 import zlib
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +26,8 @@ from portal.broadcast.rendition_plan import RenditionPlan
 from portal.server.control.public_urls import HTTP_PORT
 from portal.server.service import Service
 from portal.terminal.signals import stopping_on_signals
+from portal.tools.lab import stamps
+from portal.tools.lab.browsing import BrowseJob, ScreenLog, browse
 
 CHANNEL = "lab"
 _STATS_INTERVAL_SECONDS = 0.25
@@ -39,6 +41,8 @@ class BroadcastJob(NamedTuple):
     plan: RenditionPlan
     adapt: str = "queue"
     fec: int | None = None
+    is_stamped: bool = False
+    """Each frame shows its number, for browsers."""
 
     def footage(self) -> list[Frame]:
         return list(islice(open_clip(self.clip).resampled(self.plan.size, self.plan.fps), self.frames))
@@ -60,6 +64,8 @@ class SendLog:
     def __init__(self) -> None:
         self.frames: list[tuple[float, int]] = []
         """When each was captured, and its index in the clip."""
+        self.numbers: list[int | None] = []
+        """The stamp of each frame, if they have one."""
         self.pictures: list[tuple[float, int, int]] = []
         """When each was captured, its rendition, and its checksum as a receiver would assemble it."""
         self.stats: list[tuple[float, list[TrackStats]]] = []
@@ -86,21 +92,32 @@ class ReceiveLog(NamedTuple):
 
 
 class _InMemoryClip(Clip):
-    """A clip whose frames are held in memory."""
+    """A clip whose frames are held in memory. Their stamps count on through its repeats."""
 
     def __init__(self, frames: list[Frame], job: BroadcastJob) -> None:
         self._frames = frames
+        self._is_stamped = job.is_stamped
+        self._numbers = count()
+        self._indices: dict[int | None, int] = {}
         self.fps = Fraction(job.plan.fps)
 
     def __iter__(self) -> Iterator[Frame]:
-        return iter(self._frames)
+        for index, frame in enumerate(self._frames):
+            shown = stamps.stamp(frame, next(self._numbers)) if self._is_stamped else frame
+            self._indices[self._key(shown)] = index
+            yield shown
+
+    def index_of(self, frame: Frame) -> int:
+        return self._indices[self._key(frame)]
+
+    def _key(self, frame: Frame) -> int | None:
+        return stamps.read_luma(frame.y) if self._is_stamped else id(frame)
 
 
 def broadcast(job: BroadcastJob, sdp: Path) -> SendLog:
     """Until SIGTERM."""
     sent = SendLog()
-    frames = job.footage()
-    indices = {id(frame): index for index, frame in enumerate(frames)}
+    clip = _InMemoryClip(job.footage(), job)
     redundancy = None if job.fec is None else job.fec / 100
     server_settings = ServerSettings(bind="0.0.0.0", interface=INTERFACE, redundancy=redundancy)
     with (
@@ -110,12 +127,14 @@ def broadcast(job: BroadcastJob, sdp: Path) -> SendLog:
         publisher.channel.sinks.append(sent)
 
         def note(timed: TimedFrame) -> None:
-            sent.frames.append((epoch() + timed.captured_at, indices[id(timed.frame)]))
+            sent.frames.append((epoch() + timed.captured_at, clip.index_of(timed.frame)))
+            if job.is_stamped:
+                sent.numbers.append(stamps.read_luma(timed.frame.y))
             if not sent.stats or time.time() - sent.stats[-1][0] > _STATS_INTERVAL_SECONDS:
                 sent.stats.append((time.time(), call_in_reactor(publisher.channel.stats)))
 
         encoders = [create_encoder(settings) for settings in job.plan.renditions]
-        running = Broadcast(ClipPlayer(_InMemoryClip(frames, job), loop=True), encoders, publisher, adapt=job.adapt)
+        running = Broadcast(ClipPlayer(clip, loop=True), encoders, publisher, adapt=job.adapt)
         with stopping_on_signals(running.stop):
             running.run(
                 on_live=lambda: write_sdp(sdp, call_in_reactor(publisher.channel.multicast_session)), on_frame=note
@@ -136,8 +155,12 @@ def watch(job: WatchJob) -> ReceiveLog:
 def main() -> None:
     path = Path(sys.argv[1])
     job = pickle.loads(path.read_bytes())
+    log: SendLog | ReceiveLog | ScreenLog
     try:
-        log = watch(job) if isinstance(job, WatchJob) else broadcast(job, path.with_suffix(".sdp"))
+        if isinstance(job, BroadcastJob):
+            log = broadcast(job, path.with_suffix(".sdp"))
+        else:
+            log = browse(job) if isinstance(job, BrowseJob) else watch(job)
     except GovemError as error:
         sys.exit(str(error))
     path.write_bytes(pickle.dumps(log))
