@@ -7,7 +7,7 @@
 
 from importlib import import_module
 
-NAMES = ("rtsp", "ingest", "sdp", "rtp", "rtcp", "fec", "ring", "cameras", "zoom", "free_camera")
+NAMES = ("rtsp", "ingest", "sdp", "rtp", "rtcp", "fec", "whep", "webrtc", "ring", "cameras", "zoom", "free_camera")
 
 
 def load(name):
