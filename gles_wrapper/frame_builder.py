@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, field
 
 from gles_wrapper.camera_finder import CameraFinder
-from gles_wrapper.depth_note import WARNING_DELAY_SECONDS, DepthNote
+from gles_wrapper.depth_warning import WARNING_DELAY_SECONDS, MissingDepthWarning
 from gles_wrapper.layout import describe
 from gles_wrapper.passes import Pass, PassName
 from gles_wrapper.readback import Readback
@@ -42,7 +42,7 @@ class FrameBuilder:
         self.named_pass = None if world_pass is None else PassName.parse(world_pass)
         self.findings = CaptureFindings()
         self._size = size
-        self._depth_note = DepthNote()
+        self._depth_note = MissingDepthWarning()
         options = {"--pass": world_pass, "--uniform": uniform}
         self._unmatched_options = {option: value for option, value in options.items() if value}
         self._warning_time: float | None = None

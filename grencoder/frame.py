@@ -28,7 +28,7 @@ class Camera:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One picture in 4:2:0, BT.601 limited range, top row first.
+    """One raw frame in 4:2:0, BT.601 limited range, top row first.
 
     `depth` is OpenGL window depth times 65535, at the size of `y`. `hud`, of the same size, is true where something
     is drawn over the world, such as a score.

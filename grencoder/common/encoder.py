@@ -60,11 +60,11 @@ class TrellisEncoder(Encoder):
         self._estimator.observe()
         self._weights = self._importance.weigh(frame, self._estimator.propagation)
         complexity = self._estimator.complexity(keyframe, self._weights.lambda_offsets)
-        qp: float | None = self._rate.plan(complexity)
+        qp: float | None = self._rate.start_picture(complexity)
         while qp is not None:
             coder.set_qp_map(qp, self._weights)
             data = coder.code(keyframe)
-            qp = self._rate.review(8 * len(data))
+            qp = self._rate.end_picture(8 * len(data))
         coder.update_reference()
         self._index += 1
         self._until_keyframe = (self.settings.keyint if keyframe else self._until_keyframe) - 1

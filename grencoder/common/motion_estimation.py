@@ -10,7 +10,7 @@ from grencoder.common.pixels import sad, satd
 from grencoder.common.search import MotionMatch, SearchBlock, consider, diamond_search, measure
 from grencoder.jit import Const, inline, kernel
 
-_PROMISING = 1.25
+_REFINE_COST_RATIO = 1.25
 """A vector whose SAD is within this multiple of the best may still win after a closer look."""
 
 
@@ -29,7 +29,7 @@ def estimate_motion(
     best = _consider_warp(picture, target, best, refinement.warp_corners, rows, columns)
     if refinement.whole_steps:
         best = diamond_search(search_planes, target, best, 4, refinement.whole_steps, sad, rows, columns)
-    predictor_is_close = predicted.cost < _PROMISING * best.cost
+    predictor_is_close = predicted.cost < _REFINE_COST_RATIO * best.cost
     best = measure(search_planes, target, best.vector, satd, rows, columns)
     for step, count in ((2, refinement.half_steps), (1, refinement.quarter_steps)):
         if count:
@@ -50,7 +50,7 @@ def _consider_warp(
     left, top = int(np.floor(across)) & -step, int(np.floor(down)) & -step
     nearest = Vector(left + step * (2 * (across - left) > step), top + step * (2 * (down - top) > step))
     match = best if same(nearest, best.vector) else measure(search_planes, target, nearest, sad, rows, columns)
-    if corners and match.cost < _PROMISING * best.cost:
+    if corners and match.cost < _REFINE_COST_RATIO * best.cost:
         x, y = 2 * left + step - nearest.x, 2 * top + step - nearest.y
         for corner in (Vector(x, nearest.y), Vector(nearest.x, y), Vector(x, y)):
             match = consider(search_planes, target, match, corner, sad, rows, columns)

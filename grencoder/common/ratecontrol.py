@@ -1,4 +1,4 @@
-"""One-pass average bitrate (ABR) rate control under a video buffering verifier (VBV; H.264's CPB).
+"""One-pass average-bitrate rate control under a video buffering verifier (VBV; H.264's CPB).
 
 It chooses each picture's QP, on H.264's scale and unrounded, so that the stream keeps its bitrate and never overflows
 the buffer. Quality is best when the QP is steady, so the buffer absorbs what varies from frame to frame. A keyframe's
@@ -63,10 +63,10 @@ class ConstantQp:
     def __init__(self, qp: float) -> None:
         self._qp = qp
 
-    def plan(self, complexity: FrameComplexity) -> float:
+    def start_picture(self, complexity: FrameComplexity) -> float:
         return self._qp
 
-    def review(self, bits: int) -> float | None:
+    def end_picture(self, bits: int) -> float | None:
         return None
 
 
@@ -93,9 +93,9 @@ class Vbv:
 
     def __init__(self, settings: EncoderSettings) -> None:
         self.size = max(settings.rate_buffer * float(settings.fps), _MIN_BUFFER_FRAMES)
-        self.vector_range = min(self.size, max(float(settings.fps), _MIN_BUFFER_FRAMES))
+        self.window = min(self.size, max(float(settings.fps), _MIN_BUFFER_FRAMES))
         """However long the buffer is, the rate is kept over about a second."""
-        self.drain_frames = min(settings.keyint, round(2 * self.vector_range))
+        self.drain_frames = min(settings.keyint, round(2 * self.window))
         """A keyframe and the P pictures that drain its overshoot."""
         self.fullness = 0.0
         self.overshoot = 0.0
@@ -117,7 +117,7 @@ class Vbv:
 
     def update(self, frames: float, keyframe: bool) -> None:
         self.fullness = min(max(self.fullness + frames - 1, 0), self.size)
-        self.overshoot = min(max(self.overshoot + frames - 1, -_MAX_UNDERSHOOT * self.vector_range), self.size)
+        self.overshoot = min(max(self.overshoot + frames - 1, -_MAX_UNDERSHOOT * self.window), self.size)
         if keyframe:
             self.planned_overshoot = max(min(self.overshoot, frames - 1), 0)
             self._drain_per_frame = self.planned_overshoot / max(self.drain_frames - 1, 1)
@@ -126,14 +126,14 @@ class Vbv:
         self.gain = self._find_gain()
 
     def _find_gain(self) -> float:
-        urgency = 1 + ((self.overshoot - self.planned_overshoot) / (_TOLERANCE * self.vector_range)) ** 2
-        return min(urgency / (2 * self.vector_range), _MAX_GAIN)
+        urgency = 1 + ((self.overshoot - self.planned_overshoot) / (_TOLERANCE * self.window)) ** 2
+        return min(urgency / (2 * self.window), _MAX_GAIN)
 
 
 class RateControl:
     """The rate controller for a target bitrate.
 
-    Call `plan` for each frame, then `review` after each attempt at coding it, until that returns None.
+    Call `start_picture` for each frame, then `end_picture` after each attempt at coding it, until that returns None.
     """
 
     def __init__(self, settings: EncoderSettings, qp_range: tuple[float, float]) -> None:
@@ -153,7 +153,7 @@ class RateControl:
         self._frame_bits = bitrate / self._fps
         self._steady_qp += _QP_PER_DOUBLING * math.log2(before / self._frame_bits)
 
-    def plan(self, complexity: FrameComplexity) -> float:
+    def start_picture(self, complexity: FrameComplexity) -> float:
         """Return the QP for the first attempt."""
         self._complexity = complexity
         self._attempts = 0
@@ -161,7 +161,7 @@ class RateControl:
         self._mean_satd += (complexity.inter - self._mean_satd) * learning_rate
         return self._choose_qp()
 
-    def review(self, bits: int) -> float | None:
+    def end_picture(self, bits: int) -> float | None:
         """Return a QP at which to try again, or None if the picture stands."""
         vbv = self._vbv
         keyframe = self._complexity.keyframe

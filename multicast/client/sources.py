@@ -21,17 +21,20 @@ _TIMEOUT = 10
 def open_receiver(
     source: str | os.PathLike[str],
     *,
-    buffer: float = 1.0,
+    buffer: float | None = 1.0,
     transport: str | None = None,
     interface: str | None = None,
     rendition: int | None = None,
     repair: bool = True,
 ) -> Receiver:
-    """`source` is an RTSP URL, or an SDP file by its path or its HTTP URL. Pictures are held for `buffer` seconds."""
+    """`source` is an RTSP URL, or an SDP file by its path or its HTTP URL.
+
+    Pictures are held for `buffer` seconds. With None that is 1, and 2.5 once the link turns out to be slow to repair.
+    """
     source = os.fspath(source)
     if transport not in (None, *TRANSPORTS):
         raise GovemError(f"--transport {transport}: choose one of {', '.join(TRANSPORTS)}")
-    if not 0 <= buffer <= MAX_BUFFER_SECONDS:
+    if buffer is not None and not 0 <= buffer <= MAX_BUFFER_SECONDS:
         raise GovemError(f"--buffer {buffer}: give 0 to {MAX_BUFFER_SECONDS} seconds")
     scheme = "" if os.path.exists(source) else source.rpartition("://")[0].partition(":")[0].lower()
     if scheme in ("rtsp", "rtsps") and transport != "multicast":

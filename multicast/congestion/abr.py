@@ -14,7 +14,7 @@ _GRACE_SECONDS, _TRIAL_GRACE_SECONDS = 1.5, 0.3
 _SWITCH_SECONDS, _SWITCH_REPORTS = 3.0, 2
 """For the next keyframe to come, and reports on what followed it."""
 _MIN_BACKOFF, _MAX_BACKOFF = 8.0, 240.0
-_PROBE_SECONDS = 15.0
+_TRIAL_SECONDS = 15.0
 _CLEAR_REPORTS = 5
 """In a row, before a step up. A player that seldom reports is slow to show that a step has failed, so it takes few."""
 _NEGLIGIBLE_LOSS = 0.005
@@ -79,7 +79,7 @@ class AbrSelector:
         return has_rested and self._clear_reports >= _CLEAR_REPORTS * backoff / _MIN_BACKOFF
 
     def _step_down(self, rates: Sequence[float], current: int, allowed: float, now: float, at_once: bool) -> int:
-        is_recent = now - self._raised_at < _PROBE_SECONDS or self._reports_since_step <= _CLEAR_REPORTS
+        is_recent = now - self._raised_at < _TRIAL_SECONDS or self._reports_since_step <= _CLEAR_REPORTS
         was_raised = self._raised_at > self._lowered_at
         has_failed = is_recent and was_raised
         grace = _TRIAL_GRACE_SECONDS if has_failed else _GRACE_SECONDS

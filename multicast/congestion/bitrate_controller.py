@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from multicast.congestion.abr import SHORTFALL_TOLERANCE
 from multicast.congestion.members import PathsByAddress, ReceiverPath, lower_quartile
-from multicast.congestion.paper import FIRST_QP, PaperController
+from multicast.congestion.paper import FIRST_QP, RttQpController
 from multicast.rtsp.control import Control
 
 METHODS = ("queue", "paper", "off")
@@ -70,7 +70,7 @@ class BitrateController:
 
     def _quantizers(self, paths: PathsByAddress) -> tuple[float, float]:
         def of(path: ReceiverPath) -> tuple[float, float]:
-            path.paper = path.paper or PaperController()
+            path.paper = path.paper or RttQpController()
             return path.paper.base, path.paper.levels
 
         start = float(FIRST_QP), 0.0

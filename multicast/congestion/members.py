@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 from multicast.congestion.bandwidth_estimator import BandwidthEstimator
-from multicast.congestion.paper import PaperController
+from multicast.congestion.paper import RttQpController
 from multicast.congestion.token_bucket import TokenBucket
 
 _MAX_ADDRESSES = 20_000
@@ -39,7 +39,7 @@ class ReceiverPath:
         self.loss: float | None = None
         """While the path has no queue: the loss that redundancy can cure."""
         self.estimator = BandwidthEstimator(_MAX_BASE_RTT)
-        self.paper: PaperController | None = None
+        self.paper: RttQpController | None = None
         self.sources: dict[int, float] = {}
         self.datagrams = TokenBucket(_REPORTS_PER_SECOND, 2 * _REPORTS_PER_SECOND)
         self.rtx_budget = TokenBucket(rtx_rate, _RTX_BURST_SECONDS * rtx_rate)

@@ -15,7 +15,7 @@ _MAX_LEVELS = 20
 """As printed nothing bounds N, nor the base from below. An encoder does."""
 
 
-class PaperController:
+class RttQpController:
     """The paper's controller of quantiser and depth bands, for one path."""
 
     def __init__(self) -> None:

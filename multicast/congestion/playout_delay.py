@@ -3,7 +3,7 @@
 import math
 
 MAX_PLAYOUT_DELAY = 3.2
-_DECODING = 0.12
+_DECODE_SECONDS = 0.12
 _FEEDBACK_WAIT = 0.13
 """From a loss to the feedback that reports it: the next packet must arrive, and feedback leaves in intervals."""
 _MOBILE_RTT = 0.08
@@ -25,7 +25,7 @@ class PlayoutDelay:
     """
 
     def __init__(self, rtt: float, now: float) -> None:
-        self.seconds = _DECODING
+        self.seconds = _DECODE_SECONDS
         self._updated_at = now
         self.is_playing = False
         """The first picture has arrived."""
@@ -39,7 +39,7 @@ class PlayoutDelay:
 
     def note_underrun(self, rtt: float) -> None:
         """The buffer has run dry. The picture is to go on as soon as it can, and the buffer to fill meanwhile."""
-        self.seconds = min(self.seconds, _DECODING + 2 * rtt)
+        self.seconds = min(self.seconds, _DECODE_SECONDS + 2 * rtt)
 
     def note_audio_lag(self, seconds: float) -> None:
         """Sound leaves later than its picture, which must wait for it."""
@@ -51,10 +51,10 @@ class PlayoutDelay:
         self._updated_at = now
         self._peak_lag = max(self._peak_lag * 0.5 ** (elapsed / _LAG_HALF_LIFE), min(lag, _MAX_LAG))
         repair = self._retransmissions(loss, now) * (rtt + _FEEDBACK_WAIT)
-        target = min(_DECODING + max(self._peak_lag, self._audio_lag) + 2 * jitter + repair, MAX_PLAYOUT_DELAY)
+        target = min(_DECODE_SECONDS + max(self._peak_lag, self._audio_lag) + 2 * jitter + repair, MAX_PLAYOUT_DELAY)
         if not self.is_playing:
             target = min(target, _MAX_FIRST_DELAY)
-        rise = _FIRST_RISE if self.seconds < _DECODING + 2 * rtt else _RISE
+        rise = _FIRST_RISE if self.seconds < _DECODE_SECONDS + 2 * rtt else _RISE
         self.seconds += min(max(target - self.seconds, -_FALL * elapsed), rise * elapsed)
 
     def _retransmissions(self, loss: float, now: float) -> float:

@@ -17,6 +17,7 @@ _SUMMARY = struct.Struct("!IIQBBHI")
 _CNAME = 1
 _GENERIC_NACK, _PLI, _FIR = 1, 1, 4
 _GROUP_SUB_REPORT = 12
+_MAX_FEEDBACKS = 2
 _MAX_NACKED = 256
 _MAX_DATAGRAM = 1500
 _SECONDS_FROM_1900_TO_1970 = 2_208_988_800
@@ -205,7 +206,10 @@ def parse_compound(datagram: bytes) -> list[RtcpPacket | TransportFeedback]:
     if len(datagram) > _MAX_DATAGRAM:
         raise PacketError("an RTCP packet is too long")
     try:
-        packets = [_parse(kind, count, body) for kind, count, body in _split(datagram)]
+        parts = list(_split(datagram))
+        if sum((kind, count) == (Nack.TYPE, transport_feedback.FORMAT) for kind, count, _ in parts) > _MAX_FEEDBACKS:
+            raise PacketError("an RTCP packet has too many transport feedback messages")
+        packets = [_parse(kind, count, body) for kind, count, body in parts]
         return [packet for packet in packets if packet is not None]
     except struct.error:
         raise PacketError("an RTCP packet is cut short") from None

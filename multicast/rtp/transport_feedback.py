@@ -14,7 +14,8 @@ _TICK = 0.000_25
 _TICKS_PER_REFERENCE = 256
 _NOT_RECEIVED, _SMALL_DELTA, _LARGE_DELTA = range(3)
 _STATUS_VECTOR, _TWO_BIT_SYMBOLS = 0x8000, 0x4000
-_MAX_STATUSES = 4096
+_MAX_STATUSES = 1024
+"""A run of losses takes two bytes however long it is, so without a limit a few bytes could cost much work."""
 
 
 class TransportFeedback(NamedTuple):
@@ -35,7 +36,7 @@ class TransportFeedback(NamedTuple):
         symbols: list[int] = []
         at = _FIXED.size
         while len(symbols) < count:
-            symbols += _chunk_symbols(struct.unpack_from("!H", body, at)[0])
+            symbols += _chunk_symbols(struct.unpack_from("!H", body, at)[0], count - len(symbols))
             at += 2
         ticks = (reference >> 8) * _TICKS_PER_REFERENCE
         arrivals: list[float | None] = []
@@ -70,9 +71,9 @@ class TransportFeedback(NamedTuple):
         return fixed + chunks + deltas
 
 
-def _chunk_symbols(chunk: int) -> list[int]:
+def _chunk_symbols(chunk: int, wanted: int) -> list[int]:
     if not chunk & _STATUS_VECTOR:
-        return [chunk >> 13] * (chunk & 0x1FFF)
+        return [chunk >> 13] * min(chunk & 0x1FFF, wanted)
     if chunk & _TWO_BIT_SYMBOLS:
         return [chunk >> shift & 3 for shift in range(12, -1, -2)]
     return [chunk >> shift & 1 for shift in range(13, -1, -1)]

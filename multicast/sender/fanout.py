@@ -19,7 +19,7 @@ MIN_MEMBERS_TO_COALESCE = 200
 """From here on, packets wait for as long as the transport asks."""
 
 
-class BatchMember(Protocol):
+class BatchedSession(Protocol):
     """A session, as far as a batch must know it to write its packets."""
 
     ssrc: int
@@ -47,21 +47,21 @@ class FanoutBatch:
         self.last_sent = last_sent
         self.transport = transport
         self._stream = stream
-        self._members: dict[BatchMember, None] = {}
+        self._members: dict[BatchedSession, None] = {}
         self._columns: _Columns | None = None
 
     @property
     def has_room(self) -> bool:
         return len(self._members) < MAX_MEMBERS
 
-    def add(self, member: BatchMember) -> None:
+    def add(self, member: BatchedSession) -> None:
         """The member has been sent all of the stream. So the others first get what is being coalesced for them."""
         self._send(self._pending())
         self._members[member] = None
         self._columns = None
         self._stream.subscribe(self)
 
-    def remove(self, member: BatchMember) -> None:
+    def remove(self, member: BatchedSession) -> None:
         del self._members[member]
         self._columns = None
         if not self._members:

@@ -155,11 +155,6 @@ class RtpStream:
         """The index of the next packet to leave."""
         return self._log[-1].index + 1 if self._log else 0
 
-    def entry_point(self, time: float) -> LoggedPacket | None:
-        """The first packet of the last keyframe that was captured by then, or else of the latest of all."""
-        earlier = (packet for packet in reversed(self._log) if packet.opens_keyframe and packet.time <= time)
-        return next(earlier, self.keyframe)
-
     def since(self, index: int) -> list[LoggedPacket]:
         return self._log[max(0, index - self._log[0].index) :] if self._log else []
 

@@ -20,7 +20,7 @@ _BYE_DELAY = 0.1
 
 
 class Distributor:
-    """Hands a channel's samples to all its outputs. Call `poll` after `write`, and again at each `deadline`.
+    """The distributor of a channel's samples to its outputs. Call `poll` after `write` and at each `deadline`.
 
     Tracks are numbered as in the session's description.
     """

@@ -49,6 +49,7 @@ class MulticastGroups:
         self._distributor = distributor
         self._groups: dict[int, MulticastGroup] = {}
         self._resources = ExitStack()
+        self._warned: set[str] = set()
         self._opened_at = int(time.time())
         for track in range(len(distributor.session.media)):
             self.get(track)
@@ -58,7 +59,8 @@ class MulticastGroups:
         if track not in self._groups and self._pool is not None:
             try:
                 with ExitStack() as stack:
-                    self._groups[track] = MulticastGroup(stack, self._pool, self._distributor, track, time.monotonic())
+                    group = MulticastGroup(stack, self._pool, self._distributor, track, time.monotonic(), self._warned)
+                    self._groups[track] = group
                     self._resources.push(stack.pop_all())
             except GovemError as error:
                 log.warning('channel "%s" goes without multicast: %s', self._distributor.session.name, error)
@@ -89,13 +91,18 @@ class MulticastGroups:
 
 
 class MulticastGroup:
-    """One track's multicast sender, with its repair stream. It sends until `stack` closes."""
+    """One track's multicast sender, with its repair stream. It sends until `stack` closes.
 
-    def __init__(self, stack: ExitStack, pool: GroupPool, distributor: Distributor, track: int, now: float) -> None:
+    A channel's groups share `warned`, the causes that have been logged, since what befalls one befalls all.
+    """
+
+    def __init__(
+        self, stack: ExitStack, pool: GroupPool, distributor: Distributor, track: int, now: float, warned: set[str]
+    ) -> None:
         media, repair = (pool.take(stack, distributor.session.name) for _ in range(2))
         self.address: StreamAddress = media.address
         self.repair: StreamAddress = repair.address
-        self._warned: set[str] = set()
+        self._warned = warned
         transport = RtpTransport(
             udp.writer(media.rtp, (str(self.address.group), self.address.port), self._note_failure),
             udp.writer(media.rtcp, (str(self.address.group), self.address.rtcp_port), self._note_failure),
@@ -112,12 +119,14 @@ class MulticastGroup:
         with suppress(PacketError):
             reports = (packet for packet in parse_compound(datagram) if isinstance(packet, SenderReport))
             if any(report.ssrc != self.sender.ssrc for report in reports):
-                self._warn_once(f"another sender uses {self.address} too: give another --channel or --group")
+                self._warn_once("rival", f"another sender uses {self.address} too: give another --channel or --group")
 
     def _note_failure(self, error: OSError) -> None:
-        self._warn_once(f"cannot send to {self.address} ({error.strerror}): check the interface")
+        self._warn_once(
+            f"errno {error.errno}", f"cannot send to {self.address} ({error.strerror}): check the interface"
+        )
 
-    def _warn_once(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
+    def _warn_once(self, cause: str, message: str) -> None:
+        if cause not in self._warned:
+            self._warned.add(cause)
             log.warning("%s", message)

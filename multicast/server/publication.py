@@ -21,7 +21,7 @@ from multicast.server.ingest import Ingest
 log = logging.getLogger(__name__)
 
 
-class RecordSession:
+class PublishSession:
     """A publisher's RTSP session, from ANNOUNCE on."""
 
     def __init__(

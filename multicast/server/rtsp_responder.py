@@ -17,7 +17,7 @@ from multicast.server.access import Access
 from multicast.server.channel import Channel
 from multicast.server.connection import RtspConnection
 from multicast.server.playback import PlaybackSession
-from multicast.server.publication import RecordSession
+from multicast.server.publication import PublishSession
 from multicast.server.registry import Registry
 
 _METHODS = (
@@ -48,7 +48,7 @@ class RtspResponder:
         """It has got as far as PLAY or RECORD."""
         self._registry, self._connection = registry, connection
         self._parser = RtspParser()
-        self._session: PlaybackSession | RecordSession | None = None
+        self._session: PlaybackSession | PublishSession | None = None
         self._session_id = secrets.token_hex(8)
         self._description: Request | None = None
         self._secret: str | None = None
@@ -61,7 +61,7 @@ class RtspResponder:
     def receive(self, data: bytes, now: float) -> None:
         try:
             for message in () if self._closed else self._parser.feed(data):
-                is_media = isinstance(message, Interleaved) and isinstance(self._session, RecordSession)
+                is_media = isinstance(message, Interleaved) and isinstance(self._session, PublishSession)
                 if not is_media and not self._messages.take(now):
                     raise RtspError(503, f"over {_MESSAGES_PER_SECOND} messages a second")
                 if isinstance(message, Request):
@@ -141,9 +141,12 @@ class RtspResponder:
                 return Response(headers=headers)
             case "PAUSE", PlaybackSession() as session:
                 session.pause()
-            case "RECORD", RecordSession() as publication:
+            case "RECORD", PublishSession() as publication:
                 publication.record()
                 self.has_started = True
+            case "TEARDOWN", PublishSession() as publication:
+                publication.finish()
+                self._end_session()
             case "TEARDOWN", _:
                 self._end_session()
             case _:
@@ -167,7 +170,7 @@ class RtspResponder:
         if (channel := self._registry.open(access.channel)) is None:
             raise RtspError(503, "the server has all the channels that it takes")
         url = request.url.partition("?")[0]
-        publication = RecordSession(self._session_id, access, channel, self._connection, url, announced)
+        publication = PublishSession(self._session_id, access, channel, self._connection, url, announced)
         if not channel.publisher_slot.acquire(publication, now):
             raise RtspError(403, "the channel has a publisher already")
         self._session = publication

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import logging
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,8 @@ from multicast.server.webrtc_settings import WebRtcSettings
 from multicast.webrtc.answer import LocalTransport, write_answer
 from multicast.webrtc.dtls import DtlsIdentity
 from multicast.webrtc.offer import Offer
+
+log = logging.getLogger(__name__)
 
 _TICK = 0.2
 _TICKS_PER_CHECK = 5
@@ -90,6 +93,8 @@ class WebRtcListener:
         output.sessions[session] = None
         session.resources.callback(output.sessions.pop, session)
         self.admission.connected += 1
+        if self.admission.connected > self.settings.max_sessions:  # Others have connected since its offer.
+            session.disconnect()
 
     def _remove(self, session: WebRtcSession, channel: Channel, key: tuple[object, ...]) -> None:
         if session.sender:
@@ -99,7 +104,7 @@ class WebRtcListener:
         self._router.remove(session)
         del channel.observers[session.id]
         del self._sessions[session.secret]
-        if not self._sessions:
+        if not self._sessions and self._ticker.running:
             self._ticker.stop()
 
     def _end_handshake(self, session: WebRtcSession, key: tuple[object, ...]) -> None:
@@ -117,8 +122,11 @@ class WebRtcListener:
         return output
 
     def _send_due(self, session: WebRtcSession, now: float) -> None:
-        if session.is_closed or (deadline := session.poll(now)) >= session.wake_at:
-            return
+        try:
+            if session.is_closed or (deadline := session.poll(now)) >= session.wake_at:
+                return
+        except Exception:
+            return _end_faulty(session)
         session.wake_at = deadline
         heapq.heappush(self._deadlines, (deadline, next(self._order), session))
         if self._deadlines[0][2] is session and not self._is_waking:
@@ -140,15 +148,18 @@ class WebRtcListener:
         self._ticks += 1
         for place, session in enumerate(tuple(self._sessions.values())):
             now = time.monotonic()
-            if session.sender and session.sender.tick(now):
-                self._send_due(session, now)
-            if (self._ticks + place) % _TICKS_PER_CHECK == 0:
-                self._check(session, now)
+            try:
+                if session.sender and session.sender.tick(now):
+                    self._send_due(session, now)
+                if (self._ticks + place) % _TICKS_PER_CHECK == 0:
+                    self._check(session, now)
+            except Exception:
+                _end_faulty(session)
 
     def _check(self, session: WebRtcSession, now: float) -> None:
         is_late = session.sender is None and now - session.opened_at > self._registry.settings.handshake_timeout
         is_gone = now - session.transport.heard_at > CONSENT_TIMEOUT
-        if is_late or is_gone or not self._registry.authorizer.allows(session.access):
+        if is_late or is_gone or session.has_b_pictures or not self._registry.authorizer.allows(session.access):
             session.disconnect()
         else:
             session.report_estimate(now)
@@ -157,6 +168,12 @@ class WebRtcListener:
         for session in tuple(self._sessions.values()):
             session.disconnect()
         self._timer.cancel()
+
+
+def _end_faulty(session: WebRtcSession) -> None:
+    """All sessions share their timers, which one session's fault must not stop."""
+    log.exception("the WebRTC session of %s has failed", session.access.address)
+    session.disconnect()
 
 
 def _offer_key(offer: Offer, access: Access) -> tuple[object, ...]:

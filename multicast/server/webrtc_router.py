@@ -9,14 +9,16 @@ from multicast.net import udp
 from multicast.net.addresses import Peer
 from multicast.sender.transport import Write
 from multicast.server.webrtc_session import WebRtcSession
-from multicast.webrtc.ice import ConnectivityCheck
+from multicast.webrtc.ice import ConnectivityCheck, named_ufrag
 from multicast.webrtc.peer import DTLS_BYTES, SRTP_BYTES, STUN_BYTES
 
 _MAX_DATAGRAM_BYTES = 1500
 _MAX_SOURCES = 8
 _DATAGRAMS_PER_SECOND = 200
 """From one source. A browser sends some 20 reports, and a NACK for each gap."""
-_STRANGERS_PER_SECOND = 2000
+_FIRST_CHECKS_PER_SECOND = 100
+"""For one session, from sources that have not shown its password yet."""
+_REBINDINGS_PER_SECOND = 500
 _MAX_REBINDING_TRIALS = 8
 
 
@@ -38,22 +40,24 @@ class WebRtcRouter:
         self._routes: dict[Peer, _Route] = {}
         self._sources: dict[WebRtcSession, list[Peer]] = {}
         self._by_host: dict[str, set[WebRtcSession]] = defaultdict(set)
-        self._strangers = TokenBucket(_STRANGERS_PER_SECOND, _STRANGERS_PER_SECOND / 4)
+        self._rebindings = TokenBucket(_REBINDINGS_PER_SECOND, _REBINDINGS_PER_SECOND)
+        self._first_checks: dict[WebRtcSession, TokenBucket] = {}
 
     def add(self, session: WebRtcSession) -> None:
         self._by_ufrag[session.transport.credentials.ufrag] = session
         self._sources[session] = []
+        self._first_checks[session] = TokenBucket(_FIRST_CHECKS_PER_SECOND, _FIRST_CHECKS_PER_SECOND)
 
     def remove(self, session: WebRtcSession) -> None:
         del self._by_ufrag[session.transport.credentials.ufrag]
         for source in tuple(self._sources[session]):
             self._forget(source)
         del self._sources[session]
+        del self._first_checks[session]
 
     def receive(self, sock: socket.socket, datagram: bytes, source: Peer, now: float) -> None:
         route = self._routes.get(source)
-        allowance = route.allowance if route else self._strangers
-        if not 0 < len(datagram) <= _MAX_DATAGRAM_BYTES or not allowance.take(now):
+        if not 0 < len(datagram) <= _MAX_DATAGRAM_BYTES or (route and not route.allowance.take(now)):
             return
         if datagram[0] in SRTP_BYTES:
             if route is None:
@@ -67,8 +71,11 @@ class WebRtcRouter:
             self._send_due(route.session, now)
 
     def _receive_check(self, sock: socket.socket, datagram: bytes, source: Peer, now: float) -> None:
-        check = ConnectivityCheck.parse(datagram)
-        if check is None or (session := self._by_ufrag.get(check.local_ufrag)) is None:
+        """Only one that names a session costs any work, so junk takes nobody's allowance."""
+        session = self._by_ufrag.get(named_ufrag(datagram))
+        if session is None or not (source in self._routes or self._first_checks[session].take(now)):
+            return
+        if (check := ConnectivityCheck.parse(datagram)) is None:
             return
         reply = udp.writer(sock, source)
         if session.transport.receive_check(check, source, reply, now):
@@ -77,7 +84,9 @@ class WebRtcRouter:
 
     def _follow_rebinding(self, sock: socket.socket, datagram: bytes, source: Peer, now: float) -> None:
         """A carrier's NAT may change a player's port. Its next report shows that seconds before its next check."""
-        silent_longest = sorted(self._by_host.get(source[0], ()), key=lambda session: session.transport.heard_at)
+        if source[0] not in self._by_host or not self._rebindings.take(now):
+            return
+        silent_longest = sorted(self._by_host[source[0]], key=lambda session: session.transport.heard_at)
         reply = udp.writer(sock, source)
         for session in silent_longest[:_MAX_REBINDING_TRIALS]:
             if session.receive_srtcp(datagram, reply, now) is not None:

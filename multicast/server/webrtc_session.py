@@ -58,6 +58,13 @@ class WebRtcSession:
         self._distributor = distributor
         self._epoch = epoch
         self._tracks = self._choose_tracks(rendition)
+        if self.has_b_pictures:
+            raise IncompatibleOfferError("the channel has B pictures, which WebRTC cannot play: watch it by HLS")
+
+    @property
+    def has_b_pictures(self) -> bool:
+        """That may show only after the session has begun."""
+        return any(self._distributor.streams[track].is_reordered for track in self._tracks)
 
     @property
     def track(self) -> int | None:
@@ -113,8 +120,6 @@ class WebRtcSession:
         tracks = session.interchangeable(session.best_h264)
         if rendition is not None and rendition not in tracks:
             raise IncompatibleOfferError(f"the H.264 renditions are {', '.join(map(str, tracks))}: ask for one of them")
-        if any(self._distributor.streams[track].is_reordered for track in tracks):
-            raise IncompatibleOfferError("the channel has B pictures, which WebRTC cannot play: watch it by HLS")
         return tracks if rendition is None else [rendition]
 
     def _start(self, now: float) -> None:

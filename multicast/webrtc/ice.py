@@ -4,6 +4,7 @@ A lite agent only answers. So it needs none of the player's candidates, and neve
 shown the session's password.
 """
 
+import re
 import secrets
 import struct
 from typing import NamedTuple, Self
@@ -11,6 +12,14 @@ from typing import NamedTuple, Self
 from aioice import stun
 
 from multicast.net.addresses import Peer
+
+_USERNAME = re.compile(rb"\x00\x06..([0-9a-f]{12}):", re.DOTALL)
+
+
+def named_ufrag(datagram: bytes) -> str:
+    """The fragment of ours in a check's USERNAME attribute, found without the cost of parsing it. Or nothing."""
+    found = _USERNAME.search(datagram)
+    return found[1].decode() if found else ""
 
 
 class IceCredentials(NamedTuple):

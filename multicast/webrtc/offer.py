@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from multicast.sdp.description import one_line
+from multicast.webrtc.header_extensions import TRANSPORT_CC
 
 MAX_OFFER_BYTES = 32_768
 _MAX_LINES = 1000
@@ -80,6 +81,8 @@ def parse_offer(data: bytes) -> Offer:
         raise OfferError("two media sections of the offer have the same a=mid")
     bundles = [group.split()[1:] for group in _values("group", session) if group.startswith("BUNDLE ")]
     bundle = list(dict.fromkeys(bundles[0])) if bundles else [offered[0].mid]
+    if not set(bundle) <= {section.mid for section in offered}:
+        raise OfferError("a=group:BUNDLE names a mid that no media section has")
     # The first section of the bundle carries the transport of all (RFC 9143 section 7.2.1).
     tagged = (text for text, section in zip(sections, offered, strict=True) if section.mid == bundle[0])
     transport = f"{next(tagged, '')}\n{session}"
@@ -147,4 +150,7 @@ def _codecs(formats: list[str], section: str) -> list[Codec]:
 
 def _extensions(section: str) -> dict[str, int]:
     found = re.findall(r"^a=extmap:([0-9]{1,3})(?:/recvonly|/sendrecv)? (\S+)", section, re.MULTILINE)
-    return {uri: int(number) for number, uri in found if 1 <= int(number) <= _MAX_ONE_BYTE_EXTENSION_ID}
+    extensions = {uri: int(number) for number, uri in found if 1 <= int(number) <= _MAX_ONE_BYTE_EXTENSION_ID}
+    if not re.search(r"^a=rtcp-fb:\S+ transport-cc$", section, re.MULTILINE):  # Then no feedback would come.
+        extensions.pop(TRANSPORT_CC, None)
+    return extensions

@@ -11,7 +11,7 @@ from multicast.server.channel import Channel
 from multicast.server.side_channel_endpoint import SideChannelEndpoint
 from multicast.zoom.groups import GroupSender
 from multicast.zoom.messages import TOPIC, Subscription, TileFrame, ViewportRequest
-from multicast.zoom.router import Subscriber, TileRouter
+from multicast.zoom.router import TileRouter, TileSubscriber
 
 _TICK_SECONDS = 0.1
 
@@ -42,7 +42,7 @@ class TileEndpoint(SideChannelEndpoint):
         self.router = self._sender = None
         self._resources.close()
 
-    def take_request(self, subscriber: Subscriber, data: bytes) -> None:
+    def take_request(self, subscriber: TileSubscriber, data: bytes) -> None:
         """Raises SideChannelError."""
         if self.router:
             self.router.take_request(subscriber, ViewportRequest.parse(data), time.monotonic())

@@ -54,7 +54,7 @@ class GroupTransport(Protocol):
 
 
 @dataclass(eq=False)
-class Subscriber:
+class TileSubscriber:
     """The server's state for one observer who takes tiles."""
 
     socket: SubscriberSocket
@@ -75,7 +75,7 @@ class TileRouter:
     """
 
     def __init__(self, epoch: float, groups: Callable[[], GroupTransport | None]) -> None:
-        self.subscribers: set[Subscriber] = set()
+        self.subscribers: set[TileSubscriber] = set()
         self._epoch = epoch
         self._groups = groups
         self._pending: tuple[TileFrame, float] | None = None
@@ -87,7 +87,7 @@ class TileRouter:
         self._subscribed = Subscription()
         self._subscribed_at = -math.inf
 
-    def take_request(self, subscriber: Subscriber, request: ViewportRequest, now: float) -> None:
+    def take_request(self, subscriber: TileSubscriber, request: ViewportRequest, now: float) -> None:
         subscriber.request = request
         subscriber.in_sync -= request.missing
         self._choose_tiles(subscriber, now)
@@ -152,7 +152,7 @@ class TileRouter:
                 subscriber.in_sync &= {OVERVIEW}
         return tile_frame.tiles
 
-    def _announce(self, subscriber: Subscriber, groups: StreamAddress | None) -> None:
+    def _announce(self, subscriber: TileSubscriber, groups: StreamAddress | None) -> None:
         assert self._latest is not None
         announcement = Announcement(self._latest.layout, self._latest.focus, groups)
         announced = subscriber.announced
@@ -167,7 +167,7 @@ class TileRouter:
                 subscriber.socket.send(client_frame)
             subscriber.in_sync.add(OVERVIEW)
 
-    def _choose_tiles(self, subscriber: Subscriber, now: float) -> None:
+    def _choose_tiles(self, subscriber: TileSubscriber, now: float) -> None:
         if subscriber.socket.stalled_for:
             subscriber.paused_until = now + _PAUSE_SECONDS
         is_ready = subscriber.announced and self._latest and subscriber.announced.layout == self._latest.layout
@@ -177,7 +177,7 @@ class TileRouter:
             subscriber.tiles = viewport.tiles(self._latest.layout, lead)
         subscriber.in_sync &= subscriber.tiles | {OVERVIEW}
 
-    def _share_of(self, subscriber: Subscriber, overview: CodedTile, tiles: list[CodedTile]) -> list[CodedTile]:
+    def _share_of(self, subscriber: TileSubscriber, overview: CodedTile, tiles: list[CodedTile]) -> list[CodedTile]:
         wanted = [tile for tile in tiles if tile.number in subscriber.tiles]
         if (
             subscriber.wants_overview

@@ -40,12 +40,15 @@ def hosts(status=200):
 ROUTES = {
     "GET /": OPEN,
     "GET /static/<name>": OPEN,
+    "GET /static/<version>/watch.js": OPEN,
     "GET /healthz": OPEN,
     "GET /metrics": OPEN,
     "GET /login": OPEN,
     "GET /setup": PRIVATE,
     "GET /welcome": PRIVATE,
     "GET /watch/<name>": PRIVATE,
+    "GET /embed/<name>": PRIVATE,
+    "GET /status/<name>": PRIVATE,
     "GET /replay/<name>/<recording>": PRIVATE,
     "GET /hls/<name>/<file>": PRIVATE,
     "GET /sdp/<name>.sdp": PRIVATE,
@@ -131,7 +134,7 @@ def test_the_walk_knows_every_route():
 
 def test_every_route_as_each_role_and_as_nobody(harness, video_file):
     callers = [{}, account(harness, "stranger"), account(harness, "host1"), harness.admin]
-    fields = {"name": "unlisted", "user": "host1", "file": "index.m3u8", "observer": "absent"}
+    fields = {"name": "unlisted", "user": "host1", "file": "index.m3u8", "observer": "absent", "version": "0"}
     fields["recording"] = go_live(harness, video_file, "unlisted", private=True, hosts=["host1"], free_camera=True)
     fields["game"] = harness.fetch("/api/v1/channels/unlisted/games", "POST", {}, **callers[2]).json()["game"]["id"]
     harness.call("create_api_token", {}, user="host1")

@@ -18,6 +18,10 @@ STAND_INS = {
         echo venv >>"$STATE/log"; rm -rf "$4"; mkdir -p "$4/bin"
         cp "$STATE/python" "$4/bin"; echo "#!$4/bin/python" >"$4/bin/pip"; chmod +x "$4/bin/pip"
     """,
+    "npm": """
+        echo "npm $1" >>"$STATE/log"; mkdir -p node_modules/.bin
+        cp "$STATE/tool" node_modules/.bin/eslint; touch node_modules/.package-lock.json
+    """,
     "gcc": 'echo "gcc $*" >>"$STATE/log"',
 }
 PYTHON = """
@@ -119,8 +123,16 @@ def test_ci_installs_the_test_packages_and_runs_every_check(machine):
     assert calls[1].endswith("libegl1 xvfb")
     assert calls[3:8] == ["pip .[test]", "ruff check", "ruff format --check", "mypy", "lint-imports"]
     assert "-Werror -c gles_wrapper/hook.c" in calls[8]
-    assert calls[9:] == ["pytest -n 2 -k ring"]
+    assert calls[9:] == ["npm ci", "eslint", "pytest -n 2 -k ring"]
+    assert "npm ci" not in machine.run("test")[1]
     assert machine.run("demo")[1] == ["govem demo"]
+
+
+def test_node_is_installed_where_there_is_none_and_the_lock_file_names_no_registry(machine):
+    (machine.state / "bin/npm").unlink()
+    (machine.state / "absent").write_text("nodejs\nnpm\n")
+    assert machine.run("test")[1][1].endswith("nodejs npm")
+    assert '"resolved"' not in (ROOT / "package-lock.json").read_text()
 
 
 @pytest.mark.parametrize("kind", ["games", "install"])
@@ -130,6 +142,6 @@ def test_the_long_tests_run_only_when_asked_for(machine, kind):
     assert calls[-1] == f"pytest -m {kind} tests/e2e/test_{kind}.py -k ball"
 
 
-@pytest.mark.parametrize("checker", ["ruff", "mypy", "lint-imports", "pytest"])
+@pytest.mark.parametrize("checker", ["ruff", "mypy", "lint-imports", "eslint", "pytest"])
 def test_any_failed_check_fails_the_run(machine, checker):
     assert machine.run("test", FAIL=checker)[0].returncode == 7

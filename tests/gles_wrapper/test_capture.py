@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from gles_wrapper import GameCapture, library, session
-from gles_wrapper.depth_note import DepthNote
+from gles_wrapper.depth_warning import MissingDepthWarning
 from gles_wrapper.library import shim_path
 from grencoder import GovemError, frame_from_rgb
 from portal.tools.harness.process import wait_until
@@ -137,7 +137,7 @@ def test_no_depth_is_one_note(game, caplog):
 
 @pytest.mark.parametrize(("first_depth", "notes"), [(65535, 1), (32768, 1), ([1, 2, 3, 4], 0)])
 def test_depth_that_is_always_flat_is_one_note(caplog, first_depth, notes):
-    note = DepthNote()
+    note = MissingDepthWarning()
     for second, depth in enumerate([first_depth] + [65535] * 20):
         note.observe(frame_from_rgb(np.zeros((4, 4, 3), np.uint8), depth=np.full((4, 4), depth, np.uint16)), 0, second)
     assert len(caplog.messages) == notes

@@ -3,7 +3,7 @@ from itertools import groupby
 
 import pytest
 
-from multicast.congestion.paper import PaperController
+from multicast.congestion.paper import RttQpController
 from multicast.emulation.link_model import LinkModel
 from multicast.emulation.profiles import PROFILES, Conditions, Phase, Profile, changing, steady
 from tests.multicast.simulation import World
@@ -121,7 +121,7 @@ def test_a_queue_that_is_full_before_the_first_report_is_drained():
 
 
 def test_the_published_algorithm_spends_levels_before_the_base():
-    controller = PaperController()
+    controller = RttQpController()
     controller.update(0.02, 0)
     controller.update(0.04, 1)
     assert (controller.base, controller.levels) == pytest.approx((20, 2))

@@ -44,6 +44,7 @@ VIDEO = f"""m=video 9 UDP/TLS/RTP/SAVPF 96 100 101 102 103
 a=mid:v
 {TRANSPORT}a=extmap:4 {TRANSPORT_CC}
 a=extmap:15 {PLAYOUT_DELAY}
+a=rtcp-fb:102 transport-cc
 a=rtpmap:96 VP8/90000
 a=rtpmap:100 H264/90000
 a=fmtp:100 packetization-mode=0;profile-level-id=42e01f
@@ -76,6 +77,10 @@ def test_the_answer_takes_our_profile_with_its_rtx_and_opus(text):
     assert audio.rtp.codecs[0].name == "opus"
 
 
+def test_transport_wide_numbers_go_only_to_a_player_that_will_report_them():
+    assert "extmap" not in str(answer_to(OFFER.replace("a=rtcp-fb:102 transport-cc\n", ""), SILENT))
+
+
 def test_a_section_without_media_is_rejected_unless_the_bundle_rests_on_it():
     assert [media.port for media in answer_to(OFFER, SILENT).media] == [9, 0]
     audio_first = OFFER.replace("BUNDLE v a", "BUNDLE a v").replace(VIDEO + AUDIO, AUDIO + VIDEO)
@@ -95,6 +100,7 @@ def test_a_section_without_media_is_rejected_unless_the_bundle_rests_on_it():
         (AUDIO, 9 * AUDIO, OfferError, "1 to 8"),
         ("s=-", "s=" + 40_000 * "x", OfferError, "32 KiB"),
         ("s=-", 2000 * "\n", OfferError, "1,000 lines"),
+        ("BUNDLE v", "BUNDLE x v", OfferError, "BUNDLE"),
         ("H264", "AV1", IncompatibleOfferError, "vp8, av1, rtx: add H.264"),
         ("a=recvonly", "a=sendonly", IncompatibleOfferError, "receives no video"),
         ("a=rtcp-mux\n", "", IncompatibleOfferError, "rtcp-mux"),
@@ -124,6 +130,14 @@ def test_feedback_is_read_in_each_kind_of_chunk_and_refused_when_cut():
     for words in range(7):
         with pytest.raises(PacketError):
             rtcp.parse_compound(FEEDBACK[:2] + words.to_bytes(2) + FEEDBACK[4 : 4 + 4 * words])
+
+
+@pytest.mark.parametrize(
+    "datagram", [3 * FEEDBACK, FEEDBACK[:14] + bytes.fromhex("1000 00000200 1000") + FEEDBACK[22:]]
+)
+def test_feedback_that_would_cost_more_work_than_any_browsers_is_refused(datagram):
+    with pytest.raises(PacketError):
+        rtcp.parse_compound(datagram)
 
 
 @given(st.lists(st.none() | st.integers(1000, 20_000), min_size=1, max_size=100))

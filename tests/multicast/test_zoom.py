@@ -17,7 +17,7 @@ from multicast.rtsp.side_channel import MAX_SIDE_DATA_BYTES, ChunkReassembler, S
 from multicast.zoom.groups import first_group
 from multicast.zoom.messages import OVERVIEW, Announcement, ClientFrame, Subscription, TileFrame, ViewportRequest
 from multicast.zoom.packets import TileDepacketizer, TilePacketizer
-from multicast.zoom.router import MIN_KEYFRAME_SECONDS, Subscriber, TileRouter
+from multicast.zoom.router import MIN_KEYFRAME_SECONDS, TileRouter, TileSubscriber
 
 LAYOUT = Layout((160, 96), ((128, 64), (128, 64)))
 ADDRESS = StreamAddress(ip_address("239.192.4.0"), 15000, source=ip_address("10.0.0.1"))
@@ -154,7 +154,7 @@ class RouterHarness:
         self.frame()
 
     def join(self, viewport, *, groups=False):
-        subscriber = Subscriber(FakeTransport(), wants_overview=not groups, wants_groups=groups)
+        subscriber = TileSubscriber(FakeTransport(), wants_overview=not groups, wants_groups=groups)
         self.router.subscribers.add(subscriber)
         self.router.take_request(subscriber, ViewportRequest(viewport), self.now)
         return subscriber

@@ -31,7 +31,9 @@ Progress = Callable[[ViewerStats], object]
 @click.argument("source", metavar="URL_OR_SDP")
 @click.option("-o", "--output", type=FILE, help="Write a .mkv, .mp4, .3gp, .h264 or .h263 file, and show no window.")
 @click.option(
-    "--buffer", type=Seconds(0, MAX_BUFFER_SECONDS), help="How long packets may be late.  [default: 1, with zoom 0.25]"
+    "--buffer",
+    type=Seconds(0, MAX_BUFFER_SECONDS),
+    help="How long packets may be late.  [default: 1, on a slow link 2.5, with zoom 0.25]",
 )
 @click.option("--duration", type=DURATION, help="Stop this long after the first picture.")
 @click.option(

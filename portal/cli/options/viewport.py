@@ -16,9 +16,6 @@ from portal.zoom.defaults import ZOOM_BUFFER
 if TYPE_CHECKING:
     from portal.zoom.observer import ZoomObserver
 
-BUFFER = 1.0
-"""A new tile waits in the buffer like any picture, so a short one makes a pan sharp sooner."""
-
 
 @dataclass(frozen=True, kw_only=True)
 class ViewportOptions:
@@ -36,9 +33,7 @@ class ViewportOptions:
         if is_asked and reception["rendition"]:
             raise click.UsageError("tiles go with the best rendition: leave out --rendition")
         with ExitStack() as plain:
-            receiver = plain.enter_context(
-                open_receiver(source, buffer=BUFFER if buffer is None else buffer, **reception)
-            )
+            receiver = plain.enter_context(open_receiver(source, buffer=buffer, **reception))
             has_tiles = TOPIC in receiver.description.side_data_topics
             if is_asked and not has_tiles:
                 raise GovemError("the channel has no tiles to zoom into: its broadcaster can give --zoom-levels 3")

@@ -9,7 +9,7 @@ from multicast.server.channel import Channel
 from multicast.server.server import Server
 from multicast.zoom.endpoint import TileEndpoint
 from multicast.zoom.messages import TOPIC
-from multicast.zoom.router import Subscriber
+from multicast.zoom.router import TileSubscriber
 from portal.server.web.requests import Request, argument
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def add_routes(app: Klein, server: Server) -> None:
         groups = argument(request, "groups") == "1"
 
         def open_session(socket: "ObserverSocket", channel: Channel) -> _ZoomSession:
-            return _ZoomSession(channel, Subscriber(socket, wants_overview=overview, wants_groups=groups))
+            return _ZoomSession(channel, TileSubscriber(socket, wants_overview=overview, wants_groups=groups))
 
         return upgrade(server, request, name, TOPIC, open_session, None if overview else "tiles")
 
@@ -47,7 +47,7 @@ def page_links(request: Request, channel: Channel | None, query: str) -> dict[st
 class _ZoomSession:
     """One observer's session on /zoom/NAME, which keeps it subscribed."""
 
-    def __init__(self, channel: Channel, subscriber: Subscriber) -> None:
+    def __init__(self, channel: Channel, subscriber: TileSubscriber) -> None:
         self._endpoint = TileEndpoint.of(channel)
         self._subscriber = subscriber
         self._subscribers = self._endpoint.router.subscribers if self._endpoint.router else set()

@@ -4,7 +4,7 @@ import time
 from typing import NamedTuple
 
 from gles_wrapper import GameCapture
-from gles_wrapper.depth_note import is_flat
+from gles_wrapper.depth_warning import is_flat
 from gles_wrapper.frame_builder import CaptureFindings
 from grencoder import Frame
 

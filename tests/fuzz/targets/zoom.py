@@ -11,7 +11,7 @@ from multicast.rtp.sample import Sample
 from multicast.rtsp.side_channel_error import SideChannelError
 from multicast.zoom.messages import Announcement, ClientFrame, Subscription, TileFrame, ViewportRequest
 from multicast.zoom.packets import TileDepacketizer, TilePacketizer
-from multicast.zoom.router import Subscriber, TileRouter
+from multicast.zoom.router import TileRouter, TileSubscriber
 from tests.fuzz.budget import Budget
 from tests.fuzz.inputs import join, split
 from tests.fuzz.media import track
@@ -48,7 +48,7 @@ def seeds():
 
 def check(data):
     router, depacketizer = TileRouter(0.0, _Listener), TileDepacketizer(_LAYOUT)
-    router.subscribers |= {Subscriber(_Listener(), True, wants_groups) for wants_groups in (False, True)}
+    router.subscribers |= {TileSubscriber(_Listener(), True, wants_groups) for wants_groups in (False, True)}
     for number, tagged in enumerate(filter(None, split(data))):
         kind, body = _KINDS[tagged[0] % len(_KINDS)], tagged[1:]
         if kind is bytes:

@@ -86,8 +86,10 @@ def run(
     with ThreadPoolExecutor(_EXPERIMENTS_PER_CORE * len(os.sched_getaffinity(0))) as pool:
         running = {
             part: [
-                pool.submit(run_experiment, one.job, one.observers, one.seconds, seed=one.seed)
-                for one in experiments[part]
+                pool.submit(
+                    run_experiment, experiment.job, experiment.observers, experiment.seconds, seed=experiment.seed
+                )
+                for experiment in experiments[part]
             ]
             for part in parts
         }

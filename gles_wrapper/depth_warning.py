@@ -14,7 +14,7 @@ WARNING_DELAY_SECONDS = 5.0
 """Menus and loading screens leave depth flat too, so it takes this long to be worth a note."""
 
 
-class DepthNote:
+class MissingDepthWarning:
     """The warning, logged at most once, that depth is missing or has stayed flat."""
 
     def __init__(self) -> None:
