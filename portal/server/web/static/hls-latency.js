@@ -1,7 +1,7 @@
 // How far behind the live edge HLS plays, and the speed that takes it there.
 
 const MIN_LATENCY = 1.5;
-const MAX_LATENCY = 4.8;
+const MAX_LATENCY = 4.6;
 const ROUND_TRIPS_OF_LATENCY = 12;
 const STALL_FORGOTTEN_AFTER = 120;
 
