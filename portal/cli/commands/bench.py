@@ -172,6 +172,7 @@ def _fanout(footage: Footage, **options: Any) -> list[Table]:
 @click.option(
     "--observers", type=click.IntRange(1, 1000), default=300, show_default=True, metavar="N", help="After one alone."
 )
+@click.option("--sound", is_flag=True, help="With a tone, which observers get as Opus.")
 def _webrtc(footage: Footage, **options: Any) -> list[Table]:
     """The cost of many WebRTC observers, and how late their pictures come. It needs root."""
     from portal.tools.bench.network import webrtc

@@ -32,6 +32,7 @@ BUDGET = Budget(seconds=0.5)
 _RTCP, _PLAYER, _NEWCOMER, _STRANGER = range(4)
 _ADDRESSES = {_PLAYER: ("10.0.0.2", 5000), _NEWCOMER: ("10.0.0.3", 5000), _STRANGER: ("10.0.0.2", 5001)}
 _ADDRESSES[_RTCP] = _ADDRESSES[_PLAYER]
+_UFRAG_STEM = "0123456789a"
 _PASSWORD = "p" * 22
 _SSRC = 4
 _MAX_MESSAGES = 20
@@ -66,7 +67,7 @@ def check(data):
     assert 0 <= stats.loss <= 1
     assert 0 <= stats.rtt < 60
     assert 0 < server.playing.sender.control.pacing_rate < 1e10
-    if not any(b"ours" in message for message in split(data)):
+    if _UFRAG_STEM.encode() not in data:
         assert _ADDRESSES[_STRANGER] not in server.sent, "an address with no credentials is answered"
 
 
@@ -122,7 +123,7 @@ class _Server:
         # What is random in earnest is fixed here, so that an input means the same each time.
         session._rng = random.Random(1)
         session.negotiation = session.negotiation._replace(video=session.negotiation.video._replace(ssrc=_SSRC))
-        session.transport.credentials = IceCredentials(f"ours{sender}", _PASSWORD)
+        session.transport.credentials = IceCredentials(f"{_UFRAG_STEM}{sender}", _PASSWORD)
         self._sessions.append(session)
         self._router.add(session)
         session.resources.callback(self._router.remove, session)
@@ -140,4 +141,4 @@ def _identity():
 
 
 def _check_of(sender):
-    return write_check(f"ours{sender}:them", _PASSWORD.encode())
+    return write_check(f"{_UFRAG_STEM}{sender}:them", _PASSWORD.encode())

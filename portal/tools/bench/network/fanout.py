@@ -106,7 +106,7 @@ def _measure(transport: str, load: RtpLoadGenerator, pid: int, seconds: float) -
 
 
 @contextmanager
-def serving(host: Host, clip: Path) -> Iterator[_RunningServer]:
+def serving(host: Host, clip: Path, audio: str = "off") -> Iterator[_RunningServer]:
     cores = sorted(os.sched_getaffinity(0))
     data = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     options = {
@@ -126,7 +126,7 @@ def serving(host: Host, clip: Path) -> Iterator[_RunningServer]:
     os.sched_setaffinity(0, cores[1:] or cores)
     try:
         wait_until(lambda: fetch("healthz"), server, "the server")
-        source = ["--clip", clip.absolute(), "--loop", "--bitrate", "192k", "--adapt", "off"]
+        source = ["--clip", clip.absolute(), "--loop", "--bitrate", "192k", "--adapt", "off", "--audio", audio]
         publisher = host.namespace.start(*GOVEM, "run", "--server", "rtsp://127.0.0.1:8554", *source, **options)
         wait_until(lambda: fetch("sdp/live.sdp"), publisher, "the publisher")
         yield _RunningServer(server.pid, decode_sdp(fetch("sdp/live.sdp")).media[0])

@@ -1,12 +1,15 @@
 """WebRTC fan-out: what browsers cost a server that has a core of its own, and how late their pictures come."""
 
+import tempfile
 import time
+import wave
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
 
-from grencoder import GovemError
+from grencoder import GovemError, open_clip
+from grencoder.media.audio import SAMPLE_RATE
 from multicast.emulation.network import Network
 from multicast.server.server import raise_file_limit
 from multicast.webrtc.dtls import DtlsError, DtlsIdentity
@@ -47,15 +50,18 @@ class WebRtcLoadGenerator:
                 raise GovemError("the server has ended a session: give fewer --observers") from None
 
 
-def run(clip: Path, seconds: float, observers: int) -> list[Table]:
-    title = f"WebRTC from a server with one channel at 192 kbit/s, over {seconds:g} s; CPU is of one core"
+def run(clip: Path, seconds: float, observers: int, sound: bool) -> list[Table]:
+    channel = f"one channel at 192 kbit/s {'with' if sound else 'without'} sound"
+    title = f"WebRTC from a server with {channel}, over {seconds:g} s; CPU is of one core"
     table = Table("webrtc", title + ", and delay is from capture to a picture's last packet", _COLUMNS)
     raise_file_limit()
     identity, load = DtlsIdentity(), WebRtcLoadGenerator()
     with Network() as network, ExitStack() as stack:
         server = network.add_host()
         hosts = [network.add_host() for _ in range(0, observers, _OBSERVERS_PER_HOST)]
-        pid = stack.enter_context(serving(server, clip)).pid
+        if sound:
+            clip = _with_tone(clip, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="govem-"))))
+        pid = stack.enter_context(serving(server, clip, "clip" if sound else "off")).pid
         for count in sorted({1, observers}):
             while len(load.clients) < count:
                 with hosts[len(load.clients) % len(hosts)].namespace.entered():
@@ -65,6 +71,19 @@ def run(clip: Path, seconds: float, observers: int) -> list[Table]:
                 load.run(_JOIN_INTERVAL)
             table.add(**_measure(load, pid, seconds if count == observers else min(seconds, _WARM_UP_SECONDS)))
     return [table]
+
+
+def _with_tone(clip: Path, folder: Path) -> Path:
+    """Make `folder` a clip of the same pictures, with a tone as its sound."""
+    for file in clip.absolute().iterdir():
+        if file.stem != "sound":
+            (folder / file.name).symlink_to(file)
+    pictures = open_clip(clip)
+    times = np.arange(round(SAMPLE_RATE * pictures.frame_count / pictures.fps)) / SAMPLE_RATE
+    with wave.open(str(folder / "sound.wav"), "wb") as sound:
+        sound.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
+        sound.writeframes((8000 * np.sin(2 * np.pi * 440 * times)).astype("<i2").tobytes())
+    return folder
 
 
 def _measure(load: WebRtcLoadGenerator, pid: int, seconds: float) -> Row:

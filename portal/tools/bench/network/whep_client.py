@@ -29,6 +29,7 @@ _OWN_SSRC = 1
 _CHECK_INTERVAL = 2.5
 _REPORT_INTERVAL = 1.0
 _TIMEOUT_SECONDS = 10.0
+_BUFFER_BYTES = 2**22
 _SO_TIMESTAMP = 29  # asm-generic/socket.h
 _TIMEVAL = struct.Struct("ll")
 _RTP_HEADER = struct.Struct("!BBHII")
@@ -83,6 +84,7 @@ class WhepClient:
         port = int(_attribute("candidate", answer).split()[5])
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
         self._socket.connect((server[0], port))
         fingerprint = Fingerprint(algorithm, bytes.fromhex(digest.replace(":", "")))
         self._dtls = DtlsEndpoint(identity, fingerprint, self._socket.send, is_client=False)
