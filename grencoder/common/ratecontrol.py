@@ -198,7 +198,7 @@ class RateControl:
         vbv = self._vbv
         inter_bits = self._inter.bits(self._mean_satd) * (vbv.drain_frames - 1)
         bits = self._intra.bits(self._complexity.intra, -boost) + inter_bits
-        target = max(1 - vbv.overshoot / max(vbv.drain_frames, vbv.vector_range / 2), _MIN_TARGET_FRAMES)
+        target = max(1 - vbv.overshoot / max(vbv.drain_frames, vbv.window / 2), _MIN_TARGET_FRAMES)
         return self._qp_at(bits, vbv.drain_frames * target)
 
     def _model_and_satd(self) -> tuple[_RateModel, float]:
