@@ -72,9 +72,10 @@ def test_sound_landscape_pause_rewind_and_the_way_back_to_live(phone):
         390,
     ]
 
+    phone.wait("seek.min <= -7")  # So that there is something before the pause: a rewind leaves out two segments.
     browser.tap("#pause")
     wait_for_state(phone, "paused")
-    phone.wait("seek.value <= -3 && seek.min <= -7")
+    phone.wait("seek.value <= -3")
     browser.tap("#pause")
     wait_for_state(phone, "rewound")
     assert browser.evaluate(f"{VIDEO}.src").startswith("blob:")
