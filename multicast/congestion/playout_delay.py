@@ -10,7 +10,8 @@ _MOBILE_RTT = 0.08
 _LOSS_MEMORY = 60.0
 _HEAVY_LOSS = 0.04
 _MAX_FIRST_DELAY = 0.2
-_AUDIO_BUFFER = 0.05
+_AUDIO_BUFFER = 0.22
+"""What a browser holds of sound in long packets, however good the link."""
 _MAX_LAG = 0.8
 _LAG_HALF_LIFE = 15.0
 _FIRST_RISE, _RISE, _FALL = 0.6, 0.2, 0.02

@@ -9,17 +9,15 @@
   const observer = crypto.getRandomValues(new Uint32Array(2)).reduce((id, part) => id + part.toString(36), "");
   const url = new URL(dataset.whep, location.href);
   url.searchParams.set("observer", observer);
-  const usesWebRtc = Boolean(window.RTCPeerConnection) && !["mse", "native"].includes(asked);
+  const usesWebRtc = Boolean(window.RTCPeerConnection) && !["hls", "mse", "native"].includes(asked);
   const session = usesWebRtc ? new WhepSession(url) : null;
   if (session) video.srcObject = session.stream;
   video.addEventListener("playing", () => (document.querySelector(".curtain").hidden = true), { once: true });
   window.startup = { asked, observer, session, usesWebRtc };
   session?.answered.then(() => (window.startup.answeredAt = performance.now() / 1000)).catch(() => {});
 
-  // The offer goes first, on the connection that brought the page: on a new one it would lose a round trip.
-  // The player then comes between the answers to ICE and to DTLS, while the link is idle.
+  // The player comes at once, while the browser prepares its offer and the link is idle.
   const after = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
-  const negotiated = session?.answered.then(() => after(session.roundTrip / 3)).catch(() => {});
   const load = (query) => import(dataset.script + query).catch(() => after(2).then(() => load(`?${Date.now()}`)));
-  Promise.race([negotiated, after(0.5 + 3 * session?.roundTrip)]).then(() => load(""));
+  load("");
 }

@@ -12,11 +12,11 @@ export class WebRtcPlayer {
     signal.addEventListener("abort", () => session.close());
   }
 
-  // Whether UDP gets through, as far as can be told a couple of round trips after the answer. Rejects if refused.
+  // Whether UDP gets through, as far as can be told just over a round trip after the answer. Rejects if refused.
   // `answeredAt` is given for a session that was answered before this script had loaded.
   async isReachableSoon(answeredAt) {
     const { session, signal } = this;
-    const patience = Math.max(0.3 + 2 * session.roundTrip, MIN_ICE_SECONDS);
+    const patience = Math.max(0.2 + 1.3 * session.roundTrip, MIN_ICE_SECONDS);
     const checked = session.answered.then(() => wait((answeredAt ?? now()) + patience - now()));
     await Promise.race([session.connected, checked, wait(1.5 + 2 * session.roundTrip, signal)]);
     return session.isReachable;

@@ -31,8 +31,9 @@ class WhepSession {
   }
 
   close() {
+    const endsByDtls = this.peer.connectionState === "connected";
     this.peer.close();
-    if (this.location) fetch(this.location, { method: "DELETE", keepalive: true }).catch(() => {});
+    if (this.location && !endsByDtls) fetch(this.location, { method: "DELETE", keepalive: true }).catch(() => {});
     this.location = null;
   }
 
@@ -74,6 +75,7 @@ class WhepSession {
   // The server sets the picture's playout delay. Browsers would take many seconds to bring the sound after it.
   async follow() {
     const [video, audio] = this.peer.getReceivers();
+    const soundLag = 0.5; // Sound leaves the server later than its picture, and takes longer to play.
     let before = {};
     while (video.transport.state === "connected" && this.peer.connectionState !== "failed") {
       await new Promise((resolve) => setTimeout(resolve, 250));
@@ -81,7 +83,7 @@ class WhepSession {
       const stats = [...(await video.getStats()).values()].find(({ type }) => type === "inbound-rtp") ?? {};
       const frames = stats.jitterBufferEmittedCount - before.jitterBufferEmittedCount;
       const delay = (stats.jitterBufferDelay - before.jitterBufferDelay) / frames;
-      if (frames > 0) audio.jitterBufferTarget = Math.min(Math.max(1000 * (delay - 0.3), 0), 4000);
+      if (frames > 0) audio.jitterBufferTarget = Math.min(Math.max(1000 * (delay - soundLag), 0), 4000);
       before = stats;
     }
   }
