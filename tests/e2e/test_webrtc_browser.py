@@ -40,14 +40,16 @@ LOG_ONSETS = """{
 
 
 def test_the_page_repairs_a_lossy_link_by_webrtc_and_takes_hls_without_udp(small_clip, tmp_path):
-    links = ["phone-3g,loss=5%,burst=1", "phone-hspa,no-udp"]
-    options = f"--codec x264 --size qcif --bitrate 150k --keyint 15 --duration 12 --json --plot {tmp_path}/plot.png"
+    links = ["phone-3g,loss=8%,burst=1", "phone-hspa,no-udp"]
+    options = f"--codec x264 --size qcif --bitrate 150k --keyint 30 --duration 12 --json --plot {tmp_path}/plot.png"
     lab = subprocess.run([*GOVEM, "lab", *links, "--clip", small_clip, *options.split()], capture_output=True)
     assert lab.returncode == 0, lab.stderr
     lossy, blocked = json.loads(lab.stdout)["tables"]["browsers"]["rows"]
     assert (lossy["player"], blocked["player"]) == ("WebRTC", "HLS")
     assert lossy["link_loss"] > 0
     assert (lossy["resent"] > 0, blocked["resent"]) == (True, 0)
+    # Unrepaired, the first loss in each GOP would cost the rest of it, which is two frames in three.
+    assert lossy["frames_decoded_by_webrtc"] > 0.6 * lossy["frames_captured"] > 0
     assert min(lossy["PSNR"], blocked["PSNR"]) > 26
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 

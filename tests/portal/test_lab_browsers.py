@@ -27,7 +27,7 @@ def row_of(samples, screenshots=()):
         numbers=[number % stamps.NUMBERS for number in range(2000)],
     )
     link = {second: LinkCounters(packets=10, offered_bytes=12_500, lost=1) for second in range(100)}
-    result = BrowserResult("phone", None, job, 0.0, sent, ScreenLog(90.0, 100.0, samples, screenshots, 7), link)
+    result = BrowserResult("phone", None, job, 0.0, sent, ScreenLog(90.0, 100.0, samples, screenshots, 7, 121), link)
     return browser_summary("", [result]).rows[0]
 
 
@@ -44,6 +44,7 @@ def test_the_figures_of_a_picture_that_starts_late_and_freezes_once():
     samples += [ScreenSample(91.0, None, "WebRTC"), ScreenSample(95.0, 1840 % stamps.NUMBERS, "WebRTC")]
     off_by_one = stamps.stamp(scene(2, SIZE)[1], 1801).y + 1
     row = row_of(sorted(samples), [(92.1, off_by_one.tobytes())])
+    assert (row.pop("frames_captured"), row.pop("frames_decoded_by_webrtc")) == (160, 121)
     assert (row.pop("observer"), row.pop("player")) == ("phone", "WebRTC, HLS")
     expected = {"first_s": 2, "frozen": 2 / 8, "fps": 121 / 8, "delay_s": 2, "PSNR": 48.13, "link_loss": 0.1}
     assert row == pytest.approx(expected | {"resent": 7, "link_kbps": 100}, rel=1e-3)

@@ -89,8 +89,17 @@ class BrowserResult:
             PSNR=median(self.quality.values()) if self.quality else None,
             link_loss=sum(second.lost for second in link) / max(1, sum(second.packets for second in link)),
             resent=screen.retransmissions,
+            frames_captured=self._frames_captured,
+            frames_decoded_by_webrtc=screen.frames_decoded,
             link_kbps=sum(second.offered_bytes for second in link) / 125 / len(link),
         )
+
+    @property
+    def _frames_captured(self) -> int:
+        """From the first that was shown to the last."""
+        if not self.pictures:
+            return 0
+        return sum(self.pictures[0].captured_at <= at <= self.pictures[-1].captured_at for at, _ in self.sent.frames)
 
     @cached_property
     def _frames_by_number(self) -> dict[int | None, list[tuple[float, int]]]:

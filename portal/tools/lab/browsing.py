@@ -47,10 +47,10 @@ _PROBE = """
     }
     return [at, btoa(luma)];
   };
-  probe.countRetransmissions = async () => {
+  probe.sumStatistic = async (name) => {
     const reports = await Promise.all(probe.peers.map((peer) => peer.getStats().catch(() => new Map())));
     const entries = reports.flatMap((report) => [...report.values()]);
-    return entries.reduce((sum, entry) => sum + (entry.retransmittedPacketsReceived ?? 0), 0);
+    return entries.reduce((sum, entry) => sum + (entry[name] ?? 0), 0);
   };
 })
 """
@@ -83,6 +83,8 @@ class ScreenLog(NamedTuple):
     screenshots: list[tuple[float, bytes]]
     """The luma of the picture, at the job's size."""
     retransmissions: int
+    frames_decoded: int
+    """These two count WebRTC only."""
 
 
 def browse(job: BrowseJob) -> ScreenLog:
@@ -98,7 +100,8 @@ def browse(job: BrowseJob) -> ScreenLog:
         browser.call("Page.navigate", url=job.url)
         time.sleep(max(0.0, opened_at + job.seconds - time.time()))
         closed_at, samples, count = browser.evaluate("[Date.now() / 1000, probe.samples, probe.screenshots.length]")
-        retransmissions = browser.evaluate("probe.countRetransmissions()")
+        retransmissions = browser.evaluate("probe.sumStatistic('retransmittedPacketsReceived')")
+        frames_decoded = browser.evaluate("probe.sumStatistic('framesDecoded')")
         screenshots = [browser.evaluate("probe.takeScreenshot()") for _ in range(count)]
     return ScreenLog(
         opened_at,
@@ -106,6 +109,7 @@ def browse(job: BrowseJob) -> ScreenLog:
         [ScreenSample(at, stamps.read_cells(cells), player) for at, cells, player in samples],
         [(at, b64decode(luma)) for at, luma in screenshots],
         retransmissions,
+        frames_decoded,
     )
 
 

@@ -23,7 +23,7 @@ BROWSER = "browser"
 """In place of a transport: the watch page chooses its own."""
 
 _BROWSER_WAIT = 8.0
-"""A browser joins a broadcast that is under way, as most observers do."""
+"""A browser joins a broadcast that is under way, as most observers do. Other observers wait with it."""
 
 
 class ObserverSpec(NamedTuple):
@@ -79,14 +79,17 @@ def run_with_browsers(
                 direction.restart()
         network.started_at = time.monotonic()
         started = time.time()
+        starts_at = started + _BROWSER_WAIT if job.is_stamped else started
         watchers = []
         for index, (observer, host) in enumerate(zip(observers, hosts, strict=True)):
             url = f"rtsp://{server.address}:{ServerSettings.rtsp_port}/{CHANNEL}"
             source = str(sdp) if observer.transport == "multicast" else url
-            watching: WatchJob | BrowseJob = WatchJob(source, observer.transport, buffer, observer.repair, seconds)
+            watching: WatchJob | BrowseJob = WatchJob(
+                source, observer.transport, buffer, observer.repair, seconds, starts_at
+            )
             if observer.transport == BROWSER:
                 page = f"http://{server.address}:{HTTP_PORT}/watch/{CHANNEL}"
-                watching = BrowseJob(page, job.plan.size, started + _BROWSER_WAIT, seconds)
+                watching = BrowseJob(page, job.plan.size, starts_at, seconds)
             watchers.append(_Worker(host.namespace, Path(folder, str(index)), watching))
         received = [
             watcher.wait_for_log(f"observer {observer.name}")

@@ -56,6 +56,8 @@ class WatchJob(NamedTuple):
     buffer: float
     repair: bool
     seconds: float
+    starts_at: float = 0.0
+    """A Unix time."""
 
 
 class SendLog:
@@ -144,6 +146,7 @@ def broadcast(job: BroadcastJob, sdp: Path) -> SendLog:
 
 def watch(job: WatchJob) -> ReceiveLog:
     pictures = []
+    time.sleep(max(0.0, job.starts_at - time.time()))
     with open_receiver(job.source, buffer=job.buffer, transport=job.transport, repair=job.repair) as receiver:
         ends_at = time.monotonic() + job.seconds
         while time.monotonic() < ends_at:
