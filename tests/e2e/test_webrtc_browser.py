@@ -10,7 +10,7 @@ from portal.tools.harness.server import FFMPEG, ServerHarness
 from tests.e2e.hosts import run_ip
 from tests.e2e.whep import ADDRESS
 
-MAX_SKEW = 0.35
+MAX_SKEW = 0.2
 """Seconds, with the way through Web Audio by which we hear the beep."""
 FLASH_AND_BEEP = [
     *("-f", "lavfi", "-i", "color=white:s=176x144:r=30,drawbox=c=black:t=fill:enable='gt(mod(t,2),0.3)'"),
