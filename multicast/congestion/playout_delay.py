@@ -16,6 +16,8 @@ _MAX_LAG = 0.8
 _LAG_HALF_LIFE = 15.0
 _FIRST_RISE, _RISE, _FALL = 0.6, 0.2, 0.02
 """Seconds a second. The picture plays that much slower or faster meanwhile, and never stops."""
+_DEADBAND = 0.04
+"""So much more than is needed is kept, since every change shows as an uneven frame interval."""
 
 
 class PlayoutDelay:
@@ -56,7 +58,10 @@ class PlayoutDelay:
         if not self.is_playing:
             target = min(target, _MAX_FIRST_DELAY)
         rise = _FIRST_RISE if self.seconds < _DECODE_SECONDS + 2 * rtt else _RISE
-        self.seconds += min(max(target - self.seconds, -_FALL * elapsed), rise * elapsed)
+        if target > self.seconds:
+            self.seconds = min(self.seconds + rise * elapsed, target)
+        elif target < self.seconds - _DEADBAND:
+            self.seconds -= _FALL * elapsed
 
     def _retransmissions(self, loss: float, now: float) -> float:
         """So many that a packet is lost in all of them about once in several minutes."""
