@@ -51,6 +51,11 @@ ROUTES = {
     "GET /status/<name>": PRIVATE,
     "GET /replay/<name>/<recording>": PRIVATE,
     "GET /hls/<name>/<file>": PRIVATE,
+    "POST /whep/<name>": PRIVATE,
+    "OPTIONS /whep/<name>": (204,) * 4,
+    "OPTIONS /whep/<name>/<secret>": (204,) * 4,
+    "PATCH /whep/<name>/<secret>": (404,) * 4,
+    "DELETE /whep/<name>/<secret>": (404,) * 4,
     "GET /sdp/<name>.sdp": PRIVATE,
     "GET /thumbnails/<name>.webp": PRIVATE,
     "GET /recordings/<name>/<recording>.mp4": PRIVATE,
@@ -134,7 +139,8 @@ def test_the_walk_knows_every_route():
 
 def test_every_route_as_each_role_and_as_nobody(harness, video_file):
     callers = [{}, account(harness, "stranger"), account(harness, "host1"), harness.admin]
-    fields = {"name": "unlisted", "user": "host1", "file": "index.m3u8", "observer": "absent", "version": "0"}
+    fields = {"name": "unlisted", "user": "host1", "file": "index.m3u8", "version": "0"}
+    fields["observer"] = fields["secret"] = "absent"
     fields["recording"] = go_live(harness, video_file, "unlisted", private=True, hosts=["host1"], free_camera=True)
     fields["game"] = harness.fetch("/api/v1/channels/unlisted/games", "POST", {}, **callers[2]).json()["game"]["id"]
     harness.call("create_api_token", {}, user="host1")

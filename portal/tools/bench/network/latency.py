@@ -12,6 +12,7 @@ import numpy as np
 
 from grencoder.media.scaling import planes_of
 from multicast import open_receiver
+from multicast.emulation.bearer import BearerNetwork
 from multicast.emulation.namespace import Namespace
 from portal.player import Viewer
 from portal.tools.bench.network.clock_game import BITS, CELL, delay_of
@@ -20,6 +21,11 @@ from portal.tools.harness.process import GOVEM, failure, python_calling, wait_un
 from portal.tools.harness.table import Table
 
 _RTSP, _PAGE = "rtsp://127.0.0.1:8554/live", "http://127.0.0.1:8080/watch/live"
+_PLAYERS = {
+    "the page in Chromium": "",
+    "the page by HLS": "?player=mse",
+    "the page with Chromium's own HLS": "?player=native",
+}
 _JOINS = 10
 _MIN_BUFFER_SECONDS = 0.05
 _CATCH_UP_SECONDS = 3.0
@@ -41,8 +47,8 @@ _READ_CELLS = """new Promise((done, fail) => {
 def run(seconds: float) -> Table:
     columns = {"what": "", "median_seconds": ".2f", "worst_seconds": ".2f"}
     table = Table("latency", "The gears demo at CIF and 384 kbit/s, with default settings, on loopback", columns)
-    host = Namespace()
-    try:
+    with BearerNetwork() as network:
+        host = network.add_host().namespace  # A browser with no default route tries no WebRTC.
         with tempfile.TemporaryDirectory() as folder:
             sdp = Path(folder, "live.sdp")
             quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
@@ -55,8 +61,6 @@ def run(seconds: float) -> Table:
             raise failure("the observer", errors)
         for what, delays in (json.loads(output) | _in_browser(host, seconds)).items():
             table.add(what=what, median_seconds=float(np.median(delays)), worst_seconds=max(delays))
-    finally:
-        host.close()
     return table
 
 
@@ -64,7 +68,7 @@ def _in_browser(host: Namespace, seconds: float) -> dict[str, list[float]]:
     script = _READ_CELLS.replace("CELL", str(CELL)).replace("BITS", str(BITS)).replace("SECONDS", str(seconds))
     delays = {}
     with Browser(host.start) as browser:
-        for what, query in (("the page in Chromium", ""), ("the page with Chromium's own HLS", "?player=native")):
+        for what, query in _PLAYERS.items():
             browser.open(_PAGE + query)
             delays[f"game to screen, {what}"] = [delay_of(cells, at) for at, cells in browser.evaluate(script)]
     return delays
