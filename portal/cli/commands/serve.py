@@ -45,7 +45,7 @@ _MIN_KEY_CHARACTERS = 8
 def command(file: Path | None, serving: ServingOptions, **options: Any) -> None:
     """Run a portal for many hosts and channels.
 
-    It takes channels from publishers, and serves them by RTSP, multicast and HLS, until Ctrl-C.
+    It takes channels from publishers, and serves them by WebRTC, HLS, RTSP and multicast, until Ctrl-C.
     The first start prints a link at which to make the first admin.
     """
     source = click.get_current_context().get_parameter_source
