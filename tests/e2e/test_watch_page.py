@@ -30,6 +30,16 @@ HTMLMediaElement.prototype.play = function () {
   return tapped ? play.call(this) : Promise.reject(new DOMException("", "NotAllowedError"));
 };
 """
+# As a busy browser: the DTLS transport's state lags the connection's.
+LATE_TRANSPORT_STATE = """
+const { get } = Object.getOwnPropertyDescriptor(RTCDtlsTransport.prototype, "state");
+Object.defineProperty(RTCDtlsTransport.prototype, "state", {
+  get() {
+    this.connectedAt ??= get.call(this) == "connected" ? performance.now() : undefined;
+    return performance.now() < this.connectedAt + 300 ? "connecting" : get.call(this);
+  },
+});
+"""
 
 
 @pytest.fixture(scope="module")
@@ -108,6 +118,15 @@ def test_without_udp_hls_takes_over_and_keeps_up_with_a_round_trip_longer_than_a
     spans = browser.evaluate(f"{CHUNKS}.map(entry => [entry.startTime, entry.responseEnd])")
     in_flight = [sum(start <= moment < end for start, end in spans) for moment, _ in spans]
     assert statistics.median(in_flight) >= 3
+
+
+def test_the_first_session_is_kept_while_its_transport_is_yet_to_say_connected(phone):
+    browser = phone.browser
+    browser.call("Page.enable")
+    browser.call("Page.addScriptToEvaluateOnNewDocument", source=LATE_TRANSPORT_STATE)
+    browser.open(f"{HOME}/watch/live?player=webrtc")
+    phone.wait_for_moving_pictures()
+    assert browser.evaluate(f"{VIDEO}.srcObject.active")
 
 
 def test_an_iphone_plays_by_managed_media_source_after_a_tap(phone):

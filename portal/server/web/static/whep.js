@@ -77,7 +77,8 @@ class WhepSession {
     const [video, audio] = this.peer.getReceivers();
     const soundLag = 0.5; // Sound leaves the server later than its picture, and takes longer to play.
     let before = {};
-    while (video.transport.state === "connected" && this.peer.connectionState !== "failed") {
+    // The transport may still be "connecting" for a moment after the connection is "connected".
+    while (![video.transport.state, this.peer.connectionState].some((state) => ["closed", "failed"].includes(state))) {
       await new Promise((resolve) => setTimeout(resolve, 250));
       if (!audio) continue;
       const stats = [...(await video.getStats()).values()].find(({ type }) => type === "inbound-rtp") ?? {};
