@@ -208,9 +208,11 @@ export class Playback {
     this.video.play().catch((error) => (this.needsTap ||= error.name === "NotAllowedError"));
   }
 
-  // A headset's button or a call pauses the video too. So does an iPhone that leaves its full screen, unasked.
+  // A headset's button or a call pauses the video too. So does an iPhone that leaves its full screen, unasked,
+  // and an error, after which `run` starts again.
   followSystemPause() {
     const { video } = this;
+    if (video.error) return;
     if (this.isPaused || !video.paused || video.ended || video.webkitDisplayingFullscreen || document.hidden) return;
     if (now() < this.leftFullScreenAt + 2) this.resume();
     else if (this.isMoving) this.pause();
