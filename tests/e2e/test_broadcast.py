@@ -54,7 +54,8 @@ def moves(frames):
 
 
 def test_an_unmodified_game_reaches_govem_and_ffmpeg(add_host, with_display, tmp_path):
-    frames = watch_with_both(add_host, tmp_path, "--codec", "h263p", "--", "es2gears_x11", env=with_display)
+    one_rendition = "--codec", "h263p", "--bitrate", "384k"
+    frames = watch_with_both(add_host, tmp_path, *one_rendition, "--", "es2gears_x11", env=with_display)
     u, v = frames[-1].u.astype(int), frames[-1].v.astype(int)
     red, green, blue = v > 170, (u < 110) & (v < 100), u > 170
     assert all(gear.mean() > 0.01 for gear in (red, green, blue))

@@ -75,9 +75,9 @@ def test_the_playout_delay_follows_the_link():
 
 @pytest.mark.parametrize("queue", [1.0, 0.05])
 def test_it_moves_down_at_a_keyframe_when_the_rate_halves_and_up_when_it_returns(queue):
-    world, browser = watch(changing(replace(MOBILE, loss=0.01, queue=queue), 25, 20, rate=192_000), 68)
+    world, browser = watch(changing(replace(MOBILE, loss=0.01, queue=queue), 25, 20, rate=192_000), 70)
     assert {track for time, track in browser.renditions if 32 < time < 45} == {3}
-    assert browser.share_on(1, since=62) > 0.6
+    assert browser.share_on(1, since=67) == 1
     assert browser.frozen(since=10) < 1.5
     switches = [frame for (before, _), (after, frame) in pairwise(world.pictures_of(browser)) if before != after]
     assert all(frame % KEYINT == 0 for frame in switches)
