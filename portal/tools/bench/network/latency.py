@@ -46,7 +46,7 @@ _READ_CELLS = """new Promise((done, fail) => {
 
 def run(seconds: float) -> Table:
     columns = {"what": "", "median_seconds": ".2f", "worst_seconds": ".2f"}
-    table = Table("latency", "The gears demo at CIF and 384 kbit/s, with default settings, on loopback", columns)
+    table = Table("latency", "The gears demo in one rendition at CIF and 384 kbit/s, on loopback", columns)
     with BearerNetwork() as network:
         host = network.add_host().namespace  # A browser with no default route tries no WebRTC.
         with tempfile.TemporaryDirectory() as folder:
