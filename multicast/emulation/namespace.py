@@ -1,9 +1,7 @@
 """A network namespace with no name. It ends with our handle and its processes, and those end with us."""
 
 import ctypes
-import fcntl
 import os
-import struct
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,9 +11,9 @@ import psutil
 from pyroute2 import IPRoute
 
 from grencoder import GovemError
+from multicast.net import tun
 
 _CLONE_NEWNET = 0x40000000
-_TUNSETIFF, _IFF_TAP, _IFF_NO_PI = 0x400454CA, 0x0002, 0x1000  # linux/if_tun.h
 _THREAD_NAMESPACE = "/proc/thread-self/ns/net"
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -50,7 +48,7 @@ class Namespace:
         try:
             with self.entered():
                 fd = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
-                fcntl.ioctl(fd, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _IFF_TAP | _IFF_NO_PI))
+                tun.create_device(fd, name, tun.IFF_TAP)
         except OSError as error:
             raise GovemError(f"cannot make a tap device ({error.strerror}): the lab needs /dev/net/tun") from None
         return fd

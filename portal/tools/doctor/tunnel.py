@@ -1,6 +1,5 @@
 """A TUN device that plays another machine, since firewalls pass all that a machine sends to itself by loopback."""
 
-import fcntl
 import os
 import select
 import socket
@@ -12,11 +11,12 @@ from ipaddress import IPv4Address
 
 from pyroute2 import IPRoute
 
+from multicast.net import tun
+
 NEAR_ADDRESS, FAR_ADDRESS = IPv4Address("192.0.2.253"), IPv4Address("192.0.2.254")
 """Reserved for documentation (RFC 5737), so no real host has them."""
 
 _FAR_PORT = 50_000
-_TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000  # linux/if_tun.h
 _IPV4_HEADER = struct.Struct("!BBHHHBBH4s4s")
 _UDP_HEADER = struct.Struct("!HHHH")
 
@@ -46,9 +46,9 @@ class Tunnel:
 def open_tunnel() -> Iterator[Tunnel]:
     """The device and its route go when the descriptor closes. Raises OSError without the right to make one."""
     with open("/dev/net/tun", "r+b", buffering=0) as device:
-        reply = fcntl.ioctl(device, _TUNSETIFF, struct.pack("16sH22x", b"govem%d", _IFF_TUN | _IFF_NO_PI))
+        name = tun.create_device(device.fileno(), "govem%d", tun.IFF_TUN)
         with IPRoute() as netlink:
-            (index,) = netlink.link_lookup(ifname=reply[:16].rstrip(b"\0").decode())
+            (index,) = netlink.link_lookup(ifname=name)
             netlink.addr("add", index=index, address=str(NEAR_ADDRESS), prefixlen=30)
             netlink.link("set", index=index, state="up")
         yield Tunnel(device.fileno())
