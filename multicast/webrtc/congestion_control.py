@@ -31,6 +31,7 @@ class CongestionControl:
         self._streams = streams
         self._audio_rate = audio_rate
         self._rates = self._link_rates()
+        self._nominal_rates = [self._link_rate(stream, stream.media.nominal_bitrate) for stream in streams]
         self.max_capacity = _MAX_HEADROOM * self._rates[0]
         guess = min(max(_FIRST_WINDOW_BITS / max(rtt, 1e-3), UP_MARGIN * self._rates[-1]), self.max_capacity)
         self.estimator = CapacityEstimator(guess, rtt)
@@ -81,7 +82,7 @@ class CongestionControl:
 
     def _useful_capacity(self) -> float:
         """That of the next rendition up that does not fit yet, or some headroom over the best."""
-        needs = (UP_MARGIN * rate / (1 - min(self.estimator.loss, 0.5)) for rate in reversed(self._nominal_rates()))
+        needs = (UP_MARGIN * rate / (1 - min(self.estimator.loss, 0.5)) for rate in reversed(self._nominal_rates))
         headroom = _LAN_HEADROOM if self.estimator.base_rtt < _LAN_RTT else UP_MARGIN
         return next((need for need in needs if need > self.estimator.capacity), headroom * self._rates[0])
 
@@ -95,9 +96,6 @@ class CongestionControl:
 
     def _link_rates(self) -> list[float]:
         return [self._link_rate(stream, _bitrate_of(stream)) for stream in self._streams]
-
-    def _nominal_rates(self) -> list[float]:
-        return [self._link_rate(stream, stream.media.nominal_bitrate) for stream in self._streams]
 
     def _link_rate(self, stream: RtpStream, bitrate: float) -> float:
         packets = float(stream.media.fps or 30) + bitrate / _MEAN_PAYLOAD_BITS

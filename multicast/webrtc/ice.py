@@ -34,9 +34,8 @@ class IceCredentials(NamedTuple):
 
 
 class ConnectivityCheck(NamedTuple):
-    """A STUN binding request, which names its session before it is authenticated."""
+    """A STUN binding request that is not yet authenticated."""
 
-    local_ufrag: str
     remote_ufrag: str
     message: stun.Message
 
@@ -48,8 +47,8 @@ class ConnectivityCheck(NamedTuple):
             return None
         if (message.message_method, message.message_class) != (stun.Method.BINDING, stun.Class.REQUEST):
             return None
-        local, _, remote = message.attributes.get("USERNAME", "").partition(":")
-        return cls(local, remote, message)
+        _, _, remote = message.attributes.get("USERNAME", "").partition(":")
+        return cls(remote, message)
 
     @property
     def nominates(self) -> bool:

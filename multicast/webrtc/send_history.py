@@ -180,9 +180,7 @@ class SendHistory:
         if packet.extension and packet is self._first_picture[0]:
             self._queue_all_video()
         else:
-            packet.fate = Fate.LOST
-            packet.is_suspect = True
-            self.lost.append(packet)
+            self._mark_lost(packet)
 
     def _queue_all_video(self) -> None:
         """The first packet explains all dependency descriptors. Chromium reports what comes before it, and drops it."""
@@ -190,6 +188,9 @@ class SendHistory:
             transmission.media = None
         self.lost.clear()
         for packet in self._video.values():
-            packet.fate = Fate.LOST
-            packet.is_suspect = True
-            self.lost.append(packet)
+            self._mark_lost(packet)
+
+    def _mark_lost(self, packet: MediaPacket) -> None:
+        packet.fate = Fate.LOST
+        packet.is_suspect = True
+        self.lost.append(packet)
