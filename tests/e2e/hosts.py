@@ -56,6 +56,18 @@ def run_on(host, *command, timeout=200, **options):
     return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
 
 
+def allow_webrtc(host):
+    """Chromium gathers no ICE candidates without a default route. This one leads nowhere."""
+    run_ip(
+        host,
+        "link add stub type veth",
+        "address add 10.9.0.1/24 dev stub",
+        "link set veth0 up",
+        "link set stub up",
+        "route add default dev stub",
+    )
+
+
 def run_ip(host, *commands):
     for command in commands:
         result = run_on(host, "ip", *command.split())

@@ -14,7 +14,7 @@ from grencoder import Frame, frame_from_rgb, open_clip
 from multicast.sdp.files import read_sdp
 from portal.tools.harness.browser import Browser
 from portal.tools.harness.process import wait_until
-from tests.e2e.hosts import lan, run_ip, run_on, start_on
+from tests.e2e.hosts import allow_webrtc, lan, run_ip, run_on, start_on
 from tests.e2e.streams import HLS, closest, ffmpeg_command, finish, interrupt, start_broadcast, watch_command
 from tests.footage import decode_file
 
@@ -161,18 +161,6 @@ def test_ffmpeg_plays_hls_to_its_end_although_the_server_exits(host, small_clip,
     wait_until((tmp_path / "out").exists, while_running=player)
     interrupt(broadcast)
     assert "Connection refused" not in finish(player)[1]
-
-
-def allow_webrtc(host):
-    """Chromium gathers no ICE candidates without a default route. This one leads nowhere."""
-    run_ip(
-        host,
-        "link add stub type veth",
-        "address add 10.9.0.1/24 dev stub",
-        "link set veth0 up",
-        "link set stub up",
-        "route add default dev stub",
-    )
 
 
 def wait_for_moving_pictures(browser, sources):

@@ -11,7 +11,7 @@ import pytest
 
 from portal.tools.harness.browser import Browser
 from portal.tools.harness.server import ServerHarness
-from tests.e2e.test_players import allow_webrtc
+from tests.e2e.hosts import allow_webrtc
 from tests.e2e.test_portal_browser import HOME, Phone
 from tests.e2e.test_portal_on_air import go_live
 

@@ -3,12 +3,10 @@
 import json
 import subprocess
 
-from multicast.emulation.network import Host
 from portal.tools.harness.browser import Browser
 from portal.tools.harness.process import GOVEM
 from portal.tools.harness.server import FFMPEG, ServerHarness
-from tests.e2e.hosts import run_ip
-from tests.e2e.whep import ADDRESS
+from tests.e2e.hosts import allow_webrtc
 
 MAX_SKEW = 0.2
 """Seconds, with the way through Web Audio by which we hear the beep."""
@@ -61,10 +59,7 @@ def test_a_beep_comes_with_its_flash(tmp_path):
 
     subprocess.run([*FFMPEG, *FLASH_AND_BEEP, tmp_path / "film.mp4"], check=True)
     harness = ServerHarness(tmp_path, "--bind", "0.0.0.0")
-    interface = ["link add one type veth peer name two", "link set one up", "link set two up"]
-    run_ip(
-        Host(harness.namespace, ADDRESS), *interface, f"address add {ADDRESS}/24 dev one", "route add default dev one"
-    )
+    allow_webrtc(harness)
     with harness, Browser(harness.namespace.start) as browser:
         harness.publish("film", harness.create("film"), tmp_path / "film.mp4")
         harness.wait_for_state("film")
