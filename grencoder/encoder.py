@@ -17,13 +17,13 @@ class CodedPicture:
 
     data: bytes
     index: int
-    """The place of its frame in the input, from 0. Only x264 with lookahead returns pictures out of order."""
+    """The place of its frame in the input, from 0. Pictures come in decoding order, which B-frames change."""
     keyframe: bool
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Analysis:
-    """An encoder's decisions for its latest frame. The arrays have an entry for each macroblock."""
+    """An encoder's decisions for the latest picture that it coded. The arrays have an entry for each macroblock."""
 
     qp_offsets: NDArray[np.float32]
     """The weights, in H.264 quantiser steps: below zero is more important."""
@@ -31,6 +31,8 @@ class Analysis:
     """Indices into `mode_names`. x264 tells neither its modes nor its reconstruction."""
     mode_names: tuple[str, ...] = ()
     reconstruction: Frame | None = None
+    index: int = -1
+    """The place of the picture's frame in the input. -1 stands for the latest frame."""
 
 
 class Encoder(ABC):
@@ -53,7 +55,7 @@ class Encoder(ABC):
         return []
 
     def set_bitrate(self, bitrate: int) -> None:
-        """Aim at another rate from the next frame on."""
+        """Aim at another rate from the next picture on."""
         if self.settings.qp is not None:
             raise GovemError("this encoder runs at a fixed quantiser: create it with a bitrate to change the rate")
         self._change(replace(self.settings, bitrate=bitrate))
@@ -74,7 +76,7 @@ class Encoder(ABC):
 
     @abstractmethod
     def analysis(self) -> Analysis:
-        """Describe the latest frame."""
+        """Describe the latest picture that `encode` or `flush` returned."""
 
     @abstractmethod
     def _encode(self, frame: Frame, keyframe: bool) -> list[CodedPicture]: ...

@@ -8,13 +8,19 @@ from numbers import Real
 from grencoder.errors import GovemError
 
 CODECS = ("h263p", "h263", "h264", "x264")
-PRESETS = ("fast", "live", "quality")
+PRESETS = ("fast", "live", "quality", "broadcast")
+PROFILES = ("baseline", "main", "high")
 ROI_METHODS = ("depth", "paper", "levels", "off")
 DECISIONS = ("trellis", "greedy")
 BASELINE_H263_SIZES = ((128, 96), (176, 144), (352, 288), (704, 576), (1408, 1152))
 SIZE_LIMITS = {"h263p": (4, 2048, 1152), "h264": (2, 4096, 2304), "x264": (2, 4096, 2304)}
 """For the codecs of free size: what width and height are multiples of, and their largest values."""
 DEFAULT_BITRATE = 384_000
+BROADCAST_LOOKAHEAD = 0.2
+"""Seconds by which the broadcast preset looks ahead, and so delays the picture."""
+MAX_LOOKAHEAD = 2
+MAX_BFRAMES = 3
+_X264_QUALITY_MAX_LOOKAHEAD_FRAMES = 30
 _MAX_RATE_DENOMINATOR = 1001
 
 
@@ -34,6 +40,12 @@ class EncoderSettings:
     """The decoder's buffer, in seconds at `bitrate`. It bounds how far a burst of bits delays a picture."""
     keyint: int = 60
     preset: str = "live"
+    profile: str | None = None
+    """H.264's profile. Here and in the next two, None leaves the choice to the preset."""
+    lookahead: float | None = None
+    """Seconds of frames that the encoder sees before it codes one."""
+    bframes: int | None = None
+    """The most B pictures in a row."""
     roi: str = "depth"
     roi_strength: float = 1.0
     warp: bool = True
@@ -50,7 +62,7 @@ class EncoderSettings:
         _check_range("--fps", self.fps, 1, 30 if self.codec == "h263" else 120)
         if isinstance(self.fps, float):
             object.__setattr__(self, "fps", exact_rate(self.fps))
-        for name in ("width", "height", "bitrate", "qp", "keyint", "threads", "packet_size"):
+        for name in ("width", "height", "bitrate", "qp", "keyint", "threads", "packet_size", "bframes"):
             object.__setattr__(self, name, _whole(name, getattr(self, name)))
         _check_range("--keyint", self.keyint, 1, 100_000)
         _check_range("--roi-strength", self.roi_strength, 0, 4)
@@ -58,6 +70,9 @@ class EncoderSettings:
         _check_range("--threads", self.threads, 1, 16)
         if self.packet_size is not None:
             _check_range("packet_size", self.packet_size, 100, 65_000)
+        if self.lookahead is not None:
+            _check_range("--lookahead", self.lookahead, 0, MAX_LOOKAHEAD)
+        self._check_profile()
         self._check_size()
         self._check_rate()
 
@@ -70,6 +85,47 @@ class EncoderSettings:
     def target_bitrate(self) -> int | None:
         """Bits per second, or None at a fixed quantiser."""
         return None if self.qp is not None else self.bitrate or DEFAULT_BITRATE
+
+    @property
+    def h264_profile(self) -> str:
+        """One of `PROFILES`, where "baseline" means Constrained Baseline."""
+        if self.profile is not None:
+            return self.profile
+        if self.bitstream == "h264" and (self.preset == "broadcast" or self._is_x264_quality):
+            return "high"
+        return "main" if self.bframes else "baseline"
+
+    @property
+    def lookahead_frames(self) -> int:
+        """The frames that the encoder holds back to look ahead. B pictures hold back more."""
+        if self.lookahead is not None:
+            return round(self.lookahead * self.fps)
+        if self._is_x264_quality:
+            # Looking further than the buffer holds would leave its rate corrector no room to steer.
+            return min(round(self.rate_buffer * self.fps), _X264_QUALITY_MAX_LOOKAHEAD_FRAMES)
+        return round(BROADCAST_LOOKAHEAD * self.fps) if self.preset == "broadcast" else 0
+
+    @property
+    def max_bframes(self) -> int:
+        """The most B pictures in a row. With none, pictures come in the order of their frames."""
+        if self.bframes is not None:
+            return self.bframes
+        return MAX_BFRAMES if self._is_x264_quality and self.profile != "baseline" else 0
+
+    @property
+    def _is_x264_quality(self) -> bool:
+        return (self.codec, self.preset) == ("x264", "quality")
+
+    def _check_profile(self) -> None:
+        if self.profile is not None:
+            _check_choice("--profile", self.profile, PROFILES)
+        if self.bframes is not None:
+            _check_range("--bframes", self.bframes, 0, MAX_BFRAMES)
+        if self.bitstream == "h263" and (self.profile or self.bframes):
+            option = f"--profile {self.profile}" if self.profile else f"--bframes {self.bframes}"
+            raise GovemError(f"{option} is for H.264, and --codec {self.codec} is H.263: leave one of them out")
+        if self.bframes and self.profile == "baseline":
+            raise GovemError(f"--bframes {self.bframes}: Baseline has no B-frames; give --profile main or high")
 
     def _check_size(self) -> None:
         size = f"--size {self.width}x{self.height}"

@@ -34,7 +34,8 @@ class X264Encoder(Encoder):
         self._importance = RoiWeighting(settings)
         self._roi_frame = RoiFrame(settings.width, settings.height)
         self._corrector = RateCorrector(settings) if settings.qp is None else None
-        self._offsets = np.zeros(self._roi_frame.shape, np.float32)
+        self._analysis = Analysis(qp_offsets=np.zeros(self._roi_frame.shape, np.float32))
+        self._pending: dict[int, Analysis] = {}
         self._index = 0
         self._since_keyframe = settings.keyint
         self._x264: av.VideoCodecContext | None = self._open()
@@ -45,7 +46,7 @@ class X264Encoder(Encoder):
         self.settings = self._importance.settings = settings
 
     def analysis(self) -> Analysis:
-        return Analysis(qp_offsets=self._offsets)
+        return self._analysis
 
     def flush(self) -> list[CodedPicture]:
         x264, self._x264 = self._x264, None
@@ -58,10 +59,11 @@ class X264Encoder(Encoder):
             self._x264, keyframe = self._open(), True
         if self._corrector:
             self._x264.bit_rate = self._corrector.next_rate()
-        self._offsets = self._importance.weigh(frame).lambda_offsets.copy()
+        offsets = self._importance.weigh(frame).lambda_offsets.copy()
+        self._pending[self._index] = Analysis(qp_offsets=offsets, index=self._index)
         # x264 keeps the rate factor that it was opened with, so the offsets carry any difference from it.
         shift = 0 if self.settings.qp is None else self.settings.qp - self._crf
-        video = self._roi_frame.fill(frame, self._offsets + shift)
+        video = self._roi_frame.fill(frame, offsets + shift)
         video.pts = self._index
         video.time_base = self._x264.time_base
         video.pict_type = PictureType.I if keyframe else PictureType.NONE
@@ -96,6 +98,7 @@ class X264Encoder(Encoder):
         for packet in packets:
             data = _OPTIONS_SEI.sub(b"", bytes(packet), 1) if packet.is_keyframe else bytes(packet)
             pictures.append(CodedPicture(data=data, index=packet.pts or 0, keyframe=packet.is_keyframe))
+            self._analysis = self._pending.pop(pictures[-1].index)
             if self._corrector:
                 self._corrector.record(8 * len(data))
         return pictures

@@ -3,12 +3,7 @@
 from grencoder.settings import EncoderSettings
 from grencoder.x264.rate_correction import RateCorrector
 
-_LOW_DELAY = {"tune": "zerolatency", "profile": "baseline"}
-_PRESETS = {
-    "fast": {"preset": "superfast", **_LOW_DELAY},
-    "live": {"preset": "veryfast", **_LOW_DELAY},
-    "quality": {"preset": "slow", "profile": "high"},
-}
+_PRESETS = {"fast": "superfast", "live": "veryfast", "quality": "slow", "broadcast": "medium"}
 _ALWAYS = {
     # Offsets ride on adaptive quantisation, which x264 switches off at strength 0. This little moves nothing.
     "aq-mode": 1,
@@ -25,21 +20,29 @@ _ALWAYS = {
     "fullrange": "off",
     "force-cfr": 1,
 }
-_MAX_LOOKAHEAD_FRAMES = 30
 MIN_CRF = 1
-"""Below this x264 turns lossless, which neither of our profiles allows."""
+"""Below this x264 turns lossless, which none of our profiles allows."""
 
 
 def x264_options(settings: EncoderSettings, corrector: RateCorrector | None) -> dict[str, str]:
     """The options for FFmpeg's libx264. There is no rate corrector at a fixed quantiser."""
-    options = _PRESETS[settings.preset] | {"forced-idr": "1", "threads": str(settings.threads)}
-    options["thread_type"] = "frame" if settings.preset == "quality" else "slice"
-    parameters = dict(_ALWAYS)
+    options = {
+        "preset": _PRESETS[settings.preset],
+        "profile": settings.h264_profile,
+        "forced-idr": "1",
+        "threads": str(settings.threads),
+        "thread_type": "frame",
+    }
+    if settings.preset != "quality":
+        # Threads then add no delay of their own.
+        options |= {"tune": "zerolatency", "thread_type": "slice"}
+    parameters = _ALWAYS | {
+        "rc-lookahead": settings.lookahead_frames,
+        "mbtree": int(settings.lookahead_frames > 0),
+        "bframes": settings.max_bframes,
+    }
     if settings.packet_size is not None:
         parameters["slice-max-size"] = settings.packet_size
-    if settings.preset == "quality":
-        # Looking further than the buffer holds would leave the rate corrector no room to steer.
-        parameters["rc-lookahead"] = min(round(settings.rate_buffer * settings.fps), _MAX_LOOKAHEAD_FRAMES)
     if corrector is not None:
         parameters["vbv-init"] = corrector.vbv_init
         options |= {"b": str(corrector.max_rate), "maxrate": str(corrector.max_rate), "bufsize": str(corrector.buffer)}

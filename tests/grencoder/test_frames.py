@@ -5,6 +5,7 @@ import pytest
 
 from grencoder import Camera, EncoderSettings, Frame, GovemError, create_encoder, fit_frame, frame_from_rgb
 from grencoder.frame import FAR
+from grencoder.settings import BROADCAST_LOOKAHEAD
 from tests import footage
 
 
@@ -22,12 +23,37 @@ from tests import footage
         ({"roi_strength": float("nan")}, "--roi-strength nan"),
         ({"qp": 28.5}, "qp is 28.5: give a whole number"),
         ({"bitrate": "384k"}, "bitrate is '384k': give a whole number"),
-        ({"preset": "slow"}, "choose one of fast, live, quality"),
+        ({"preset": "slow"}, "choose one of fast, live, quality, broadcast"),
+        ({"profile": "extended"}, "choose one of baseline, main, high"),
+        ({"lookahead": 2.5}, "--lookahead 2.5: give a value from 0 to 2"),
+        ({"bframes": 4}, "--bframes 4: give a value from 0 to 3"),
+        ({"bframes": 1, "profile": "baseline"}, "Baseline has no B-frames"),
+        ({"bframes": 1, "codec": "h263p"}, "--bframes 1 is for H.264"),
+        ({"profile": "baseline", "codec": "h263"}, "--profile baseline is for H.264"),
     ],
 )
 def test_bad_settings_name_the_option_and_what_it_takes(settings, message):
     with pytest.raises(GovemError, match=message):
         EncoderSettings(**{"width": 352, "height": 288} | settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "resolved"),
+    [
+        ({}, ("baseline", 0, 0)),
+        ({"preset": "quality"}, ("baseline", 0, 0)),
+        ({"preset": "broadcast"}, ("high", round(30 * BROADCAST_LOOKAHEAD), 0)),
+        ({"preset": "broadcast", "codec": "h263p"}, ("baseline", round(30 * BROADCAST_LOOKAHEAD), 0)),
+        ({"preset": "broadcast", "profile": "baseline", "lookahead": 0}, ("baseline", 0, 0)),
+        ({"preset": "broadcast", "lookahead": 1, "fps": 15, "bframes": 2}, ("high", 15, 2)),
+        ({"bframes": 3}, ("main", 0, 3)),
+        ({"codec": "x264", "preset": "quality", "rate_buffer": 0.5}, ("high", 15, 3)),
+        ({"codec": "x264", "preset": "quality", "profile": "baseline", "fps": 60}, ("baseline", 30, 0)),
+    ],
+)
+def test_profile_lookahead_and_bframes_are_the_presets_unless_given(settings, resolved):
+    made = EncoderSettings(width=352, height=288, **settings)
+    assert (made.h264_profile, made.lookahead_frames, made.max_bframes) == resolved
 
 
 @pytest.mark.parametrize("codec", ["h264", "h263p", "x264"])

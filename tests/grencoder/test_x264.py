@@ -109,6 +109,35 @@ def test_quality_is_high_profile_and_looks_ahead(threads):
         assert file.streams[0].profile == "High"
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize(
+    ("settings", "profile"),
+    [
+        ({}, "High"),
+        ({"profile": "baseline"}, "Constrained Baseline"),
+        ({"profile": "main", "lookahead": 0.5}, "Main"),
+        ({"lookahead": 0}, "High"),
+        ({"preset": "live", "lookahead": 0.1}, "Constrained Baseline"),
+    ],
+)
+def test_broadcast_is_late_by_just_its_lookahead_and_reorders_nothing(settings, profile, threads):
+    encoder = x264(**{"preset": "broadcast", "threads": threads} | settings)
+    delay = encoder.settings.lookahead_frames
+    answers = [encoder.encode(frame) for frame in FRAMES]
+    assert [[p.index for p in answer] for answer in answers] == [[]] * delay + [[n] for n in range(40 - delay)]
+    assert encoder.analysis().index == 39 - delay
+    with opened([picture for answer in answers for picture in answer]) as file:
+        assert (file.streams[0].profile, file.streams[0].has_b_frames) == (profile, False)
+
+
+@pytest.mark.parametrize(("preset", "bframes", "profile"), [("live", 1, "Main"), ("broadcast", 3, "High")])
+def test_b_frames_come_when_asked_for(preset, bframes, profile):
+    pictures = encode(FRAMES, codec="x264", preset=preset, bframes=bframes)
+    assert 0 < max(place - picture.index for place, picture in enumerate(pictures)) <= min(bframes, 2)
+    with opened(pictures) as file:
+        assert file.streams[0].profile == profile
+
+
 def test_the_stream_declares_its_colors():
     with opened(encode(FRAMES[:1], codec="x264")) as file:
         video = next(file.decode())
