@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 LIVE_VBV_SECONDS = 0.5
 """The VBV buffer, in seconds. A keyframe is paced, so it delays the picture by about as much as it fills."""
 
+DEFAULT_H264_PRESET = "broadcast"
+
 
 @dataclass(frozen=True, kw_only=True)
 class EncodingOptions:
@@ -28,6 +30,9 @@ class EncodingOptions:
     size: Size | None = None
     fps: Fraction | None = None
     preset: str | None = None
+    profile: str | None = None
+    lookahead: float | None = None
+    bframes: int | None = None
     roi: str | None = None
     roi_strength: float | None = None
     warp: bool | None = None
@@ -38,10 +43,16 @@ class EncodingOptions:
     def names_rate_or_size(self) -> bool:
         return self.bitrate is not None or self.qp is not None or self.size is not None
 
+    @property
+    def is_h264(self) -> bool:
+        return _is_h264(self.codec or EncoderSettings.codec)
+
     def settings(self, size: Size = (352, 288), fps: Fraction | int = 30, **defaults: Any) -> EncoderSettings:
         """Settings for a source of this size and rate. `defaults` are further fields, which options override."""
         chosen = defaults | {name: value for name, value in vars(self).items() if value is not None}
         codec = chosen.get("codec", EncoderSettings.codec)
+        if _is_h264(codec):
+            chosen.setdefault("preset", DEFAULT_H264_PRESET)
         chosen.setdefault("fps", min(max(fps, 1), 30 if codec == "h263" else 120))
         width, height = chosen.pop("size", None) or nearest_size(size, codec)
         settings = EncoderSettings(width=width, height=height, **chosen)
@@ -50,6 +61,10 @@ class EncodingOptions:
         if self.fps is None and settings.fps != fps:
             log.info("%g frames a second become %d; --fps chooses another rate", fps, settings.fps)
         return settings
+
+
+def _is_h264(codec: str) -> bool:
+    return not codec.startswith("h263")
 
 
 def nearest_size(size: Size, codec: str) -> Size:

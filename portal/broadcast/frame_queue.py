@@ -82,12 +82,14 @@ class FrameQueue:
         self._thread.start()
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
+        """If the source has failed, its error is raised only here, so that all of its frames can be sent first."""
         self._source.stop()
         self._thread.join()
+        if self._error is not None and kind is None:
+            raise self._error
 
     def __iter__(self) -> Iterator[TimedFrame]:
-        """If the source fails, its error is raised here, after its last frame."""
         while True:
             with self._changed:
                 # Python runs signal handlers only on the main thread, so that one must wake now and then.
@@ -97,8 +99,6 @@ class FrameQueue:
                     break
                 timed = self._queue.popleft()._replace(backlog=len(self._queue))
             yield timed
-        if self._error is not None:
-            raise self._error
 
     def _read(self) -> None:
         try:

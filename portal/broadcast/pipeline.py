@@ -3,6 +3,7 @@
 import itertools
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -10,10 +11,12 @@ from typing import Protocol
 from grencoder import Encoder, GovemError
 from multicast import Publisher
 from multicast.rtp.sample import Sample
+from multicast.rtsp.control import Control
 from multicast.sdp.description import MAX_RENDITIONS, SessionDescription
 from multicast.server.channel import Sink
 from portal.broadcast.audio_track import AudioTrack
 from portal.broadcast.frame_queue import FrameQueue, FrameSource, TimedFrame
+from portal.broadcast.interleaver import Interleaver
 from portal.broadcast.ladder_controller import LadderController
 from portal.broadcast.renditions import RenditionEncoders
 
@@ -28,7 +31,7 @@ class SideDataSource(Protocol):
     topic: str
 
     def encode(self, timed: TimedFrame) -> list[Sample]:
-        """It is called once the renditions have the frame. Its samples leave just before theirs."""
+        """It is called once the renditions have the frame. Its samples leave at once, before any of theirs."""
 
     def receive_side_data(self, data: bytes) -> None:
         """It is called on the reactor's thread."""
@@ -81,6 +84,7 @@ class Broadcast:
         self._source = source
         self._settings = encoders[0].settings
         self._renditions = RenditionEncoders(encoders)
+        self._interleaver = Interleaver(len(encoders))
         self._publisher = publisher
         self._audio_track = audio_track
         self._ladder = ladder
@@ -93,6 +97,8 @@ class Broadcast:
         self._warned_of_drops = False
         self._stats_at_change = BroadcastStats()
         self._pending: list[Sample] = []
+        """What waits for the session to be announced."""
+        self._unsent_ticks: deque[int] = deque()
 
     def run(
         self,
@@ -111,20 +117,16 @@ class Broadcast:
                 on_frame(timed)
                 controls = self._publisher.controls()
                 if self._ladder and (encoders := self._ladder.update(timed, controls, queue.dropped)):
+                    if self._is_live:
+                        self._flush(on_live)
                     self._replace_encoders(encoders, self._ladder.plan.audio_bitrate)
                     controls = []  # They were meant for the old renditions, and the server sends them anew.
-                pictures = self._renditions.encode(timed, controls)
-                for side_source in self._side_sources:
-                    self._pending += side_source.encode(timed)
-                self._pending += pictures
-                if self._audio_track:
-                    self._pending += self._audio_track.encode(self._audio_index, timed.captured_at, time.monotonic())
+                self._pending += self._interleaver.add_frame(timed.captured_at, self._encode(timed, controls))
+                self._unsent_ticks.append(timed.tick)
                 self._send(on_live)
-                self.stats.seconds = float((timed.tick + 1) / self._settings.fps)
                 self._count_drops(queue.dropped)
                 on_progress(self.stats)
-            self._pending += self._renditions.flush()
-            self._send(on_live)
+            self._flush(on_live)
         return self.stats
 
     def stop(self) -> None:
@@ -136,8 +138,23 @@ class Broadcast:
         """The audio is the track after the renditions."""
         return len(self._renditions.all)
 
+    def _encode(self, timed: TimedFrame, controls: list[Control]) -> list[Sample]:
+        samples = self._renditions.encode(timed, controls)
+        for side_source in self._side_sources:
+            samples += side_source.encode(timed)
+        if self._audio_track:
+            samples += self._audio_track.encode(self._audio_index, timed.captured_at, time.monotonic())
+        return samples
+
+    def _flush(self, on_live: Callable[[], None]) -> None:
+        """Send what is still in the encoders' lookahead."""
+        self._pending += self._interleaver.flush(self._renditions.flush())
+        self._send(on_live)
+
     def _replace_encoders(self, encoders: Sequence[Encoder], audio_bitrate: int | None) -> None:
         self._renditions = RenditionEncoders(encoders)
+        self._interleaver = Interleaver(len(encoders))
+        self._unsent_ticks.clear()
         if self._audio_track and audio_bitrate:
             self._audio_track.restart(audio_bitrate)
         for sink in self._sinks if self._is_live else ():
@@ -158,8 +175,15 @@ class Broadcast:
             self._publisher.send(samples)
             for sink, sample in itertools.product(self._sinks, samples):
                 sink.write(sample)
-            self.stats.frames += sum(sample.track == 0 for sample in samples)
-            self.stats.bytes += sum(len(sample.data) for sample in samples if sample.track in (0, self._audio_index))
+            self._count_sent(samples)
+
+    def _count_sent(self, samples: list[Sample]) -> None:
+        for sample in samples:
+            if sample.track == 0:
+                self.stats.frames += 1
+                self.stats.seconds = float((self._unsent_ticks.popleft() + 1) / self._settings.fps)
+            if sample.track in (0, self._audio_index):
+                self.stats.bytes += len(sample.data)
 
     def _describe(self) -> SessionDescription | None:
         media = [rendition.media for rendition in self._renditions.all if rendition.media]

@@ -61,8 +61,9 @@ class RenditionPlan(NamedTuple):
     def shed(self) -> "RenditionPlan":
         """The plan without the rendition that is first to go."""
         first, *later = self.shedding_order
+        kept = [settings for index, settings in enumerate(self.renditions) if index != first]
         return self._replace(
-            renditions=[settings for index, settings in enumerate(self.renditions) if index != first],
+            renditions=_with_baseline_lowest(kept),
             shedding_order=tuple(index - 1 if index > first else index for index in later),
         )
 
@@ -85,10 +86,15 @@ def plan_renditions(
         replace(encoding, bitrate=bitrate, size=size or encoding.size, codec=codec or encoding.codec)
         for bitrate, size, codec in sorted(choices, key=lambda choice: -choice.bitrate)
     ]
+    h264_count = sum(options.is_h264 for options in per_rendition)
+    if h264_count:  # Where codecs are mixed, H.264's own options are for its renditions alone.
+        per_rendition = [one if one.is_h264 else replace(one, profile=None, bframes=None) for one in per_rendition]
     renditions = [
         options.settings(fps=fps, packet_size=SLICE_SIZE, rate_buffer=LIVE_VBV_SECONDS)
         for options in per_rendition or [encoding]
     ]
+    if h264_count > 1:
+        renditions = _with_baseline_lowest(renditions)
     if not audio:
         return RenditionPlan(renditions, None)
     lowest = renditions[-1].target_bitrate or DEFAULT_BITRATE
@@ -98,3 +104,12 @@ def plan_renditions(
         )
     audio_bitrate = min(max(lowest // 6000 * 1000, _MIN_AUDIO_BITRATE), _MAX_AUDIO_BITRATE)
     return RenditionPlan(renditions, None).with_audio(audio_bitrate)
+
+
+def _with_baseline_lowest(renditions: list[EncoderSettings]) -> list[EncoderSettings]:
+    """A ladder's lowest H.264 rendition is Constrained Baseline, so that every player can take one."""
+    tracks = [track for track, settings in enumerate(renditions) if settings.bitstream == "h264"]
+    return [
+        replace(settings, profile="baseline", bframes=None) if track in tracks[-1:] else settings
+        for track, settings in enumerate(renditions)
+    ]

@@ -110,11 +110,11 @@ class RenditionEncoders:
         best, *lower = self.all
         jobs = [self._pool.submit(rendition.encode, scaled[rendition.size], keyframe) for rendition in lower]
         samples = best.encode(scaled[best.size], keyframe)
+        if self._sends_importance and (coded := next((sample for sample in samples if sample.keyframe), None)):
+            data = importance.ImportanceMap(self._best.analysis().qp_offsets).serialize()
+            samples.insert(0, SideData(importance.TOPIC, data).as_sample(coded.time))
         for job in jobs:
             samples += job.result()
-        if keyframe and self._sends_importance:
-            data = importance.ImportanceMap(self._best.analysis().qp_offsets).serialize()
-            samples.insert(0, SideData(importance.TOPIC, data).as_sample(timed.captured_at))
         return samples
 
     def flush(self) -> list[Sample]:

@@ -141,6 +141,8 @@ def test_ctrl_c_ends_a_game_that_has_not_drawn_yet(host, tmp_path):
         ("--rendition 64k --bitrate 1M -- true", "leave out --bitrate"),
         ("--ladder 3g --size qcif -- true", "give no --bitrate, --qp or --size"),
         ("--ladder 3g --zoom-levels 2 -- true", "leave out --ladder"),
+        ("--codec h264 --preset broadcast --zoom-levels 2 -- true", "takes Baseline with no delay"),
+        ("--codec h263p --bframes 1 -- true", "--bframes 1 is for H.264"),
         ("--follow-channel 2M -- true", "goes with --server"),
         ("--server rtsp://127.0.0.1:8554 --ladder 4g --follow-channel 1M -- true", "--follow-channel 2432k or more"),
         ("--duration nan -- true", "--duration"),

@@ -1,3 +1,4 @@
+import math
 import threading
 import time
 from itertools import islice, pairwise
@@ -6,10 +7,12 @@ import pytest
 
 from grencoder import CodedPicture, Encoder, EncoderSettings, GovemError, create_encoder, open_clip
 from grencoder.quality.metrics import psnr
+from multicast.rtp.sample import Sample
 from multicast.rtsp.control import Control
-from portal.broadcast import Broadcast, ClipPlayer
+from portal.broadcast import AudioTrack, Broadcast, ClipPlayer
 from portal.broadcast.encoder_options import EncodingOptions
 from portal.broadcast.frame_queue import FrameClock, TimedFrame
+from portal.broadcast.interleaver import Interleaver
 from portal.broadcast.notation import RenditionChoice
 from portal.broadcast.rendition_plan import plan_renditions
 from portal.broadcast.renditions import RenditionEncoders
@@ -104,6 +107,35 @@ def test_pictures_that_come_late_and_out_of_order_keep_their_own_times(clip):
     assert 20 <= max(ticks) < 30
 
 
+def test_renditions_and_sound_leave_in_step_whatever_each_encoders_delay(clip):
+    publisher = FakePublisher()
+    encoders = [x264(lookahead=0.5, bframes=3, keyint=10), x264(lookahead=0.1, keyint=10), x264(keyint=10)]
+    broadcast = Broadcast(ClipPlayer(clip, loop=True), encoders, publisher, audio_track=AudioTrack(32_000))
+    stats = broadcast.run(duration=1.5)
+    pictures = [sample for sample in publisher.samples if sample.track < 3]
+    assert [sample.track for sample in pictures] == [0, 1, 2] * stats.frames
+    for best, *lower in zip(pictures[0::3], pictures[1::3], pictures[2::3], strict=True):
+        assert all(other.keyframe == best.keyframe for other in lower)
+        assert not best.keyframe or all(other.time == best.time for other in lower)
+    assert stats.frames + stats.dropped == 45
+    assert sum(sample.track == 3 for sample in publisher.samples) > 20
+    latest_picture = -math.inf
+    for sample in publisher.samples:
+        latest_picture = sample.time if sample.track == 2 else latest_picture
+        assert sample.track < 3 or sample.time < latest_picture + 0.11
+
+
+def test_pictures_that_an_encoder_gives_in_bursts_leave_one_for_each_frame():
+    interleaver = Interleaver(1)
+    bursts = {3: [0], 7: [4, 2, 1, 3], 11: [8, 6, 5, 7]}
+    rounds = [
+        interleaver.add_frame(tick, [Sample(0, b"", time, False) for time in bursts.get(tick, [])])
+        for tick in range(12)
+    ]
+    assert [[sample.time for sample in samples] for samples in rounds[7:]] == [[4], [2], [1], [3], [8]]
+    assert [sample.time for sample in interleaver.flush([Sample(0, b"", 9, False)])] == [6, 5, 7, 9]
+
+
 def test_a_slow_encoder_drops_frames_but_keeps_time_and_keyframes(clip, caplog):
     publisher = FakePublisher()
     encoder = SlowEncoder(EncoderSettings(**SIZE, keyint=15, codec="h263p"))
@@ -123,7 +155,8 @@ def test_stop_ends_the_broadcast_and_its_thread(clip):
     assert "frame-queue" not in [thread.name for thread in threading.enumerate()]
 
 
-def test_a_sources_failure_reaches_the_caller_after_its_last_frame(clip):
+@pytest.mark.parametrize("lookahead", [0, 1])
+def test_a_sources_failure_reaches_the_caller_after_its_last_frame(clip, lookahead):
     class Crashing(ClipPlayer):
         """A source that fails after three frames."""
 
@@ -133,25 +166,31 @@ def test_a_sources_failure_reaches_the_caller_after_its_last_frame(clip):
 
     publisher = FakePublisher()
     with pytest.raises(GovemError, match="it crashed"):
-        Broadcast(Crashing(clip), [x264()], publisher).run()
+        Broadcast(Crashing(clip), [x264(lookahead=lookahead)], publisher).run()
     assert len(publisher.sent) == 3
 
 
 def steered(frames, encoders, controls):
     renditions = RenditionEncoders(encoders)
     timed = (TimedFrame(frame, tick, tick / 30) for tick, frame in enumerate(frames))
-    return [
-        sample for timed_frame in timed for sample in renditions.encode(timed_frame, controls.get(timed_frame.tick, []))
-    ]
+    samples = [sample for one in timed for sample in renditions.encode(one, controls.get(one.tick, []))]
+    return samples + renditions.flush()
 
 
-def test_renditions_have_their_own_sizes_and_the_same_keyframes_even_on_request():
+@pytest.mark.parametrize("best", [{}, {"lookahead": 0.3, "bframes": 2}])
+def test_renditions_have_their_own_sizes_and_the_same_keyframes_even_on_request(best):
     small = create_encoder(EncoderSettings(codec="x264", width=32, height=24, keyint=10))
-    samples = steered(scene(25, (64, 48)), [x264(keyint=10), small], {13: [Control(keyframe=True)]})
+    samples = steered(scene(25, (64, 48)), [x264(keyint=10, **best), small], {13: [Control(keyframe=True)]})
     for track, width in enumerate((64, 32)):
         own = [sample for sample in samples if sample.track == track]
         assert [round(30 * sample.time) for sample in own if sample.keyframe] == [0, 10, 13, 23]
         assert decode(own)[0].width == width
+
+
+def test_the_importance_map_goes_with_its_keyframe_however_late_that_is_coded():
+    samples = steered(scene(25, (64, 48)), [x264(keyint=10, lookahead=0.1)], {0: [Control(importance=True)]})
+    after_maps = [(later.keyframe, later.time) for earlier, later in pairwise(samples) if earlier.track != 0]
+    assert after_maps == [(True, tick / 30) for tick in (0, 10, 20)]
 
 
 def test_a_lower_rate_is_taken_from_the_background_first():

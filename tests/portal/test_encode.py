@@ -9,11 +9,13 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import av
 import pytest
 
+from portal.cli.commands.encode import command
 from tests.footage import decode_file, psnr, scene, write_clip
 
 FRAMES = scene(20, (96, 64))
@@ -51,6 +53,31 @@ def test_the_codec_is_ours_unless_another_is_named(name, codec):
     assert psnr(FRAMES, decode_file(name)) > 34
 
 
+@pytest.mark.parametrize(
+    ("line", "profile", "is_reordered"),
+    [("out.mp4", "High", False), ("out.3gp", "Constrained Baseline", False), ("out.mkv --bframes 3", "High", True)],
+)
+def test_the_default_is_high_profile_in_order_and_3gp_is_baseline(line, profile, is_reordered):
+    assert encode(f"clip --codec x264 -o {line}").returncode == 0
+    with av.open(line.split()[0]) as file:
+        assert (file.streams[0].profile, file.streams[0].has_b_frames) == (profile, is_reordered)
+        assert [round(30 * frame.time) for frame in file.decode()] == list(range(20))
+
+
+def test_the_report_draws_the_frame_that_was_coded_last(monkeypatch):
+    drawn = []
+    monkeypatch.setattr("grencoder.quality.report.draw_report", lambda *arguments: drawn.extend(arguments))
+    monkeypatch.setattr(signal, "signal", lambda number, handler: signal.SIG_DFL)
+    write_clip("calm", [replace(FRAMES[0], y=FRAMES[0].y // 2 + number // 2) for number in range(9)])
+    line = "calm -o out.mp4 --codec x264 --bframes 3 --qp 20 --report a.png"
+    command.main(line.split(), standalone_mode=False)
+    _, source, analysis, result, title = drawn
+    assert analysis.index < 8
+    assert f"number {analysis.index + 1} of 9 frames" in title
+    assert (source.y == decode_file("calm/color.mkv")[analysis.index].y).all()
+    assert (result.y == decode_file("out.mp4")[analysis.index].y).all()
+
+
 def test_size_rate_and_length_follow_the_options():
     assert encode("clip -o out.mp4 --codec x264 --size 64x64 --fps 15 --frames 6").returncode == 0
     with av.open("out.mp4") as file:
@@ -72,6 +99,8 @@ def test_an_odd_video_encodes_with_notes_of_what_changed():
         ("missing -o old.mp4", "missing is not a clip"),
         ("clip -o old.mp4 --codec h263p", ".mp4 cannot hold H.263"),
         ("clip -o out.h263 --codec x264", ".h263 cannot hold H.264"),
+        ("clip -o out.3gp --profile high", "--profile high: a .3gp file is Constrained Baseline"),
+        ("clip -o out.3gp --bframes 2", "--bframes 2: a .3gp file is Constrained Baseline"),
         ("clip -o out.h263 --qp 40", "H.263 takes 1 to 31"),
         ("clip -o old.mp4 --qp 60", "H.264 takes 0 to 51"),
         ("clip -o old.mp4 --qp 20 --bitrate 1M", "contradict"),

@@ -5,13 +5,14 @@ from dataclasses import replace
 import pytest
 
 from grencoder import GovemError, create_encoder, fit_frame, open_clip
+from grencoder.settings import BROADCAST_LOOKAHEAD
 from multicast.rtsp.control import Control
 from portal.broadcast import AudioTrack, Broadcast, ClipPlayer
 from portal.broadcast.encoder_options import EncodingOptions
 from portal.broadcast.frame_queue import TimedFrame
 from portal.broadcast.ladder_controller import LadderController
 from portal.broadcast.ladders import LADDERS, LARGEST_LADDER
-from portal.broadcast.notation import RenditionChoice
+from portal.broadcast.notation import RenditionChoice, parse_rendition
 from portal.broadcast.overload import OverloadDetector
 from portal.broadcast.planner import RenditionPlanner
 from portal.server.store import ChannelSettings
@@ -55,6 +56,31 @@ def test_what_is_spelt_out_gets_no_ladder_and_follows_no_channel(options):
     assert len(chosen.plan().renditions) == 1
     assert not chosen.plan().shedding_order
     assert not chosen.follows_channel
+
+
+def profiles(plan):
+    return [one.h264_profile if one.bitstream == "h264" else None for one in plan.renditions]
+
+
+@pytest.mark.parametrize("options", [{}, {"codec": "x264"}, {"profile": "high", "bframes": 2}])
+def test_the_lowest_rung_is_baseline_with_the_same_lookahead_also_after_shedding(options):
+    plan = planner(EncodingOptions(**options)).plan()
+    while True:
+        assert profiles(plan) == [*["high"] * (len(plan.renditions) - 1), "baseline"]
+        assert plan.renditions[-1].max_bframes == 0
+        assert {one.lookahead_frames for one in plan.renditions} == {round(30 * BROADCAST_LOOKAHEAD)}
+        if not plan.shedding_order:
+            break
+        plan = plan.shed()
+
+
+@pytest.mark.parametrize(
+    ("renditions", "expected"),
+    [("384k", ["main"]), ("384k 64k:qcif:h263", ["main", None]), ("384k 96k 64k:h263p", ["main", "baseline", None])],
+)
+def test_of_the_hosts_own_renditions_the_lower_of_two_in_h264_is_baseline(renditions, expected):
+    choices = tuple(map(parse_rendition, renditions.split()))
+    assert profiles(planner(EncodingOptions(profile="main"), choices=choices).plan()) == expected
 
 
 def test_the_sound_is_within_each_rung():
@@ -191,18 +217,20 @@ def test_a_choice_is_followed_once_and_the_hosts_own_returns_when_it_is_unset():
 
 
 class SessionLog:
-    """A publisher that keeps each session with its samples. Its server asks for other renditions after ten frames."""
+    """A publisher that keeps each session with its samples. Its server soon asks for other renditions."""
 
     def __init__(self):
         self.sessions = []
-        self.frames = 0
+        self.has_asked = False
 
     def start(self, session):
         self.sessions.append((session, []))
 
     def controls(self):
-        self.frames += 1
-        return [Control(ladder="384k:64x48")] if self.frames == 10 else []
+        if self.has_asked or not self.sessions:
+            return []
+        self.has_asked = True
+        return [Control(ladder="384k:64x48")]
 
     def send(self, samples):
         self.sessions[-1][1].extend(samples)
@@ -214,7 +242,8 @@ def test_a_change_starts_a_new_session_with_a_keyframe_and_the_sound_on_its_new_
     plan, publisher = chosen.plan((64, 48)), SessionLog()
     encoders = [create_encoder(settings) for settings in plan.renditions]
     options = {"audio_track": AudioTrack(plan.audio_bitrate), "ladder": LadderController(chosen, plan)}
-    Broadcast(ClipPlayer(clip, loop=True), encoders, publisher, **options).run(duration=1.5)
+    stats = Broadcast(ClipPlayer(clip, loop=True), encoders, publisher, **options).run(duration=1.5)
+    assert stats.frames + stats.dropped == 45  # None was left in the old encoders' lookahead.
     (first, _), (second, samples) = publisher.sessions
     assert len(first.renditions) == 4
     assert [media.bitrate for media in second.media] == [320_000, 64_000]

@@ -52,8 +52,9 @@ def test_a_rate_that_has_lost_its_unit_is_refused():
         RATE.convert("384", None, None)
 
 
-def test_no_option_means_the_defaults_of_the_api():
-    assert parse("").settings() == EncoderSettings(width=352, height=288, codec="h264")
+@pytest.mark.parametrize(("codec", "preset"), [("h264", "broadcast"), ("x264", "broadcast"), ("h263p", "live")])
+def test_no_option_means_the_defaults_of_the_api_but_for_h264s_preset(codec, preset):
+    assert parse("").settings(codec=codec) == EncoderSettings(width=352, height=288, codec=codec, preset=preset)
 
 
 def test_every_option_reaches_the_settings():
@@ -66,6 +67,8 @@ def test_every_option_reaches_the_settings():
     settings = options.settings((640, 480), 60, codec="x264", packet_size=500)
     assert settings == EncoderSettings(**expected, threads=2, packet_size=500)
     assert parse("--qp 0").settings().qp == 0
+    settings = parse("--profile main --lookahead 0 --bframes 2").settings()
+    assert (settings.h264_profile, settings.lookahead_frames, settings.max_bframes) == ("main", 0, 2)
 
 
 @pytest.mark.parametrize(

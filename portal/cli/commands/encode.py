@@ -14,6 +14,7 @@ from grencoder.media.clips.folder import CAMERA, PIXEL_FORMATS
 from grencoder.media.outputs import uninterrupted
 from grencoder.quality.meter import EncoderMeter
 from grencoder.quality.metrics import jnd
+from grencoder.settings import MAX_BFRAMES
 from portal.broadcast.encoder_options import EncodingOptions
 from portal.cli.help import Command
 from portal.cli.options.encoding import encoding_options
@@ -43,13 +44,13 @@ def command(
 ) -> None:
     """Encode a clip or an ordinary video.
 
-    The size and the frame rate are the source's unless given. An output named .h263 implies --codec h263p.
+    The size and the frame rate are the source's unless given. An output named .h263 implies --codec h263p,
+    and one named .3gp --profile baseline.
     """
     clip = open_clip(source)
     parts = [source / name for name in (*PIXEL_FORMATS, CAMERA)]
     check_outputs([source, *parts, *source.glob("sound.*")], output, stats, report)
-    implied = {"codec": "h263p"} if output.suffix.lower() == ".h263" else {}
-    settings = encoding.settings((clip.width, clip.height), clip.fps, **implied)
+    settings = encoding.settings((clip.width, clip.height), clip.fps, **_implied_by(output, encoding))
     clip = clip.resampled((settings.width, settings.height), settings.fps)
     total = min(clip.frame_count, frames or clip.frame_count)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -58,37 +59,49 @@ def command(
             log.info("%s", note)
         meter = EncoderMeter(create_encoder(settings))
         try:
-            last = _encode(show_progress(islice(clip, total), total, "Encoding"), meter, writer)
+            latest = _encode(show_progress(islice(clip, total), total, "Encoding"), meter, writer)
         except GovemError:
             writer.discard()
             raise
-    if last is None:
+    if not latest:
         raise click.Abort
     quality = jnd(islice(clip, meter.frames), open_clip(output)) if wants_jnd else None
     write_stats(stats, _stats(meter) | ({} if quality is None else {"jnd": round(quality, 5)}))
     if report:
-        _draw_report(report, clip, last, meter, output)
+        _draw_report(report, clip, latest, meter, output)
     measured = "" if quality is None else f", JND quality {quality:.4f}"
     click.echo(f"{output}: {_describe(meter)}, encoded at {meter.encode_fps:.0f} fps{measured}")
     if meter.frames < total:
         raise click.Abort
 
 
-def _encode(frames: Iterable[Frame], meter: EncoderMeter, writer: StreamWriter) -> Frame | None:
-    """Encode until the frames end or Ctrl-C comes, and return the last one."""
-    last = None
+def _implied_by(output: Path, encoding: EncodingOptions) -> dict[str, str]:
+    ending = output.suffix.lower()
+    if ending == ".h263":
+        return {"codec": "h263p"}
+    if ending != ".3gp" or not encoding.is_h264:
+        return {}
+    if encoding.bframes or encoding.profile not in (None, "baseline"):
+        option = f"--bframes {encoding.bframes}" if encoding.bframes else f"--profile {encoding.profile}"
+        raise GovemError(f"{option}: a .3gp file is Constrained Baseline, for old handsets; write a .mp4 file")
+    return {"profile": "baseline"}
+
+
+def _encode(frames: Iterable[Frame], meter: EncoderMeter, writer: StreamWriter) -> deque[Frame]:
+    """Encode until the frames end or Ctrl-C comes. Return the last few, one of which was coded last."""
+    latest: deque[Frame] = deque(maxlen=MAX_BFRAMES + 1)
     try:
         for frame in frames:
             with uninterrupted():
                 for picture in meter.encode(frame):
                     writer.write(picture)
-                last = frame
+                latest.append(frame)
     except KeyboardInterrupt:
         log.info("interrupted; closing %s", writer.path)
     with uninterrupted():
         for picture in meter.flush():
             writer.write(picture)
-    return last
+    return latest
 
 
 def _describe(meter: EncoderMeter) -> str:
@@ -112,10 +125,13 @@ def _stats(meter: EncoderMeter) -> dict[str, object]:
     }
 
 
-def _draw_report(path: Path, clip: Clip, last: Frame, meter: EncoderMeter, output: Path) -> None:
+def _draw_report(path: Path, clip: Clip, latest: deque[Frame], meter: EncoderMeter, output: Path) -> None:
     from grencoder.quality.report import draw_report  # Matplotlib takes a second to load.
 
     analysis = meter.encoder.analysis()
-    result = analysis.reconstruction or deque(open_clip(output), maxlen=1).pop()
+    index = analysis.index % meter.frames
+    source = latest[index - meter.frames]
+    result = analysis.reconstruction or next(islice(open_clip(output), index, None))
+    which = "the last" if index == meter.frames - 1 else f"number {index + 1}"
     name = click.format_filename(clip.path.absolute().name)
-    draw_report(path, last, analysis, result, f"{name}: the last of {_describe(meter)}")
+    draw_report(path, source, analysis, result, f"{name}: {which} of {_describe(meter)}")

@@ -6,9 +6,21 @@ from typing import Any
 import click
 
 from grencoder import EncoderSettings
-from grencoder.settings import CODECS, DECISIONS, DEFAULT_BITRATE, PRESETS, ROI_METHODS
-from portal.broadcast.encoder_options import LIVE_VBV_SECONDS, EncodingOptions
+from grencoder.settings import (
+    BROADCAST_LOOKAHEAD,
+    CODECS,
+    DECISIONS,
+    DEFAULT_BITRATE,
+    MAX_BFRAMES,
+    MAX_LOOKAHEAD,
+    PRESETS,
+    PROFILES,
+    ROI_METHODS,
+)
+from portal.broadcast.encoder_options import DEFAULT_H264_PRESET, LIVE_VBV_SECONDS, EncodingOptions
 from portal.cli.options.types import FPS, RATE, SIZE, option_group
+
+_PRESETS_OWN = "the preset's"
 
 
 def _option(name: str, kind: Any, text: str, default: object = None, metavar: str | None = None) -> Callable:
@@ -35,7 +47,27 @@ encoding_options = option_group(
     _option("keyint", int, "Frames from one keyframe to the next.", metavar="N"),
     _option("size", SIZE, "Such as 352x288, qcif or cif. The picture keeps its shape, between black bars."),
     _option("fps", FPS, "Frames per second. Frames are dropped or repeated to match.", "the source's, or 30"),
-    _option("preset", PRESETS, "Speed against quality."),
+    _option(
+        "preset",
+        PRESETS,
+        f"Speed and delay against quality. broadcast is High profile, and looks {BROADCAST_LOOKAHEAD:g} s ahead.",
+        f"{DEFAULT_H264_PRESET}, and in H.263 {EncoderSettings.preset}",
+    ),
+    _option("profile", PROFILES, "H.264's. The lowest rendition of a ladder is always baseline.", _PRESETS_OWN),
+    _option(
+        "lookahead",
+        float,
+        f"How far the encoder sees ahead, from 0 to {MAX_LOOKAHEAD}. It delays the picture as much.",
+        _PRESETS_OWN,
+        metavar="SECONDS",
+    ),
+    _option(
+        "bframes",
+        int,
+        f"The most B-frames in a row, from 0 to {MAX_BFRAMES}. For files and HLS: WebRTC cannot play them.",
+        _PRESETS_OWN,
+        metavar="N",
+    ),
     _option("roi", ROI_METHODS, "How depth decides where the bits go."),
     _option("roi-strength", float, "How much it does, from 0 to 4.", metavar="FACTOR"),
     _option("warp", bool, "Compute motion from depth and camera.", "on", metavar="[on|off]"),

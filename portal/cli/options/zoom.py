@@ -44,12 +44,17 @@ class ZoomOptions:
                 raise click.UsageError("the tile options go with --zoom-levels 2 or more")
             return plan_renditions(encoding)
         layout = self._layout(encoding.size or nearest_size(size or _GAME_SIZE, "h264"))
-        plan = plan_renditions(replace(encoding, size=layout.overview))
+        plan = plan_renditions(replace(encoding, size=layout.overview, preset=encoding.preset or "live"))
         overview = plan.renditions[0]
         if overview.codec != "h264":
             raise GovemError(f"--codec {overview.codec}: the overview and its tiles take h264, our own H.264")
         if (overview.width, overview.height) != layout.overview:
             raise GovemError("the best rendition is the overview, whose size follows from --size: give it no size")
+        if overview.preset == "broadcast" or overview.lookahead_frames or overview.h264_profile != "baseline":
+            raise GovemError(
+                "--zoom-levels takes Baseline with no delay: "
+                "leave out --preset broadcast, --profile, --lookahead and --bframes"
+            )
         qp = DEFAULT_QP if self.tile_qp is None else self.tile_qp
         settings = replace(overview, bitrate=None, qp=qp)
         return plan._replace(zoom=TilePlan(layout, settings, choose_sizes=self.tile_size is None))
