@@ -14,6 +14,7 @@ from grencoder.encoder import CodedPicture
 from grencoder.errors import GovemError
 from grencoder.media.audio import ADTS_HEADER_SIZE, AacConfig
 from grencoder.media.outputs import Output, uninterrupted, writing
+from grencoder.media.sps import sps_of_keyframe
 from grencoder.settings import SIZE_LIMITS, exact_rate
 
 _DECODER_PADDING = 64
@@ -92,6 +93,8 @@ class Muxer:
             self._start(shape, ticks)
         if self._file is None or not data:
             return False
+        if keyframe and self._bitstream == "h264":  # An observer may have moved to a rendition with B-frames.
+            self._timestamper.deepen(sps_of_keyframe(data).reorder_depth)
         packet = _packet(data, keyframe)
         packet.stream = self._file.streams[0]
         packet.time_base = Fraction(1, _CLOCK)
@@ -176,6 +179,11 @@ class _Timestamper:
         self.origin = origin
         self._unused = [-period * place for place in range(reorder_depth, 0, -1)]
         self._latest = -period * (reorder_depth + 1)
+
+    def deepen(self, reorder_depth: int) -> None:
+        """From here on so many pictures may be reordered. The first few are then decoded in quick succession."""
+        while len(self._unused) < reorder_depth:
+            heapq.heappush(self._unused, self._latest)
 
     def stamp(self, ticks: int) -> tuple[int, int]:
         """Return presentation and decoding time. Muxers refuse a clock that steps back, so such a step is closed up."""

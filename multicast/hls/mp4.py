@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from grencoder.media.audio import AacConfig
+from grencoder.media.sps import PROFILES_WITH_CHROMA_FORMAT
 from multicast.rtp.packet import CLOCK_RATE
 from multicast.rtp.payloads.h264 import H264Format, sequence_and_picture_sets
 from multicast.sdp.description import MediaDescription
@@ -121,6 +122,10 @@ def _avc_entry(video: MediaDescription, size: tuple[int, int]) -> bytes:
     (sps, *_), picture_sets = sequence_and_picture_sets(H264Format(video.parameters).parameter_sets)
     configuration = b"\1" + sps[1:4] + b"\xff\xe1" + len(sps).to_bytes(2) + sps + bytes([len(picture_sets[:255])])
     configuration += b"".join(len(pps).to_bytes(2) + pps for pps in picture_sets[:255])
+    if sps[1] in PROFILES_WITH_CHROMA_FORMAT:
+        fields = video.sequence_parameters
+        depths = (0xF8 | fields.bit_depth_luma_minus8, 0xF8 | fields.bit_depth_chroma_minus8)
+        configuration += bytes([0xFC | fields.chroma_format_idc, *depths, 0])  # The last counts SPS extensions.
     visual = _VISUAL_SAMPLE_ENTRY.pack(1, *size, 72 << 16, 72 << 16, 1, 24, -1)
     return _box(b"avc1", visual, _box(b"avcC", configuration))
 

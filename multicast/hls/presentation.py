@@ -11,7 +11,7 @@ from functools import partial
 
 from multicast.hls import playlists
 from multicast.hls.rewind import RewindBudget, RewindWindow
-from multicast.hls.segmenter import Segment, Segmenter
+from multicast.hls.segmenter import Reordering, Segment, Segmenter
 from multicast.rtp.sample import Sample
 from multicast.sdp.description import SessionDescription
 
@@ -48,8 +48,9 @@ class Presentation:
         self._run = f"{int((epoch + now) * 1000):x}"
         first_number = max(0, int(epoch + now) - 1_700_000_000)
         aac = session.audio.aac if session.audio else None
+        interval, reordering = session.keyframe_interval, Reordering.of(session.renditions)
         self.renditions = {
-            track: Segmenter(media, aac, session.keyframe_interval, first_number, partial(self._keep, track))
+            track: Segmenter(media, aac, interval, first_number, partial(self._keep, track), reordering)
             for track, media in enumerate(session.renditions)
             if media.encoding == "H264"
         }

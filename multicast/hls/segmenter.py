@@ -6,16 +6,19 @@ Invariants:
   picture after a gap may be shown early.
 - A segment starts at a keyframe, unless the publisher sends none for longer than it promised or than it did at first.
 - Both tracks are free of gaps. Times are in ticks of the video clock, from the first picture.
+- With B-frames, picture and sound are both shown late by the reordering delay. So no picture is due before it is
+  decoded: FFmpeg would make up for that by delaying the picture alone.
 """
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from grencoder.media.audio import ADTS_HEADER_SIZE, FRAME_SAMPLES, AacConfig, silent_frame
+from grencoder.settings import MAX_BFRAMES
 from multicast.hls import mp4
 from multicast.rtp.packet import CLOCK_RATE
 from multicast.rtp.payloads.h264 import length_prefixed
@@ -31,6 +34,27 @@ _MAX_KEYFRAME_INTERVAL = 60
 _KEPT_TARGETS = 10
 _MAX_AUDIO_WAIT = 1.0
 _MAX_REORDERED = 32
+_MINI_GOP_FRAMES = MAX_BFRAMES + 1
+_MIN_FPS = 1
+
+
+class Reordering(NamedTuple):
+    """What B-frames ask of a segmenter. The renditions of a presentation share it, to stay on one timeline."""
+
+    delay: float = 0.0
+    """The most seconds by which a picture is decoded after its turn."""
+    mini_gop: float = 0.0
+    """The most seconds between two places at which the stream can be cut."""
+
+    @classmethod
+    def of(cls, renditions: Iterable[MediaDescription]) -> Self:
+        deepest = cls()
+        for video in renditions:
+            fields = video.sequence_parameters
+            period = 1 / float(max(video.fps or fields.fps or 30, _MIN_FPS))
+            if fields.reorder_depth:
+                deepest = max(deepest, cls(fields.reorder_depth * period, _MINI_GOP_FRAMES * period))
+        return deepest
 
 
 class Part(NamedTuple):
@@ -77,29 +101,33 @@ class Segmenter:
         keyframe_interval: float | None,
         first_number: int,
         on_expiry: Callable[[Segment], object] = lambda segment: None,
+        reordering: Reordering | None = None,
     ) -> None:
+        reordering = reordering or Reordering.of([video])
         self.video = video
         self.codecs = mp4.codecs(video, audio)
         self.initialization = mp4.initialization(video, audio)
         self.segments: deque[Segment] = deque()
         self.next_part = 0
-        self.part_target = _part_target(float(video.fps or 30))
+        self.part_target = max(_part_target(float(video.fps or 30)), round(1.1 * reordering.mini_gop, 3))
         self.has_independent_segments = True
         self.is_closed = False
         self._on_expiry = on_expiry
         self._keyframe_interval = keyframe_interval and min(keyframe_interval, _MAX_KEYFRAME_INTERVAL)
         self._first_number = first_number
-        self._audio = _AudioQueue(audio) if audio else None
+        self._audio = _AudioQueue(audio, reordering.delay) if audio else None
         self._period = round(CLOCK_RATE / (video.fps or 30))
         self._longest_part = int(self.part_target * CLOCK_RATE)
         self._shortest_part = _MIN_PART_SHARE * self._longest_part
-        self._longest_gap = min(max(round(0.9 * self._longest_part), round(1.1 * self._period)), self._longest_part)
+        usual_gap = max(self._period, reordering.mini_gop * CLOCK_RATE)
+        self._longest_gap = min(max(round(0.9 * self._longest_part), round(1.1 * usual_gap)), self._longest_part)
+        self._reorder_delay = round(reordering.delay * CLOCK_RATE)
         self._pending: list[_PendingPicture] = []
         self._boundary = 0, 0
         """The last place at which `_pending` can be cut, and its time."""
         self._origin = 0.0
         self._latest = self._part_start = self._segment_start = 0
-        self._reordered = False
+        self._reordered = video.sequence_parameters.reorder_depth > 0
 
     @property
     def target(self) -> int:
@@ -197,7 +225,7 @@ class Segmenter:
         samples = []
         for picture, (decoded, later) in zip(pictures, pairwise(self._decode_times(pictures, end)), strict=True):
             offset = max(picture.ticks - decoded, -CLOCK_RATE) if self._reordered else 0
-            samples.append(mp4.Mp4Sample(picture.data, later - decoded, picture.keyframe, offset))
+            samples.append(mp4.Mp4Sample(picture.data, later - decoded, picture.keyframe, offset + self._reorder_delay))
         runs = [mp4.TrackRun(mp4.VIDEO, self._part_start, samples)]
         if self._audio and (audio := self._audio.take(self._origin, end / CLOCK_RATE)).samples:
             runs.append(audio)
@@ -221,9 +249,10 @@ class _AudioQueue:
     Browsers play frames back to back whatever their times, so gaps are filled and overlaps dropped.
     """
 
-    def __init__(self, config: AacConfig) -> None:
+    def __init__(self, config: AacConfig, delay: float) -> None:
         self.waiting: deque[tuple[float, bytes]] = deque(maxlen=512)
         self._config = config
+        self._delay_samples = round(delay * config.rate)
         self._count = 0
 
     def close_up(self, start: float, end: float) -> None:
@@ -250,4 +279,4 @@ class _AudioQueue:
                 break
         self._count += len(frames)
         samples = [mp4.Mp4Sample(frame[ADTS_HEADER_SIZE:], FRAME_SAMPLES, True) for frame in frames]
-        return mp4.TrackRun(mp4.AUDIO, first * FRAME_SAMPLES, samples)
+        return mp4.TrackRun(mp4.AUDIO, first * FRAME_SAMPLES + self._delay_samples, samples)

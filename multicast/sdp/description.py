@@ -7,11 +7,14 @@ from typing import Self
 
 from grencoder import EncoderSettings, GovemError
 from grencoder.media.audio import AacConfig
+from grencoder.media.sps import SequenceParameters, parse_sps
 from multicast.fec import parity as fec
 from multicast.net.addresses import IpAddress, StreamAddress
 from multicast.rtp.packet import CLOCK_RATE
 from multicast.rtp.payloads import ENCODINGS, FORMATS, PayloadFormat
 from multicast.rtp.payloads.aac import AacFormat
+from multicast.rtp.payloads.h264 import H264Format, sequence_and_picture_sets
+from multicast.rtp.payloads.h264_profiles import DEFAULT_PROFILE_LEVEL_ID, Profile, profile_of
 
 MAX_RENDITIONS = 4
 ALTERNATE_PREFIX = "a=x-govem-also:"
@@ -76,6 +79,18 @@ class MediaDescription:
     @property
     def aac(self) -> AacConfig:
         return AacFormat(self.parameters).config
+
+    @property
+    def h264_profile(self) -> Profile | None:
+        return profile_of(self.parameters.get("profile-level-id", DEFAULT_PROFILE_LEVEL_ID))
+
+    @property
+    def sequence_parameters(self) -> SequenceParameters:
+        """Those of H.264. Any other stream has the defaults."""
+        if self.encoding != "H264":
+            return SequenceParameters()
+        sequence_sets, _ = sequence_and_picture_sets(H264Format(self.parameters).parameter_sets)
+        return parse_sps(sequence_sets[0]) if sequence_sets else SequenceParameters()
 
     def in_standard_form(self) -> Self:
         """With the payload types and clocks that we use ourselves, whatever its sender chose."""

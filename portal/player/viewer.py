@@ -128,7 +128,7 @@ class Viewer:
         self.stats.seconds = max(self.stats.seconds, picture.time)  # B pictures come after later ones.
         self.stats.bytes += len(picture.data)
         self._on_picture(picture)
-        self._show(self._decoder.decode(picture.data))
+        self._show(self._decoder.decode(picture.data, picture.time))
         if self._receiver.audio and picture.captured_at is not None:
             self._play_audio(picture.time - picture.captured_at, self._receiver.audio.aac.frame_seconds)
 

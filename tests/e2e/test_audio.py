@@ -29,11 +29,12 @@ with open_game("gears", (64, 48), 1) as game:
 """
 
 
-def test_a_clips_audio_is_in_step_on_rtsp_multicast_and_hls(host, with_display, tmp_path):
+@pytest.mark.parametrize("delay", ["", "--bframes 3 --lookahead 1 --fps 15"], ids=["default", "B-frames"])
+def test_a_clips_audio_is_in_step_on_rtsp_multicast_and_hls(host, with_display, tmp_path, delay):
     source = ["--codec", "x264", "--size", "qcif", "--clip", write_beacon(tmp_path / "beacon.mkv"), "--loop"]
-    start_broadcast(host, tmp_path / "live.sdp", "run", *source, "--audio", "clip", "--bitrate", "96k")
+    start_broadcast(host, tmp_path / "live.sdp", "run", *source, "--audio", "clip", "--bitrate", "96k", *delay.split())
     players = {
-        "rtsp.mkv": ["ffmpeg", "-v", "error", "-i", RTSP, "-t", 4, "-c", "copy"],
+        "rtsp.mkv": ["ffmpeg", "-v", "error", "-i", RTSP, "-t", 4, "-c:v", "ffv1", "-c:a", "copy"],
         "hls.mkv": ["ffmpeg", "-v", "error", "-i", HLS, "-t", 4, "-c", "copy"],
         "ours.mp4": [*GOVEM, "watch", RTSP, "--duration", 4, "-o"],
         "group.mkv": [*GOVEM, "watch", tmp_path / "live.sdp", "--duration", 4, "-o"],

@@ -21,6 +21,7 @@ from portal.tools.bench.network.hls_load import HlsLoadGenerator
 from portal.tools.bench.server.kills import kill_repeatedly, playing_time
 from portal.tools.harness.process import GOVEM
 from portal.tools.harness.server import FFMPEG, RTSP, ServerHarness
+from tests.e2e.beacon import audio_lag, write_beacon
 
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 
@@ -206,6 +207,32 @@ def test_recordings_replay_with_audio_and_keep_to_the_quota(harness, name, video
     with av.open(tmp_path / "a.mp4") as file:
         audio = sum(frame.samples / frame.rate for frame in file.decode(audio=0))
     assert 1 < playing_time(tmp_path / "a.mp4") == pytest.approx(audio, abs=0.3)
+
+
+def test_b_frames_and_lookahead_stay_in_step_with_the_sound_in_recordings_pushes_and_hls(harness, name, tmp_path):
+    key = harness.create(name, record=True, push="rtmp://127.0.0.1/live/reordered")
+    options = ["--bframes", 3, "--lookahead", 1, "--fps", 15, "--audio", "clip", "--server", RTSP, "--channel", name]
+    renditions = ["--rendition", "200k", "--rendition", "100k"]
+    host = broadcast(harness, write_beacon(tmp_path / "beacon.mkv"), *options, *renditions, "--key", key)
+    harness.wait_for_state(name)
+    sources = {
+        "pushed.mkv": "rtmp://127.0.0.1/live/reordered",
+        "best.mkv": f"http://127.0.0.1:8080/hls/{name}/0.m3u8",
+        "lowest.mkv": f"http://127.0.0.1:8080/hls/{name}/1.m3u8",
+    }
+    players = [
+        harness.namespace.start(*FFMPEG, "-analyzeduration", 10**6, "-i", url, "-t", 3, "-c", "copy", tmp_path / file)
+        for file, url in sources.items()
+    ]
+    assert [player.wait(60) for player in players] == [0, 0, 0]
+    host.terminate()
+    assert host.wait(30) == 0
+    (recording,) = harness.call("list_recordings", name=name)
+    (tmp_path / "recorded.mp4").write_bytes(harness.fetch(f"/recordings/{name}/{recording['id']}.mp4").body)
+    for file in (*sources, "recorded.mp4"):
+        assert abs(audio_lag(tmp_path / file)) < 0.05, file
+        with av.open(tmp_path / file) as opened:
+            assert opened.streams.video[0].has_b_frames == (file != "lowest.mkv")
 
 
 def test_a_kill_during_writes_loses_no_change_and_little_of_a_recording(video_file, tmp_path):

@@ -10,6 +10,7 @@ from grencoder import frame_from_rgb, open_clip
 from portal.tools.harness.process import GOVEM, wait_until
 from tests.e2e.hosts import run_on, start_on
 from tests.e2e.streams import (
+    RTSP,
     assert_refused,
     closest,
     finish,
@@ -126,3 +127,11 @@ def test_silence_gets_one_line_and_spares_an_older_file(host, tmp_path):
 def test_bad_input_gets_one_line(host, no_display, tmp_path, arguments, complaint):
     (tmp_path / "live.sdp").write_text(SILENT)
     assert_refused(run_on(host, *GOVEM, "watch", *arguments.split(), env=no_display, cwd=tmp_path), complaint)
+
+
+def test_a_3gp_file_takes_the_ladders_baseline_rendition(host, broadcast, tmp_path):
+    broadcast(host, "--rendition", "200k", "--rendition", "100k")
+    for name, profile in (("a.3gp", "Constrained Baseline"), ("a.mp4", "High")):
+        finish(start_on(host, *watch_command(RTSP, tmp_path / name, "--duration", 0.3, "--buffer", 0.2)))
+        with av.open(tmp_path / name) as file:
+            assert file.streams[0].profile == profile

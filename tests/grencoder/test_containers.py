@@ -64,6 +64,18 @@ def test_reordered_pictures_are_shown_in_order_from_time_zero(tmp_path, ending):
     assert complaints(path) == ""
 
 
+@pytest.mark.parametrize("ending", [".mp4", ".mkv"])
+def test_an_observer_may_move_between_renditions_with_and_without_b_frames(tmp_path, ending):
+    in_order = encode_with_ffmpeg(FRAMES, "libx264", g="12", tune="zerolatency", profile="baseline")
+    again = [replace(picture, index=picture.index + 24) for picture in in_order]
+    path = write(tmp_path / f"a{ending}", in_order[:12] + REORDERED[12:] + again)
+    with av.open(path) as file:
+        assert sorted(round(25 * packet.pts * packet.time_base, 2) for packet in file.demux() if packet.size) == [
+            *range(48)
+        ]
+    assert len(decode_file(path)) == 48
+
+
 @pytest.mark.parametrize(("bitstream", "ending"), TIMED)
 def test_a_late_joiner_starts_at_a_keyframe_and_keeps_the_gaps(tmp_path, bitstream, ending):
     received = [picture for picture in STREAMS[bitstream][3:] if not 12 <= picture.index < 16]

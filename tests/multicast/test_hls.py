@@ -6,14 +6,16 @@ import av
 import numpy as np
 import pytest
 
+from grencoder import StreamWriter
 from grencoder.media.audio import AudioEncoder
+from multicast.hls import mp4
 from multicast.hls.presentation import NotYetError, Presentation, TooFarAheadError
 from multicast.hls.rewind import RewindBudget
 from multicast.rtp.payloads.h264 import H264Format
 from multicast.rtp.sample import Sample
 from multicast.sdp.description import MediaDescription, SessionDescription
-from tests.footage import decode, decode_file, psnr
-from tests.multicast.link import FPS, pictures
+from tests.footage import decode, decode_file, encode_with_ffmpeg, psnr, scene
+from tests.multicast.link import FPS, KEYINT, pictures
 
 
 def present(time_of=lambda index: index / FPS, *, reordered=False, interval=0.5, turns=2, keyframes=True):
@@ -84,6 +86,50 @@ def test_audio_stays_in_step_through_a_stall():
     audio = np.concatenate([frame.to_ndarray()[0] for frame in frames if isinstance(frame, av.AudioFrame)])
     clicks = np.flatnonzero(audio > 0.3) / 48_000
     assert all(np.abs(clicks - shown[index]).min() < 0.03 for index in (30, 60))
+
+
+@pytest.mark.parametrize("interval", [0.5, None], ids=["ours", "no frame rate in SDP"])
+def test_with_b_frames_every_picture_keeps_its_time_against_the_sound(interval):
+    hls, (*_, playlist) = present(reordered=True, interval=interval)
+    with av.open(io.BytesIO(joined(hls, playlist))) as file:
+        frames = list(file.decode())
+    shown = [frame.time for frame in frames if isinstance(frame, av.VideoFrame)]
+    heard = [frame for frame in frames if isinstance(frame, av.AudioFrame)]
+    clicks = heard[0].time + np.flatnonzero(np.concatenate([frame.to_ndarray()[0] for frame in heard]) > 0.3) / 48_000
+    assert np.diff(shown) == pytest.approx(1 / FPS)
+    assert all(np.abs(clicks - shown[index]).min() < 0.015 for index in (30, 60))
+
+
+@pytest.mark.parametrize("fps", [2, 5, 10, 30])
+def test_renditions_with_and_without_b_frames_share_a_timeline_at_any_frame_rate(fps):
+    streams = pictures("h264", True), pictures("h264")
+    media = tuple(
+        MediaDescription(encoding="H264", parameters=H264Format.parameters_of(coded[0].data), size=(176, 144), fps=fps)
+        for coded in streams
+    )
+    hls = Presentation(SessionDescription(name="live", media=media, keyframe_interval=KEYINT / fps), 1.8e9, 0.0)
+    for track, coded in enumerate(streams):
+        for picture in coded:
+            hls.write(Sample(track, picture.data, picture.index / fps, picture.keyframe))
+    hls.end()
+    for track in (0, 1):
+        with av.open(io.BytesIO(joined(hls, hls.get(f"{track}.m3u8").decode()))) as file:
+            assert [frame.time * fps for frame in file.decode()] == pytest.approx(list(range(2, 62)), abs=0.01)
+
+
+@pytest.mark.parametrize("profile", ["baseline", "main", "high"])
+def test_the_sample_entry_and_codecs_are_those_of_ffmpeg_for_each_profile(tmp_path, profile):
+    def configuration(file):
+        at = file.index(b"avcC")
+        return file[at + 4 : at - 4 + int.from_bytes(file[at - 4 : at])]
+
+    coded = encode_with_ffmpeg(scene(2), "libx264", profile=profile)
+    with StreamWriter(tmp_path / "a.mp4", "h264") as writer:
+        writer.write(coded[0])
+    theirs = configuration((tmp_path / "a.mp4").read_bytes())
+    video = MediaDescription(encoding="H264", parameters=H264Format.parameters_of(coded[0].data), size=(176, 144))
+    assert configuration(mp4.initialization(video, None)) == theirs
+    assert mp4.codecs(video, None) == f"avc1.{theirs[1:4].hex()}"
 
 
 def test_requests_wait_for_what_is_next_and_the_token_is_passed_on():

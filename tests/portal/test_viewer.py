@@ -5,7 +5,7 @@ from grencoder import EncoderSettings, create_encoder
 from multicast import ReceivedPicture, ReceiverStats
 from portal import Viewer
 from portal.player.decoder import Decoder
-from tests.footage import scene
+from tests.footage import encode, scene
 
 
 class CatchingUpReceiver:
@@ -30,6 +30,13 @@ def test_catching_up_does_not_count_as_a_higher_frame_rate():
     pictures = [picture for frame in scene(3) for picture in encoder.encode(frame)]
     stats = Viewer(CatchingUpReceiver(pictures)).run()
     assert (stats.frames, stats.fps) == (3, pytest.approx(10))
+
+
+def test_reordered_pictures_are_shown_in_order_each_with_its_own_time():
+    pictures, shown = encode(scene(12), codec="x264", bframes=3), []
+    assert [picture.index for picture in pictures] != list(range(12))
+    Viewer(CatchingUpReceiver(pictures), on_frame=lambda frame: shown.append(frame.time)).run()
+    assert shown == pytest.approx([index / 10 for index in range(12)])
 
 
 @pytest.mark.parametrize(("height", "frames"), [(2304, 1), (2560, 0)])

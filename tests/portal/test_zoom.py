@@ -33,6 +33,12 @@ def plan(zoom_levels, *, renditions=(), tile_size=None, source=None, **encoding)
     )
 
 
+def test_the_overview_and_the_tiles_stay_baseline_with_no_delay():
+    found = plan(2)
+    for settings in (found.renditions[0], found.zoom.settings):
+        assert (settings.preset, settings.h264_profile, settings.lookahead_frames) == ("live", "baseline", 0)
+
+
 @pytest.mark.parametrize(
     ("zoom_levels", "options", "finest", "overview"),
     [

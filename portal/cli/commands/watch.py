@@ -1,16 +1,19 @@
 """`govem watch`: join a broadcast, and show it or write it to a file."""
 
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import av
 import click
 
-from grencoder import CodedPicture, StreamWriter
-from multicast import ReceivedPicture, Receiver
+from grencoder import CodedPicture, GovemError, StreamWriter
+from multicast import ReceivedPicture, Receiver, open_receiver
 from multicast.client.sources import MAX_BUFFER_SECONDS, TRANSPORTS
+from multicast.rtp.payloads.h264_profiles import CONSTRAINED_BASELINE
 from multicast.sdp.description import MAX_RENDITIONS
 from portal.cli.help import Command
 from portal.cli.options.types import DURATION, FILE, Seconds
@@ -23,6 +26,8 @@ from portal.terminal.signals import stopping_on_signals
 
 if TYPE_CHECKING:
     from portal.zoom.observer import ZoomObserver
+
+log = logging.getLogger(__name__)
 
 Progress = Callable[[ViewerStats], object]
 
@@ -76,6 +81,8 @@ def command(
     check_outputs([Path(source)], output, stats)
     if free_camera or path:
         return _with_free_camera(source, path, output, duration, timeout, stats)
+    if output and output.suffix.lower() == ".3gp" and reception["rendition"] is None:
+        reception["rendition"] = _rendition_for_3gp(source, reception)
     with ExitStack() as stack:
         receiver, zoom = viewport.open(stack, source, buffer, not output, **reception)
         if output:
@@ -94,6 +101,23 @@ def command(
         click.echo(f"Watched {_describe(viewer.stats)}")
     if failure:
         raise failure
+
+
+def _rendition_for_3gp(source: str, reception: dict[str, Any]) -> int | None:
+    """The best that old handsets play. RTSP describes one at a time, so each is opened in turn."""
+    for rendition in range(MAX_RENDITIONS):
+        options: dict[str, Any] = {**reception, "rendition": rendition}
+        try:
+            with open_receiver(source, **options) as receiver:
+                media = receiver.media
+        except GovemError:
+            if rendition == 0:
+                raise
+            break
+        if media.encoding != "H264" or media.h264_profile == CONSTRAINED_BASELINE:
+            return rendition or None  # From the best, the link may lead down as usual.
+    log.warning("old handsets will not play this file, since the channel has no Baseline rendition")
+    return None
 
 
 def _with_free_camera(
@@ -141,13 +165,16 @@ def _into_window(stack: ExitStack, receiver: Receiver, zoom: "ZoomObserver | Non
     speaker = stack.enter_context(Speaker()) if receiver.audio else None
 
     def take_picture(picture: ReceivedPicture) -> None:
-        if speaker:
-            speaker.sync_to(picture.time)
         if zoom:
             zoom.take_picture(picture)
 
+    def show(frame: av.VideoFrame) -> None:
+        if speaker and frame.time is not None:  # With B-frames, that is not the time of the latest picture.
+            speaker.sync_to(frame.time)
+        window.show(frame)
+
     on_audio = speaker.play if speaker else lambda frame, seconds: None
-    viewer = Viewer(receiver, on_picture=take_picture, on_frame=window.show, on_audio=on_audio)
+    viewer = Viewer(receiver, on_picture=take_picture, on_frame=show, on_audio=on_audio)
 
     def on_progress(stats: ViewerStats) -> None:
         if status.show(text := _progress(stats)):
