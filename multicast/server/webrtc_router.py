@@ -31,29 +31,32 @@ class _Route:
         self.allowance = TokenBucket(_DATAGRAMS_PER_SECOND, _DATAGRAMS_PER_SECOND)
 
 
+class _KnownSession:
+    """A session with its sources, oldest first, and its allowance of checks from others."""
+
+    def __init__(self, session: WebRtcSession) -> None:
+        self.session = session
+        self.sources: list[Peer] = []
+        self.first_checks = TokenBucket(_FIRST_CHECKS_PER_SECOND, _FIRST_CHECKS_PER_SECOND)
+
+
 class WebRtcRouter:
     """The demultiplexer of the WebRTC port. `send_due` is called for a session that may have more to send."""
 
     def __init__(self, send_due: Callable[[WebRtcSession, float], object]) -> None:
         self._send_due = send_due
-        self._by_ufrag: dict[str, WebRtcSession] = {}
+        self._by_ufrag: dict[str, _KnownSession] = {}
         self._routes: dict[Peer, _Route] = {}
-        self._sources: dict[WebRtcSession, list[Peer]] = {}
         self._by_host: dict[str, set[WebRtcSession]] = defaultdict(set)
         self._rebindings = TokenBucket(_REBINDINGS_PER_SECOND, _REBINDINGS_PER_SECOND)
-        self._first_checks: dict[WebRtcSession, TokenBucket] = {}
 
     def add(self, session: WebRtcSession) -> None:
-        self._by_ufrag[session.transport.credentials.ufrag] = session
-        self._sources[session] = []
-        self._first_checks[session] = TokenBucket(_FIRST_CHECKS_PER_SECOND, _FIRST_CHECKS_PER_SECOND)
+        self._by_ufrag[session.transport.credentials.ufrag] = _KnownSession(session)
 
     def remove(self, session: WebRtcSession) -> None:
-        del self._by_ufrag[session.transport.credentials.ufrag]
-        for source in tuple(self._sources[session]):
+        for source in tuple(self._sources_of(session)):
             self._forget(source)
-        del self._sources[session]
-        del self._first_checks[session]
+        del self._by_ufrag[session.transport.credentials.ufrag]
 
     def receive(self, sock: socket.socket, datagram: bytes, source: Peer, now: float) -> None:
         route = self._routes.get(source)
@@ -72,15 +75,15 @@ class WebRtcRouter:
 
     def _receive_check(self, sock: socket.socket, datagram: bytes, source: Peer, now: float) -> None:
         """Only one that names a session costs any work, so junk takes nobody's allowance."""
-        session = self._by_ufrag.get(named_ufrag(datagram))
-        if session is None or not (source in self._routes or self._first_checks[session].take(now)):
+        known = self._by_ufrag.get(named_ufrag(datagram))
+        if known is None or not (source in self._routes or known.first_checks.take(now)):
             return
         if (check := ConnectivityCheck.parse(datagram)) is None:
             return
         reply = udp.writer(sock, source)
-        if session.transport.receive_check(check, source, reply, now):
-            self._learn(session, source, reply, is_nominated=check.nominates)
-            self._send_due(session, now)
+        if known.session.transport.receive_check(check, source, reply, now):
+            self._learn(known.session, source, reply, is_nominated=check.nominates)
+            self._send_due(known.session, now)
 
     def _follow_rebinding(self, sock: socket.socket, datagram: bytes, source: Peer, now: float) -> None:
         """A carrier's NAT may change a player's port. Its next report shows that seconds before its next check."""
@@ -102,16 +105,21 @@ class WebRtcRouter:
             return
         if route:
             self._forget(source)
-        if len(self._sources[session]) == _MAX_SOURCES:
-            self._forget(self._sources[session][0])
+        sources = self._sources_of(session)
+        if len(sources) == _MAX_SOURCES:
+            self._forget(sources[0])
         self._routes[source] = _Route(session, reply)
-        self._sources[session].append(source)
+        sources.append(source)
         self._by_host[source[0]].add(session)
 
     def _forget(self, source: Peer) -> None:
         session, host = self._routes.pop(source).session, source[0]
-        self._sources[session].remove(source)
-        if all(other[0] != host for other in self._sources[session]):
+        sources = self._sources_of(session)
+        sources.remove(source)
+        if all(other[0] != host for other in sources):
             self._by_host[host].discard(session)
             if not self._by_host[host]:
                 del self._by_host[host]
+
+    def _sources_of(self, session: WebRtcSession) -> list[Peer]:
+        return self._by_ufrag[session.transport.credentials.ufrag].sources
