@@ -19,3 +19,8 @@ def choose_rendition(rates: Sequence[float], current: int, goodput: float, lag: 
         if rate * (margin + to_drain) <= goodput:
             return rendition
     return len(rates) - 1
+
+
+def is_falling_behind(rate: float, goodput: float, lag: float) -> bool:
+    """Whether there is a backlog that will grow. One that a keyframe or a burst of loss has left drains by itself."""
+    return rate > goodput and lag > _USUAL_LAG

@@ -41,6 +41,8 @@ class LoggedPacket:
     """Of payload, with its own."""
     queued_at: float
     sent_at: float = 0.0
+    is_disposable: bool = False
+    """No picture refers to the one that it is part of."""
 
     @property
     def record(self) -> SourceRecord:
@@ -76,8 +78,10 @@ class RtpStream:
         self.keyframes: deque[LoggedPacket] = deque(maxlen=_KEPT_KEYFRAMES)
         """The first packets of the latest few, with those that still wait in the pacer."""
         self.keyframe_wanted = False
-        self.is_reordered = False
-        """It has B pictures."""
+        self.is_reordered = media.sequence_parameters.reorder_depth > 0
+        """It has B-frames, as its parameter sets say or its times have shown."""
+        self.latency = 0.0
+        """From the capture of the latest sample to its coming here, which includes the encoder's lookahead."""
         self.samples = self.packets = self.bytes = 0
         self._format = media.payload_format()
         self._origin = origin
@@ -101,6 +105,7 @@ class RtpStream:
     def send(self, data: bytes, time: float, keyframe: bool, now: float) -> None:
         """Queue a sample. Pictures come in decoding order, so `time` may go back."""
         payloads, packets = self._format.packetize(data, _MAX_PAYLOAD), []
+        is_disposable = not keyframe and self._format.is_disposable(payloads)
         for place, payload in enumerate(payloads):
             packet = LoggedPacket(
                 index=self.packets,
@@ -112,6 +117,7 @@ class RtpStream:
                 marker=place == len(payloads) - 1,
                 bytes_so_far=self.bytes + len(payload),
                 queued_at=now,
+                is_disposable=is_disposable,
             )
             packets.append(packet)
             self.packets += 1
@@ -119,6 +125,7 @@ class RtpStream:
         self.samples += 1
         self.is_reordered |= time < self._latest_time and not keyframe
         self._latest_time = time
+        self.latency = now - time
         if keyframe:
             self.keyframes += packets[:1]
         self._unsent += packets
@@ -172,12 +179,15 @@ class RtpStream:
             return self._unsent[place] if index < self.packets else None
         return self._log[place] if -place <= len(self._log) else None
 
-    def sample_bytes(self, first: LoggedPacket) -> int:
-        """The payload of the whole sample that this packet opens."""
+    def last_of_sample(self, first: LoggedPacket) -> LoggedPacket:
         last = first
         while not last.marker and (following := self.peek(last.index + 1)):
             last = following
-        return last.bytes_so_far - first.bytes_so_far + len(first.payload)
+        return last
+
+    def sample_bytes(self, first: LoggedPacket) -> int:
+        """The payload of the whole sample that this packet opens."""
+        return self.last_of_sample(first).bytes_so_far - first.bytes_so_far + len(first.payload)
 
     def _trim(self, now: float) -> None:
         count = 0

@@ -63,7 +63,7 @@ class WebRtcSession:
 
     @property
     def has_b_pictures(self) -> bool:
-        """That may show only after the session has begun."""
+        """Where the parameter sets do not say so, it may show only after the session has begun."""
         return any(self._distributor.streams[track].is_reordered for track in self._tracks)
 
     @property
@@ -72,6 +72,9 @@ class WebRtcSession:
 
     def poll(self, now: float) -> float:
         """Send what is due, and return when to call again."""
+        if self.sender and self.sender.cursor.stream.is_reordered:
+            self.disconnect()
+            return math.inf
         dtls = self.transport.dtls
         if now >= dtls.deadline:
             dtls.resend_flight(now)

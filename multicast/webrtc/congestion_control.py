@@ -1,9 +1,9 @@
-"""One WebRTC session's congestion control: from feedback to its pace, window, rendition and playout delay."""
+"""One WebRTC session's congestion control: its pace, window, rendition, frame rate and playout delay."""
 
 import math
 
 from multicast.congestion.capacity_estimator import CapacityEstimator, DeliveryReport
-from multicast.congestion.gop_abr import UP_MARGIN, choose_rendition
+from multicast.congestion.gop_abr import UP_MARGIN, choose_rendition, is_falling_behind
 from multicast.congestion.playout_delay import PlayoutDelay
 from multicast.congestion.probing import Prober
 from multicast.sender.stream import RtpStream
@@ -59,6 +59,9 @@ class CongestionControl:
     def choose_rendition(self, lag: float) -> int:
         self.rendition = choose_rendition(self._rates, self.rendition, self._goodput, lag + self.estimator.queue_delay)
         return self.rendition
+
+    def halves_frame_rate(self, lag: float) -> bool:
+        return is_falling_behind(self._rates[self.rendition], self._goodput, lag + self.estimator.queue_delay)
 
     def take_report(self, report: DeliveryReport, now: float) -> None:
         self.estimator.update(report, now)

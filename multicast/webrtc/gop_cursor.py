@@ -20,9 +20,14 @@ _MAX_LAG_TO_JUMP = 0.2
 
 
 class GopCursor:
-    """A cursor over `streams`, best first. `choose` is asked for the rendition of each GOP, and is told the lag."""
+    """A cursor over `streams`, best first. `choose` is asked for the rendition of each GOP, and is told the lag.
 
-    def __init__(self, streams: list[RtpStream], rendition: int, choose: Callable[[float], int]) -> None:
+    `drops` is asked likewise at each picture that no other refers to, and may leave it out.
+    """
+
+    def __init__(
+        self, streams: list[RtpStream], rendition: int, choose: Callable[[float], int], drops: Callable[[float], bool]
+    ) -> None:
         self.rendition = rendition
         self.stream = streams[rendition]
         self.shift = 0.0
@@ -32,6 +37,7 @@ class GopCursor:
         """How long the latest packet had been due."""
         self._streams = streams
         self._choose = choose
+        self._drops = drops
         self._index = -1
         self._chosen_keyframe: LoggedPacket | None = None
         self._last_time = -math.inf
@@ -58,7 +64,21 @@ class GopCursor:
         return True
 
     def peek(self, now: float) -> LoggedPacket | None:
-        """The next packet, if it is due."""
+        """The next packet to send, if it is due."""
+        packet = self._next_due(now)
+        while packet and packet.is_disposable and packet.opens_sample and self._drops(self.lag):
+            self._index = self.stream.last_of_sample(packet).index + 1
+            packet = self._next_due(now)
+        return packet
+
+    def advance(self, packet: LoggedPacket) -> int:
+        """Move past the packet that `peek` gave, and return its timestamp."""
+        self._index = packet.index + 1
+        self._last_time = packet.time
+        self._last_shifted_time = packet.time + self.shift
+        return self.stream.timestamp(self._last_shifted_time)
+
+    def _next_due(self, now: float) -> LoggedPacket | None:
         self.deadline = math.inf
         packet = self.stream.peek(self._index)
         if packet is None:
@@ -71,7 +91,7 @@ class GopCursor:
             if self._may_jump_to_live():
                 self.shift = 0.0
                 self._index = self.stream.keyframes[-1].index
-                return self.peek(now)
+                return self._next_due(now)
             if due_at > now:
                 self.deadline = due_at
                 return None
@@ -82,13 +102,6 @@ class GopCursor:
             self.deadline = packet.queued_at + _COUNTERPART_WAIT
             return None
         return self._enter_gop(packet, wanted)
-
-    def advance(self, packet: LoggedPacket) -> int:
-        """Move past the packet that `peek` gave, and return its timestamp."""
-        self._index = packet.index + 1
-        self._last_time = packet.time
-        self._last_shifted_time = packet.time + self.shift
-        return self.stream.timestamp(self._last_shifted_time)
 
     def _may_jump_to_live(self) -> bool:
         keyframe = self.stream.keyframes[-1]

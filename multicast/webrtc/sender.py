@@ -52,7 +52,9 @@ class WebRtcSender:
         rng: random.Random,
     ) -> None:
         self.control = CongestionControl(streams, audio_rate if negotiation.audio else 0.0, rtt, now)
-        self.cursor = GopCursor(streams, self.control.rendition, self.control.choose_rendition)
+        self.cursor = GopCursor(
+            streams, self.control.rendition, self.control.choose_rendition, self.control.halves_frame_rate
+        )
         self._negotiation = negotiation
         self._transport = transport
         self._epoch = epoch
@@ -96,7 +98,7 @@ class WebRtcSender:
         """Sound is dropped while nothing gets through."""
         if (track := self._negotiation.audio) and self._history.bytes_in_flight <= 2 * self.control.window:
             self._pace(self._writer.send_audio(track, self._audio_timestamp(time), payload, now), now)
-            self.control.playout.note_audio_lag(now - time)
+            self.control.playout.note_audio_lag(now - time - self.cursor.stream.latency)
 
     def receive_rtcp(self, datagram: bytes, now: float) -> bool:
         """Return whether there may be more to send now."""

@@ -29,11 +29,11 @@ def session_of(*bitrates, adapt="queue"):
     return SessionDescription(name="live", media=media, keyframe_interval=KEYINT / FPS, adapt=adapt)
 
 
-def fake_picture(media, size, keyframe, rng):
+def fake_picture(media, size, keyframe, rng, is_reference=True):
     """It has the form of H.264, in slices that fit a packet."""
     units = list(media.payload_format().parameter_sets) if keyframe else []
     for at in range(0, size, 1100):
-        header = bytes([0x65 if keyframe else 0x41, 0x40 if at else 0x80])
+        header = bytes([0x65 if keyframe else 0x41 if is_reference else 0x01, 0x40 if at else 0x80])
         units.append(header + rng.randbytes(min(1100, size - at)).replace(b"\0", b"\1"))
     return b"".join(_START + unit for unit in units)
 

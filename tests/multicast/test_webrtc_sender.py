@@ -83,6 +83,30 @@ def test_it_moves_down_at_a_keyframe_when_the_rate_halves_and_up_when_it_returns
     assert all(frame % KEYINT == 0 for frame in switches)
 
 
+def test_below_the_lowest_rendition_only_disposable_pictures_are_left_out_and_numbers_stay_whole():
+    world = WebRtcWorld(disposable_share=0.25)
+    slow, edge, mobile = (world.join(steady(link)) for link in (replace(EDGE, rate=120_000), EDGE, MOBILE))
+    world.run(35)
+    assert slow.frozen(since=12) == 0
+    assert 15 <= slow.fps(15, 35) < 26
+    assert min(edge.fps(15, 35), mobile.fps(15, 35)) > 29
+    left_out = [range(earlier + 1, later) for earlier, later in skips(world, slow) if later > 10 * 30]
+    assert all(len(frames) == 1 and frames[0] % 2 for frames in left_out)
+    packets = (RtpPacket.parse(datagram) for datagram in slow.datagrams)
+    sequences = [packet.sequence for packet in packets if packet.ssrc == VIDEO.ssrc]
+    assert sequences == list(range(sequences[0], sequences[-1] + 1))
+
+
+@pytest.mark.parametrize("disposable_share", [0.25, 0])
+def test_a_shrinking_link_halves_the_frame_rate_until_the_step_down_if_the_stream_allows(disposable_share):
+    world = WebRtcWorld(disposable_share=disposable_share)
+    browser = world.join(changing(replace(MOBILE, loss=0), 20.1, 99, rate=170_000))
+    world.run(32)
+    left_out = [earlier + 1 for earlier, later in skips(world, browser) if later > 10 * 30]
+    assert bool(left_out) == bool(disposable_share)
+    assert all(18 * 30 < frame < 26 * 30 for frame in left_out)
+
+
 def test_a_longer_path_is_learnt_and_is_no_queue():
     _, browser = watch(changing(replace(MOBILE, delay=0.05, loss=0), 20, 99, delay=0.3), 40)
     assert browser.share_on(1, since=30) == 1

@@ -77,6 +77,9 @@ class Browser:
     def delay(self, since=0.0):
         return median(time - timestamp / 90_000 for time, timestamp, _ in self.shown if time >= since)
 
+    def fps(self, since, until):
+        return sum(since <= time < until for time, _, _ in self.shown) / (until - since)
+
     def share_on(self, rendition, since=0.0):
         chosen = [track for time, track in self.renditions if time >= since]
         return chosen.count(rendition) / len(chosen)
@@ -186,7 +189,10 @@ class Browser:
 
 
 class WebRtcWorld:
-    def __init__(self, bitrates=LADDER, seed=1):
+    """With a `disposable_share`, every second picture is no reference, and those take that share of the P bits."""
+
+    def __init__(self, bitrates=LADDER, seed=1, disposable_share=0.0):
+        self._disposable_share = disposable_share
         self.now, self.rng = 0.0, random.Random(seed)
         self.streams = [RtpStream(media, 0) for media in session_of(*bitrates).media]
         self.browsers = []
@@ -222,9 +228,12 @@ class WebRtcWorld:
     def _publish(self):
         keyframe = self._tick % KEYINT == 0
         scale = 8 if keyframe else self.rng.uniform(0.6, 1.4)
+        is_reference = not (self._disposable_share and self._tick % 2)
+        if self._disposable_share and not keyframe:
+            scale *= 2 * (1 - self._disposable_share if is_reference else self._disposable_share)
         for track, stream in enumerate(self.streams):
             size = round(scale * stream.media.bitrate / 8 / FPS * KEYINT / (KEYINT + 7))
-            data = fake_picture(stream.media, size, keyframe, self.rng)
+            data = fake_picture(stream.media, size, keyframe, self.rng, is_reference)
             self.sent[data] = track, self._tick
             stream.send(data, self._tick / FPS, keyframe, self.now)
             stream.poll(self.now)

@@ -38,6 +38,10 @@ class PayloadFormat(ABC):
     def opens_keyframe(self, payload: bytes) -> bool:
         return self.as_entry_point(self.depacketize([payload])) is not None
 
+    def is_disposable(self, payloads: list[bytes]) -> bool:
+        """Does no other picture refer to this one?"""
+        return False
+
 
 class VideoFormat(PayloadFormat):
     """A payload format for video, which can describe an encoder's stream in SDP."""

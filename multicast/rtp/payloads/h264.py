@@ -71,6 +71,10 @@ class H264Format(VideoFormat):
     def opens_keyframe(self, payload: bytes) -> bool:
         return any(unit[0] & _TYPE == _SPS for unit in _whole_units([payload]))
 
+    def is_disposable(self, payloads: list[bytes]) -> bool:
+        """A packet's NRI is the highest nal_ref_idc in it (sections 5.7 and 5.8)."""
+        return not any(payload[0] & _NRI for payload in payloads)
+
     def as_entry_point(self, picture: bytes) -> bytes | None:
         units = split_units(picture)
         if not any(unit[0] & _TYPE == _IDR_SLICE and _is_first_slice(unit) for unit in units):
