@@ -19,6 +19,8 @@ _SECONDS_BETWEEN_KEYFRAMES = 10.0
 _RTX_SHARE = 0.25
 """Of the stream's bitrate. In a group, one address may use half of this."""
 _RTX_BURST_SECONDS = 4.0
+_ADDRESS_SHARE_OF_BURST = 0.75
+"""In a group. It makes good an outage of as many seconds."""
 _MAX_RTX_QUEUE = 0.7
 _MAX_RTT, _MAX_BASE_RTT = 30.0, 0.8
 _HIDDEN_QUEUE = 0.25
@@ -33,7 +35,7 @@ T = TypeVar("T")
 class ReceiverPath:
     """What a sender knows of the path to one address, and that address's allowances."""
 
-    def __init__(self, rtx_rate: float) -> None:
+    def __init__(self, rtx_budget: TokenBucket) -> None:
         self.heard_at = -math.inf
         self.rtt: float | None = None
         self.loss: float | None = None
@@ -42,7 +44,7 @@ class ReceiverPath:
         self.paper: RttQpController | None = None
         self.sources: dict[int, float] = {}
         self.datagrams = TokenBucket(_REPORTS_PER_SECOND, 2 * _REPORTS_PER_SECOND)
-        self.rtx_budget = TokenBucket(rtx_rate, _RTX_BURST_SECONDS * rtx_rate)
+        self.rtx_budget = rtx_budget
         self.keyframe_requests = TokenBucket(1 / _SECONDS_BETWEEN_KEYFRAMES, 1)
         self.progress: int | None = None
         self.retransmitted = 0
@@ -107,7 +109,7 @@ class MemberTable:
     def admit(self, address: str, ssrc: int, now: float) -> ReceiverPath | None:
         """Return the address's path, or None if this packet is over a limit."""
         if address not in self.paths and len(self.paths) < _MAX_ADDRESSES:
-            self.paths[address] = ReceiverPath(self._rtx_rate / (2 if self.is_group else 1))
+            self.paths[address] = ReceiverPath(self._budget_for_address())
         path = self.paths.get(address)
         if path is None or not path.datagrams.take(now):
             return None
@@ -134,3 +136,9 @@ class MemberTable:
         allowed = path.rtx_budget.take(now, cost) and self._rtx_budget.take(now, size)
         path.retransmitted += size * allowed
         return allowed
+
+    def _budget_for_address(self) -> TokenBucket:
+        burst = _RTX_BURST_SECONDS * self._rtx_rate
+        if self.is_group:
+            return TokenBucket(self._rtx_rate / 2, _ADDRESS_SHARE_OF_BURST * burst)
+        return TokenBucket(self._rtx_rate, burst)

@@ -195,12 +195,15 @@ class RtpReceiver:
 
     def _take_parity(self, ssrc: int, parity: fec.Parity, now: float) -> None:
         run = next((run for run in reversed(self._runs) if run.buffer.ssrc == ssrc), None)
-        for sequence, (marker, timestamp, payload) in run.decoder.add_parity(parity).items() if run else ():
+        if run is None:
+            return
+        run.rtcp_feedback.note_parity(parity, now)
+        for sequence, (marker, timestamp, payload) in run.decoder.add_parity(parity).items():
             kind = self._media.payload_type
             packet = RtpPacket(
                 payload_type=kind, sequence=sequence, timestamp=timestamp, ssrc=ssrc, marker=marker, payload=payload
             )
-            if run and run.buffer.continues(packet, now) and not run.buffer.overfull:
+            if run.buffer.continues(packet, now) and not run.buffer.overfull:
                 run.rtcp_feedback.note_repair(sequence)
                 run.buffer.push(packet, now, repaired=True)
 

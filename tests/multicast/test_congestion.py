@@ -100,12 +100,14 @@ def test_slow_links_in_the_majority_leave_the_best_rendition_alone():
     assert all(1 in observer.tracks for observer in slow)
 
 
-def test_parity_that_others_need_does_not_flood_a_slower_link():
-    world = World(112_000, redundancy=0.45)
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_parity_that_others_need_does_not_flood_a_slower_link(seed):
+    """Flooded, the queue stands at its limit of 1 s. Otherwise it is about half that, and varies by seed."""
+    world = World(112_000, redundancy=0.45, seed=seed)
     world.join_by_unicast(PROFILES["3g"])
     slow = world.join_by_unicast(PROFILES["edge"], delay=2.5)
     world.run(40)
-    assert sum(slow.down.history[second].queue_delay for second in range(10, 40)) / 30 < 0.5
+    assert sum(slow.down.history[second].queue_delay for second in range(10, 40)) / 30 < 0.75
     assert slow.intact > 0.995
 
 

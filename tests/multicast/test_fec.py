@@ -1,4 +1,5 @@
 import random
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,10 @@ from multicast.fec import reed_solomon
 from multicast.fec.decoder import FecDecoder
 from multicast.fec.encoder import protect, retransmission
 from multicast.fec.parity import MAX_MEDIA_PAYLOAD, Parity, SourceRecord
+from multicast.receiver.feedback import RtcpFeedback
 from multicast.rtp import rtcp
-from multicast.rtp.packet import HEADER_SIZE, PacketError
-from tests.multicast.simulation import World
+from multicast.rtp.packet import HEADER_SIZE, PacketError, RtpPacket
+from tests.multicast.simulation import World, session_of
 
 MOBILE = PROFILES["3g"]
 
@@ -84,6 +86,43 @@ def test_a_tenth_lost_in_bursts_is_repaired_and_not_taken_for_congestion(join):
     world.run(100)
     assert observer.intact >= 0.999
     assert sum(world.rates) / len(world.rates) > 175_000
+
+
+def requests_after_losing(count, *, parity=0.38, delay=2.0, rtt=0.3):
+    """When each of a burst of lost packets is asked for, after one loss that was repaired in `rtt`."""
+
+    def packet(sequence):
+        return RtpPacket(payload_type=96, sequence=sequence, timestamp=0, ssrc=2, payload=b"x")
+
+    record = SourceRecord(True, 0, bytes(700))
+    feedback = RtcpFeedback(packet(0), session_of(192_000).media[0], delay, -10.0, random.Random(1))
+    feedback.note_arrival(packet(2), -10.0)
+    feedback.poll(None, -9.9)
+    feedback.note_parity(retransmission(1, record), -9.9 + rtt)
+    feedback.note_repair(1)
+    for second in range(-8, 1):
+        for repair in protect(0, [record.serialize()] * 36, parity):
+            feedback.note_parity(repair, second - 0.5)
+    feedback.note_arrival(packet(3 + count), 0.0)
+    asked = defaultdict(list)
+    for now in np.arange(0, delay, 0.01):
+        datagram = feedback.poll(None, now)
+        nacks = [one for one in rtcp.parse_compound(datagram) if isinstance(one, rtcp.Nack)] if datagram else []
+        for sequence in nacks[0].sequences if nacks else ():
+            asked[sequence].append(now)
+    return [asked[sequence] for sequence in range(3, 3 + count)]
+
+
+def test_what_parity_is_likely_to_restore_is_asked_for_later_and_still_many_times():
+    first_requests = [times[0] for times in requests_after_losing(20)]
+    assert max(first_requests[:12]) < 0.1
+    assert first_requests[-4:] == pytest.approx([0.8] * 4, abs=0.08)
+    assert min(map(len, requests_after_losing(3))) >= 15
+
+
+@pytest.mark.parametrize("link", [{"parity": 0.01}, {"delay": 1.0}, {"rtt": 0.7}])
+def test_with_little_parity_a_short_buffer_or_a_long_path_all_is_asked_for_at_once(link):
+    assert max(times[0] for times in requests_after_losing(3, **link)) < 0.1
 
 
 def test_parity_alone_serves_a_link_with_no_back_channel():
