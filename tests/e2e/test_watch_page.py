@@ -17,6 +17,7 @@ from tests.e2e.test_portal_on_air import go_live
 
 VIDEO = "document.querySelector('video')"
 CHUNKS = "performance.getEntriesByType('resource').filter(entry => entry.name.includes('.m4s'))"
+PLAYLISTS = "performance.getEntriesByType('resource').filter(entry => entry.name.includes('.m3u8'))"
 # As an iPhone that saves power: no MediaSource, and no playing before a tap.
 IPHONE = """
 window.ManagedMediaSource = MediaSource;
@@ -40,6 +41,21 @@ Object.defineProperty(RTCDtlsTransport.prototype, "state", {
   },
 });
 """
+# Each step gives the picture's delay and how far the sound leads, on a path of 0.3 s.
+LIP_SYNC = """void import("/static/lip-sync.js").then(({ LipSync }) => {
+  const receiver = {};
+  const lipSync = new LipSync(receiver, 0.3);
+  let [frames, waited] = [0, 0];
+  const step = (delay, lead, name = "jitterBufferTargetDelay") => {
+    frames += 1;
+    waited += delay;
+    const picture = { jitterBufferEmittedCount: frames, jitterBufferDelay: waited, estimatedPlayoutTimestamp: 0 };
+    lipSync.update({ ...picture, [name]: waited }, { estimatedPlayoutTimestamp: 1000 * lead });
+    return receiver.jitterBufferTarget;
+  };
+  step(0.9, 0);
+  window.targets = [step(1, 0.1), step(1, 0), step(1, -0.2), step(1.2, undefined, "jitterBufferDelay")];
+})"""
 
 
 @pytest.fixture(scope="module")
@@ -118,6 +134,10 @@ def test_without_udp_hls_takes_over_and_keeps_up_with_a_round_trip_longer_than_a
     spans = browser.evaluate(f"{CHUNKS}.map(entry => [entry.startTime, entry.responseEnd])")
     in_flight = [sum(start <= moment < end for start, end in spans) for moment, _ in spans]
     assert statistics.median(in_flight) >= 3
+    asked = browser.evaluate(f"{PLAYLISTS}.map(entry => [entry.name.includes('index'), entry.startTime])")
+    master_asked_at = min(at for is_master, at in asked if is_master)
+    # A late request is made again, but none waits for the master playlist's answer.
+    assert min(at for is_master, at in asked if not is_master) < master_asked_at + 700
 
 
 def test_the_first_session_is_kept_while_its_transport_is_yet_to_say_connected(phone):
@@ -185,3 +205,12 @@ def test_nginx_listens_on_ipv6(harness):
     with harness.namespace.entered(), closing(HTTPConnection("::1", 80, timeout=30)) as connection:
         connection.request("GET", "/hls/live/index.m3u8")
         assert connection.getresponse().read().startswith(b"#EXTM3U")
+
+
+def test_the_sounds_buffer_goes_ahead_of_a_rising_delay_and_then_learns_the_skew(phone):
+    phone.browser.open(f"{HOME}/")
+    phone.browser.evaluate(LIP_SYNC)
+    phone.wait("window.targets")
+    rising, steady, sound_is_late, unreported = phone.browser.evaluate("targets")
+    assert rising == pytest.approx(2 * (1000 - 100 + 300))
+    assert (steady, sound_is_late, unreported) == pytest.approx((900, 880, 1080))

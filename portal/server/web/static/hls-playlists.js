@@ -1,5 +1,7 @@
 // Reads the server's playlists, and names the media in them.
 
+import { now } from "./waiting.js";
+
 export const CHUNK_SECONDS = 0.5;
 
 function attribute(line, name) {
@@ -21,6 +23,13 @@ export function parseMaster(text, url) {
   });
 }
 
+// A rendition's playlist, for one who has yet to read the master playlist.
+export function renditionUrl(master, track) {
+  const url = new URL(master);
+  url.pathname = url.pathname.replace(/index\.m3u8$/, `${track}.m3u8`);
+  return url;
+}
+
 // The playlist of the same rendition, or the master playlist, that reaches back as far as the server keeps it.
 export function rewindUrl(url) {
   const rewind = new URL(url);
@@ -34,6 +43,7 @@ export class MediaPlaylist {
     const lines = text.split("\n");
     const tagged = (tag) => lines.find((line) => line.startsWith(tag));
     const numberIn = (line) => parseFloat(line.split(":")[1]);
+    this.readAt = now();
     this.target = numberIn(tagged("#EXT-X-TARGETDURATION"));
     this.chunksPerSegment = this.target / CHUNK_SECONDS;
     this.initialization = new URL(attribute(tagged("#EXT-X-MAP"), "URI"), url);

@@ -48,9 +48,11 @@ export class MediaSourcePlayer {
   }
 
   // Fetches enough to start with. The video element is not touched, so WebRTC may still have it.
-  async prepare() {
+  // `early` is a live `playlist` that has just been read, with its `track`.
+  async prepare(early) {
     const rendition = this.renditions[Math.min(this.abr.level, this.renditions.length - 1)];
-    const playlist = await this.loader.readPlaylist(this.isLive ? rendition.url : rewindUrl(rendition.url));
+    const url = this.isLive ? rendition.url : rewindUrl(rendition.url);
+    const playlist = early?.track === rendition.track ? early.playlist : await this.loader.readPlaylist(url);
     // The best renditions are the first to leave the rewind window.
     if (this.behind > playlist.segments[0].age + 2 * playlist.target && rendition !== this.renditions[0]) {
       this.abr.stepDown(0);
@@ -63,7 +65,7 @@ export class MediaSourcePlayer {
     const oldest = playlist.segments[Math.min(2, playlist.segments.length - 2)];
     const first = playlist.segmentAt(this.isLive ? liveAge : Math.min(this.behind - growingSeconds, oldest.age));
     this.firstAge = first.age + growingSeconds + this.playlistAge;
-    this.edgeCheckedAt = now();
+    this.edgeCheckedAt = playlist.readAt;
     this.loader.start(rendition, playlist, first.number);
     const skipped = this.isLive ? 0 : Math.max(this.firstAge - this.behind, 0);
     const count = (skipped + this.latency.startingBuffer) / CHUNK_SECONDS;

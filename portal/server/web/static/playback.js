@@ -4,7 +4,7 @@
 import { AbrController } from "./hls-abr.js";
 import { Downloader } from "./hls-downloader.js";
 import { LatencyController } from "./hls-latency.js";
-import { parseMaster } from "./hls-playlists.js";
+import { MediaPlaylist, parseMaster, renditionUrl } from "./hls-playlists.js";
 import { MediaSourcePlayer, MediaSourceType } from "./media-source.js";
 import { NativePlayer } from "./native-player.js";
 import { childOf, now, wait } from "./waiting.js";
@@ -144,16 +144,33 @@ export class Playback {
   async prepareHls(signal) {
     const { video } = this;
     const master = this.urlWithObserver(this.urls.playlist);
-    const renditions = parseMaster(await this.link.downloader.text(master, signal), master);
-    const chosen = renditions.find(({ track }) => track === this.track);
-    const behind = this.isLive ? 0 : this.marked.delay;
     const isNativeAsked = this.startup.asked === "native" && video.canPlayType("application/vnd.apple.mpegurl");
     // Not every browser's own player can seek in a live playlist.
     const isNative = !MediaSourceType || (isNativeAsked && this.isLive);
+    const masterText = this.link.downloader.text(master, signal);
+    const early = this.isLive && !isNative ? this.readFirstPlaylist(master, signal) : null;
+    const renditions = parseMaster(await masterText, master);
+    const chosen = renditions.find(({ track }) => track === this.track);
+    const behind = this.isLive ? 0 : this.marked.delay;
     if (isNative) return new NativePlayer(video, chosen?.url ?? master, behind, signal);
     const player = new MediaSourcePlayer(video, chosen ? [chosen] : renditions, this.link, behind, signal);
-    await player.prepare();
+    await player.prepare(await early);
     return player;
+  }
+
+  // The channel's status tells which rendition HLS will start with, so its playlist need not wait a round trip for
+  // the master playlist. Resolves with its `track` and `playlist`, or with null.
+  async readFirstPlaylist(master, signal) {
+    const { abr, downloader } = this.link;
+    const tracks = this.channel.renditions.map(([track]) => track).reverse();
+    const track = this.track ?? tracks[abr.level];
+    if (track === undefined) return null;
+    const url = renditionUrl(master, track);
+    try {
+      return { track, playlist: new MediaPlaylist(await downloader.text(url, signal), url) };
+    } catch {
+      return null; // The status may be out of date.
+    }
   }
 
   async playBy(player) {

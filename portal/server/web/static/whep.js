@@ -20,7 +20,7 @@ class WhepSession {
     this.roundTrip = page ? (page.responseStart - page.requestStart) / 1000 : 0.3;
     this.answered = this.negotiate(url);
     this.connected = this.answered.then(() => this.reach("connected"));
-    this.ended = this.connected.then(() => this.follow());
+    this.ended = this.connected.then(() => this.reachEnd());
     this.ended.catch(() => {});
     addEventListener("pagehide", () => this.close(), { once: true });
   }
@@ -72,20 +72,11 @@ class WhepSession {
     }
   }
 
-  // The server sets the picture's playout delay. Browsers would take many seconds to bring the sound after it.
-  async follow() {
-    const [video, audio] = this.peer.getReceivers();
-    const soundLag = 0.5; // Sound leaves the server later than its picture, and takes longer to play.
-    let before = {};
+  async reachEnd() {
+    const [{ transport }] = this.peer.getReceivers();
     // The transport may still be "connecting" for a moment after the connection is "connected".
-    while (![video.transport.state, this.peer.connectionState].some((state) => ["closed", "failed"].includes(state))) {
+    while (![transport.state, this.peer.connectionState].some((state) => ["closed", "failed"].includes(state))) {
       await new Promise((resolve) => setTimeout(resolve, 250));
-      if (!audio) continue;
-      const stats = [...(await video.getStats()).values()].find(({ type }) => type === "inbound-rtp") ?? {};
-      const frames = stats.jitterBufferEmittedCount - before.jitterBufferEmittedCount;
-      const delay = (stats.jitterBufferDelay - before.jitterBufferDelay) / frames;
-      if (frames > 0) audio.jitterBufferTarget = Math.min(Math.max(1000 * (delay - soundLag), 0), 4000);
-      before = stats;
     }
   }
 
