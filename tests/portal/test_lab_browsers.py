@@ -17,6 +17,7 @@ from portal.tools.lab.browsing import ScreenLog, ScreenSample
 from tests.footage import scene
 
 SIZE = 176, 144
+STAMPS = 1024
 
 
 def row_of(samples, screenshots=()):
@@ -24,7 +25,7 @@ def row_of(samples, screenshots=()):
     job = SimpleNamespace(footage=lambda: scene(2, SIZE), plan=SimpleNamespace(size=SIZE))
     sent = SimpleNamespace(
         frames=[(number / 20, number % 2) for number in range(2000)],
-        numbers=[number % stamps.NUMBERS for number in range(2000)],
+        numbers=[number % STAMPS for number in range(2000)],
     )
     link = {second: LinkCounters(packets=10, offered_bytes=12_500, lost=1) for second in range(100)}
     result = BrowserResult("phone", None, job, 0.0, sent, ScreenLog(90.0, 100.0, samples, screenshots, 7, 121), link)
@@ -34,14 +35,14 @@ def row_of(samples, screenshots=()):
 def test_a_stamp_is_read_back_and_black_is_none():
     (frame,) = scene(1, SIZE)
     for number in (0, 1, 682, 1023, 1024 + 5):
-        assert stamps.read_luma(stamps.stamp(frame, number).y) == number % stamps.NUMBERS
+        assert stamps.read_luma(stamps.stamp(frame, number).y) == number % STAMPS
     assert stamps.read_luma(np.zeros_like(frame.y)) is None
 
 
 def test_the_figures_of_a_picture_that_starts_late_and_freezes_once():
     shown = [number for number in range(1800, 1960) if not 1840 < number < 1880]
-    samples = [ScreenSample(n / 20 + 2, n % stamps.NUMBERS, "WebRTC" if n < 1880 else "HLS") for n in shown]
-    samples += [ScreenSample(91.0, None, "WebRTC"), ScreenSample(95.0, 1840 % stamps.NUMBERS, "WebRTC")]
+    samples = [ScreenSample(n / 20 + 2, n % STAMPS, "WebRTC" if n < 1880 else "HLS") for n in shown]
+    samples += [ScreenSample(91.0, None, "WebRTC"), ScreenSample(95.0, 1840 % STAMPS, "WebRTC")]
     off_by_one = stamps.stamp(scene(2, SIZE)[1], 1801).y + 1
     row = row_of(sorted(samples), [(92.1, off_by_one.tobytes())])
     assert (row.pop("frames_captured"), row.pop("frames_decoded_by_webrtc")) == (160, 121)

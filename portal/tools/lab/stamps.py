@@ -10,7 +10,6 @@ from grencoder import Frame
 
 CELLS = 11
 """Ten bits and their parity. At CIF each is two whole macroblocks, which are cheap to code."""
-NUMBERS = 2 ** (CELLS - 1)
 
 _BLACK, _WHITE, _NO_COLOR = 16, 235, 128
 _NEAREST = 0

@@ -54,9 +54,9 @@ def run(footage: Footage, parts: Sequence[str], seconds: float, observers: int) 
 def unicast(clip: Path, seconds: float, counts: Sequence[int], transport: str) -> list[Row]:
     """A row for each size to which the audience grows."""
     rows = []
-    with Network() as network, ExitStack() as stack:
+    with tempfile.TemporaryDirectory() as data, Network() as network, ExitStack() as stack:
         host, observers = network.add_host(), network.add_host()
-        served = stack.enter_context(serving(host, clip))
+        served = stack.enter_context(serving(host, clip, Path(data)))
         load = RtpLoadGenerator(stack, served.media)
         for count in counts:
             while len(load.clients) < count:
@@ -71,10 +71,10 @@ def unicast(clip: Path, seconds: float, counts: Sequence[int], transport: str) -
 def _multicast(clip: Path, seconds: float, counts: Sequence[int]) -> list[Row]:
     """The server is behind a link, so that the switch's copying is not done on its time."""
     rows = []
-    with Network() as network, ExitStack() as stack:
+    with tempfile.TemporaryDirectory() as data, Network() as network, ExitStack() as stack:
         host = network.add_host(PROFILES["perfect"])
         hosts = [network.add_host() for _ in range(max(counts))]
-        served = stack.enter_context(serving(host, clip))
+        served = stack.enter_context(serving(host, clip, Path(data)))
         load = RtpLoadGenerator(stack, served.media)
         for count in counts:
             for observer in hosts[len(load.clients) : count]:
@@ -106,13 +106,13 @@ def _measure(transport: str, load: RtpLoadGenerator, pid: int, seconds: float) -
 
 
 @contextmanager
-def serving(host: Host, clip: Path, audio: str = "off") -> Iterator[_RunningServer]:
+def serving(host: Host, clip: Path, data: Path, audio: str = "off") -> Iterator[_RunningServer]:
+    """The server ends with the host's network, which its `data` folder must outlast."""
     cores = sorted(os.sched_getaffinity(0))
-    data = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     options = {
         "stdout": subprocess.DEVNULL,
         "stderr": subprocess.PIPE,
-        "env": os.environ | {"GOVEM_KEY": secrets.token_hex(), "GOVEM_DATA": data.name},
+        "env": os.environ | {"GOVEM_KEY": secrets.token_hex(), "GOVEM_DATA": str(data)},
     }
     server = host.namespace.start(
         "taskset", "-c", cores[0], *GOVEM, "serve", "--bind", "0.0.0.0", "--interface", INTERFACE, **options
@@ -132,7 +132,6 @@ def serving(host: Host, clip: Path, audio: str = "off") -> Iterator[_RunningServ
         yield _RunningServer(server.pid, decode_sdp(fetch("sdp/live.sdp")).media[0])
     finally:
         os.sched_setaffinity(0, cores)
-        data.cleanup()
 
 
 def bytes_sent(pid: int) -> int:

@@ -56,12 +56,12 @@ def run(clip: Path, seconds: float, observers: int, sound: bool) -> list[Table]:
     table = Table("webrtc", title + ", and delay is from capture to a picture's last packet", _COLUMNS)
     raise_file_limit()
     identity, load = DtlsIdentity(), WebRtcLoadGenerator()
-    with Network() as network, ExitStack() as stack:
+    with tempfile.TemporaryDirectory(prefix="govem-") as folder, Network() as network, ExitStack() as stack:
         server = network.add_host()
         hosts = [network.add_host() for _ in range(0, observers, _OBSERVERS_PER_HOST)]
         if sound:
-            clip = _with_tone(clip, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="govem-"))))
-        pid = stack.enter_context(serving(server, clip, "clip" if sound else "off")).pid
+            clip = _with_tone(clip, Path(folder, "clip"))
+        pid = stack.enter_context(serving(server, clip, Path(folder, "data"), "clip" if sound else "off")).pid
         for count in sorted({1, observers}):
             while len(load.clients) < count:
                 with hosts[len(load.clients) % len(hosts)].namespace.entered():
@@ -75,6 +75,7 @@ def run(clip: Path, seconds: float, observers: int, sound: bool) -> list[Table]:
 
 def _with_tone(clip: Path, folder: Path) -> Path:
     """Make `folder` a clip of the same pictures, with a tone as its sound."""
+    folder.mkdir()
     for file in clip.absolute().iterdir():
         if file.stem != "sound":
             (folder / file.name).symlink_to(file)
