@@ -73,7 +73,7 @@ def test_a_new_ladder_reaches_the_host_of_a_pasted_line_and_observers_come_back(
     harness.create(name)
     key, _, *words = shlex.split(harness.call("register_game", {"command": "game"}, name=name)["line"])
     assert words[3:5] == ["--ladder", "3g"]
-    source = ["--codec", "x264", "--clip", small_clip, "--loop"]
+    source = ["--codec", "x264", "--preset", "fast", "--lookahead", 0.2, "--clip", small_clip, "--loop"]
     env = os.environ | {"GOVEM_KEY": key.partition("=")[2]}
     host = harness.namespace.start(*GOVEM, *words[:-2], *source, env=env, **PIPES)
     harness.wait_for(lambda: on_air() == [384_000, 280_000, 176_000, 112_000], "the line's ladder")

@@ -61,7 +61,7 @@ def test_a_keyframe_passes_where_a_burst_does_not(add_host, bottleneck):
 
 
 def test_each_stream_has_its_own_group_and_ports(host, small_clip, tmp_path):
-    source = ["--codec", "x264", "--clip", small_clip, "--loop"]
+    source = ["--codec", "x264", "--preset", "fast", "--clip", small_clip, "--loop"]
     files = [tmp_path / "one.sdp", tmp_path / "two.sdp"]
     broadcasts = [start_broadcast(host, sdp, "run", *source) for sdp in files]
     one, two = (read_sdp(sdp).media[0].address for sdp in files)
