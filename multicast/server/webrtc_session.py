@@ -45,7 +45,7 @@ class WebRtcSession:
         """Admins see it. The `secret` is in the session's URL, by which its player ends it."""
         self.secret = secrets.token_urlsafe(16)
         self.access = access
-        self.negotiation = negotiate(offer, distributor.session, self._rng)
+        self.negotiation = negotiate(offer, distributor.session, self._rng, rendition)
         self.transport = PeerTransport(offer, identity, now)
         self.sender: WebRtcSender | None = None
         self.answer = ""
@@ -57,7 +57,7 @@ class WebRtcSession:
         self.on_connect: Callable[[], object] = lambda: None
         self._distributor = distributor
         self._epoch = epoch
-        self._tracks = self._choose_tracks(rendition)
+        self._tracks = self.negotiation.renditions
         if self.has_b_pictures:
             raise IncompatibleOfferError("the channel has B pictures, which WebRTC cannot play: watch it by HLS")
 
@@ -116,14 +116,6 @@ class WebRtcSession:
             self.is_closed = True
             self.transport.dtls.close()
             self.resources.close()
-
-    def _choose_tracks(self, rendition: int | None) -> list[int]:
-        session = self._distributor.session
-        assert session.best_h264 is not None
-        tracks = session.interchangeable(session.best_h264)
-        if rendition is not None and rendition not in tracks:
-            raise IncompatibleOfferError(f"the H.264 renditions are {', '.join(map(str, tracks))}: ask for one of them")
-        return tracks if rendition is None else [rendition]
 
     def _start(self, now: float) -> None:
         audio = self._distributor.session.audio

@@ -1,11 +1,11 @@
 """Chooses what to send to an offer, and writes the SDP answer of an ICE-lite server (RFC 8829 section 5.3)."""
 
 import random
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from multicast.net.addresses import IpAddress
+from multicast.rtp.payloads.h264_profiles import CONSTRAINED_BASELINE, DEFAULT_PROFILE_LEVEL_ID, Profile, profile_of
 from multicast.rtp.rtcp_timer import random_cname
 from multicast.sdp.description import SessionDescription
 from multicast.webrtc.header_extensions import DEPENDENCY_DESCRIPTOR, PLAYOUT_DELAY, TRANSPORT_CC
@@ -38,6 +38,8 @@ class Negotiation(NamedTuple):
     video: NegotiatedTrack
     audio: NegotiatedTrack | None
     cname: str
+    renditions: Sequence[int] = (0,)
+    """The tracks that the player can decode, best first."""
 
 
 class LocalTransport(NamedTuple):
@@ -49,23 +51,24 @@ class LocalTransport(NamedTuple):
     port: int
 
 
-def negotiate(offer: Offer, session: SessionDescription, rng: random.Random) -> Negotiation:
-    """Raises IncompatibleOfferError. Sound is left out if the player takes no Opus."""
-    if session.best_h264 is None:
-        raise IncompatibleOfferError("WebRTC needs H.264, and the channel has no such rendition")
+def negotiate(
+    offer: Offer, session: SessionDescription, rng: random.Random, rendition: int | None = None
+) -> Negotiation:
+    """Raises IncompatibleOfferError. With a `rendition`, it is for that alone. Sound needs a player that takes Opus."""
+    wanted = {track: session.media[track].h264_profile for track in _wanted_renditions(session, rendition)}
     video = _receiving_section(offer, "video")
     if video is None:
         raise IncompatibleOfferError("the offer receives no video: add a recvonly video section to its bundle")
-    profile = session.media[session.best_h264].parameters.get("profile-level-id", "")
+    codec, renditions = _choose_h264(video, wanted)
     ssrc = rng.randrange(1, 2**30) << 2
-    video_track = _track(video, _choose_h264(video, profile.lower()), ssrc)
+    video_track = _track(video, codec, ssrc)
     audio_track = None
     if session.audio and (audio := _receiving_section(offer, "audio")):
         opus = next((codec for codec in audio.codecs if codec.name == "opus"), None)
         audio_track = _track(audio, opus, ssrc | 2) if opus else None
     if audio_track and not video_track.transport_cc_id:
         audio_track = audio_track._replace(transport_cc_id=None)
-    return Negotiation(video_track, audio_track, random_cname(rng))
+    return Negotiation(video_track, audio_track, random_cname(rng), renditions)
 
 
 def write_answer(offer: Offer, negotiation: Negotiation, local: LocalTransport) -> str:
@@ -95,28 +98,48 @@ def _receiving_section(offer: Offer, kind: str) -> OfferedSection | None:
     return next((section for section in usable if section.kind == kind), None)
 
 
-def _choose_h264(section: OfferedSection, profile_level_id: str) -> Codec:
-    """The stream's own profile if it is offered. Browsers decode more profiles than they name, so else any."""
-    usable = [
-        codec
+def _wanted_renditions(session: SessionDescription, rendition: int | None) -> list[int]:
+    if session.best_h264 is None:
+        raise IncompatibleOfferError("WebRTC needs H.264, and the channel has no such rendition")
+    tracks = session.interchangeable(session.best_h264)
+    if rendition is not None and rendition not in tracks:
+        raise IncompatibleOfferError(f"the H.264 renditions are {', '.join(map(str, tracks))}: ask for one of them")
+    return tracks if rendition is None else [rendition]
+
+
+def _choose_h264(section: OfferedSection, wanted: dict[int, Profile | None]) -> tuple[Codec, list[int]]:
+    """Of the payload types whose profile decodes the most renditions, the least demanding; and those renditions."""
+    offered = [
+        (codec, profile)
         for codec in section.codecs
         if codec.name == "h264"
         and codec.parameters.get("packetization-mode") == "1"
-        and re.fullmatch("[0-9a-f]{6}", _profile_level_id(codec))
+        and (profile := profile_of(_profile_level_id(codec)))
     ]
-    if not usable:
-        offered = ", ".join(dict.fromkeys(codec.name for codec in section.codecs)) or "no codec"
-        raise IncompatibleOfferError(f"the offer has {offered:.200}: add H.264 with packetization-mode=1")
+    if not offered:
+        names = ", ".join(dict.fromkeys(codec.name for codec in section.codecs)) or "no codec"
+        raise IncompatibleOfferError(f"the offer has {names:.200}: add H.264 with packetization-mode=1")
 
-    def likeness(codec: Codec) -> tuple[bool, bool]:
-        offered = _profile_level_id(codec)
-        return offered[:2] == profile_level_id[:2], offered.startswith("42e0")
+    def decodable(decoder: Profile) -> list[int]:
+        return [track for track, stream in wanted.items() if stream and decoder.decodes(stream)]
 
-    return max(usable, key=likeness)
+    def merit(choice: tuple[Codec, Profile]) -> tuple[int, int, bool]:
+        _, profile = choice
+        return len(decodable(profile)), -profile.rank, profile == CONSTRAINED_BASELINE
+
+    codec, profile = max(offered, key=merit)
+    if not decodable(profile):
+        needed = ", ".join(dict.fromkeys(stream.name if stream else "unknown" for stream in wanted.values()))
+        taken = ", ".join(dict.fromkeys(profile.name for _, profile in offered))
+        raise IncompatibleOfferError(
+            f"the stream's H.264 profile is {needed}, and the offer has only {taken}: "
+            "watch it by HLS, or take a Baseline rendition"
+        )
+    return codec, decodable(profile)
 
 
 def _profile_level_id(codec: Codec) -> str:
-    return codec.parameters.get("profile-level-id", "42000a")  # The default of RFC 6184 section 8.1.
+    return codec.parameters.get("profile-level-id", DEFAULT_PROFILE_LEVEL_ID)
 
 
 def _track(section: OfferedSection, codec: Codec, ssrc: int) -> NegotiatedTrack:

@@ -31,7 +31,17 @@ from tests.multicast.simulation import session_of
 
 SERVER, PLAYER = DtlsIdentity(), DtlsIdentity()
 AAC = MediaDescription.of_audio(AudioEncoder(64_000).config, 64_000)
-SILENT = session_of(384_000)
+HIGH, MAIN, BASELINE = "64000d", "4d400d", "42c00d"
+
+
+def ladder_of(*profiles):
+    session = session_of(*[384_000] * len(profiles))
+    parameters = session.media[0].parameters
+    media = (replace(session.media[0], parameters=parameters | {"profile-level-id": one}) for one in profiles)
+    return replace(session, media=tuple(media))
+
+
+SILENT = ladder_of(BASELINE)
 WITH_AUDIO = replace(SILENT, media=(*SILENT.media, AAC))
 TRANSPORT = f"""a=ice-ufrag:abcd
 a=ice-pwd:0123456789012345678901
@@ -75,6 +85,40 @@ def test_the_answer_takes_our_profile_with_its_rtx_and_opus(text):
     assert (video.direction, video.dtls.role, video.ice.iceLite) == ("sendonly", "client", True)
     assert [(candidate.ip, candidate.port) for candidate in video.ice_candidates] == [("192.0.2.1", 8080)]
     assert audio.rtp.codecs[0].name == "opus"
+
+
+def offering(*profiles):
+    numbers = range(96, 96 + len(profiles))
+    codecs = "".join(
+        f"a=rtpmap:{number} H264/90000\na=fmtp:{number} packetization-mode=1;profile-level-id={profile}\n"
+        for number, profile in zip(numbers, profiles, strict=True)
+    )
+    media = f"m=video 9 UDP/TLS/RTP/SAVPF {' '.join(map(str, numbers))}\na=mid:v\n{TRANSPORT}{codecs}"
+    return parse_offer(f"v=0\n{media}".encode())
+
+
+@pytest.mark.parametrize(
+    ("offered", "rendition", "answered", "renditions"),
+    [
+        ("42001f 42e01f 4d001f f4001f", None, "f4001f", [0, 1, 2]),
+        ("42001f 42e01f 4d001f f4001f 64001f", None, "64001f", [0, 1, 2]),
+        ("640c1f 42e01f", None, "640c1f", [0, 1, 2]),
+        ("42e01f 4D001F", None, "4d001f", [1, 2]),
+        ("42001f 42e01f", None, "42e01f", [2]),
+        ("42001f", None, "42001f", [2]),
+        ("4de01f nonsense", None, "4de01f", [2]),
+        ("640c1f 42e01f", 2, "42e01f", [2]),
+    ],
+)
+def test_a_player_gets_the_renditions_that_its_profiles_decode(offered, rendition, answered, renditions):
+    agreed = negotiate(offering(*offered.split()), ladder_of(HIGH, MAIN, BASELINE), random.Random(1), rendition)
+    assert (agreed.video.codec.parameters["profile-level-id"], agreed.renditions) == (answered, renditions)
+
+
+@pytest.mark.parametrize(("session", "rendition"), [(ladder_of(HIGH), None), (ladder_of(HIGH, BASELINE), 0)])
+def test_a_player_that_decodes_no_rendition_is_told_why(session, rendition):
+    with pytest.raises(IncompatibleOfferError, match="is High, and the offer has only Constrained Baseline: watch"):
+        negotiate(offering("42e01f"), session, random.Random(1), rendition)
 
 
 def test_transport_wide_numbers_go_only_to_a_player_that_will_report_them():

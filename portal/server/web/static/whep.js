@@ -85,7 +85,10 @@ class WhepSession {
     const [session, ...sections] = sdp.split(/(?=^m=)/m);
     const trimmed = sections.map((section) => {
       const numbers = (pattern) => [...section.matchAll(pattern)].map((match) => match[1]);
-      const codecs = numbers(/^a=(?:rtpmap|fmtp):(\d+) (?:opus|(?=.*packetization-mode=1).*level-id=(?:42e0|64))/gim);
+      const h264 = (id) => numbers(new RegExp(`^a=fmtp:(\\d+) (?=.*packetization-mode=1).*level-id=${id}`, "gim"));
+      // One profile serves for all renditions: High, High 4:4:4 as a software decoder has it, Main, or Baseline.
+      const video = ["64", "f4", "4d", "42e0"].flatMap((id) => h264(id)).slice(0, 1);
+      const codecs = [...numbers(/^a=rtpmap:(\d+) opus/gim), ...video];
       const kept = [...codecs, ...numbers(new RegExp(`^a=fmtp:(\\d+) apt=(?:${codecs.join("|")})\\b`, "gm"))];
       if (!codecs.length) return section;
       const [media, ...lines] = section.split("\r\n");

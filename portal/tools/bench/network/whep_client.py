@@ -53,7 +53,7 @@ def write_offer(ufrag: str, fingerprint: Fingerprint) -> str:
         f"a=extmap:12 {DEPENDENCY_DESCRIPTOR}",
         f"a=rtpmap:{_VIDEO} H264/90000",
         *(f"a=rtcp-fb:{_VIDEO} {kind}" for kind in ("transport-cc", "nack", "nack pli")),
-        f"a=fmtp:{_VIDEO} level-asymmetry-allowed=1;packetization-mode=1;profile-level-id=42e01f",
+        f"a=fmtp:{_VIDEO} level-asymmetry-allowed=1;packetization-mode=1;profile-level-id=64001f",
         f"a=rtpmap:{_RTX} rtx/90000",
         f"a=fmtp:{_RTX} apt={_VIDEO}",
     ]
