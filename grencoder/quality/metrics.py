@@ -49,6 +49,16 @@ def psnr(sources: Iterable[Frame], results: Iterable[Frame]) -> Psnr:
     return Psnr(_decibels(whole_error / whole_pixels), _decibels(near_error / near_pixels) if near_pixels else None)
 
 
+def chroma_psnr(sources: Iterable[Frame], results: Iterable[Frame]) -> float:
+    """PSNR in dB of the two chroma planes together, from the mean error over all frames."""
+    errors = [
+        np.square(plane.astype(np.int32) - other).mean()
+        for source, result in _pairs(sources, results)
+        for plane, other in ((source.u, result.u), (source.v, result.v))
+    ]
+    return _decibels(float(np.mean(errors)))
+
+
 def jnd(sources: Iterable[Frame], results: Iterable[Frame]) -> float:
     """The mean share of luma samples whose error nobody notices."""
     from grencoder.free_camera.jnd import jnd_quality  # Numba takes a while to load.
@@ -65,13 +75,16 @@ def ssim(sources: Iterable[Frame], results: Iterable[Frame]) -> float:
     return float(np.mean([float(video.metadata["lavfi.ssim.Y"]) for video in _compare(sources, results, "ssim")]))
 
 
-def vmaf(sources: Iterable[Frame], results: Iterable[Frame]) -> float:
-    """Mean VMAF by libvmaf's default model, at the frames' own size."""
+def vmaf(sources: Iterable[Frame], results: Iterable[Frame], *, every: int = 1) -> float:
+    """Mean VMAF by libvmaf's default model, at the frames' own size.
+
+    One frame in `every` is scored. The model still sees them all, so its measure of motion is true.
+    """
     if "libvmaf" not in av.filter.filters_available:
         raise GovemError("this PyAV was built without libvmaf: install PyAV's wheel to measure VMAF")
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "vmaf.json"
-        for _ in _compare(sources, results, "libvmaf", log_path=str(log), log_fmt="json"):
+        for _ in _compare(sources, results, "libvmaf", log_path=str(log), log_fmt="json", n_subsample=str(every)):
             pass
         gc.collect()  # The log is written when the graph is freed, and PyAV's graph is a reference cycle.
         return json.loads(log.read_text())["pooled_metrics"]["vmaf"]["mean"]

@@ -3,7 +3,6 @@
 Each leaves its `inspect` picture in build/games/, and prints its line of the table in docs/capture.md.
 """
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,9 @@ import pytest
 
 from gles_wrapper import GameCapture
 from grencoder.frame import FAR
+from portal.tools.bench.footage import games
+from portal.tools.bench.footage.recipe import Recipe
+from portal.tools.bench.footage.sandbox import Sandbox
 from portal.tools.inspection import InspectionReport, inspect_game
 from portal.tools.inspection.figure import draw_inspection
 from tests.gles_wrapper.warp import mean_differences
@@ -18,6 +20,7 @@ from tests.gles_wrapper.warp import mean_differences
 pytestmark = [pytest.mark.games, pytest.mark.timeout(900)]
 
 PICTURES = Path(__file__).parents[2] / "build" / "games"
+SIZE = (352, 264)
 GLMARK2_SCENES = (
     *("build", "texture", "shading", "bump", "pulsar", "buffer", "ideas", "jellyfish"),
     *("terrain", "shadow", "refract"),
@@ -41,20 +44,14 @@ class KeptCapture(GameCapture):
 
 
 @pytest.fixture
-def inspect(host, with_display, tmp_path, capsys):
+def inspect(capsys):
     """Return the last frame, its findings, and the share of the world's frame difference that warping leaves."""
-    env = {
-        "HOME": str(tmp_path),
-        "TMPDIR": str(tmp_path),
-        "PATH": f"{os.environ['PATH']}:/usr/games",
-        "SDL_AUDIODRIVER": "dummy",
-    }
 
-    def inspect(name, *command, frames, skip=0):
-        quiet = ["sh", "-c", 'exec "$@" >"$HOME/log" 2>&1', "sh"]
-        options = {"size": (352, 264), "env": with_display | env, "start_timeout": 200}
-        with host.namespace.entered(), KeptCapture([*quiet, *command], tmp_path / "world", **options) as capture:
-            inspection = inspect_game(capture, skip=skip, frames=frames, duration=600)
+    def inspect(name, recipe, *, frames, skip=0):
+        with Sandbox(recipe) as sandbox:
+            options = {"size": SIZE, "env": sandbox.env, "start_timeout": 200}
+            with KeptCapture(sandbox.command, sandbox.home / "world", **options) as capture:
+                inspection = inspect_game(capture, skip=skip, frames=frames, duration=600)
         PICTURES.mkdir(parents=True, exist_ok=True)
         draw_inspection(
             PICTURES / f"{name}.png", name, inspection.frame, InspectionReport.of(inspection, named_pass=False)
@@ -87,31 +84,25 @@ def assert_depth_is_the_worlds(frame):
 @pytest.mark.parametrize("scene", GLMARK2_SCENES)
 def test_glmark2(inspect, scene):
     command = ["glmark2-es2", "--size", "352x264", "--benchmark", f"{scene}:duration=20"]
-    frame, findings, _ = inspect(f"glmark2-{scene}", *command, frames=12, skip=1)
+    frame, findings, _ = inspect(f"glmark2-{scene}", Recipe({}, command, SIZE), frames=12, skip=1)
     assert bool(findings.world.name.framebuffer) == (scene == "terrain")
     assert_depth_is_the_worlds(frame)
 
 
 @pytest.mark.parametrize("renderer", ["opengl1", "opengl2"])
 def test_openarena(inspect, renderer):
-    # `fixedtime` makes each frame a thirtieth of a second of the match, however long it takes to draw.
-    settings = {"cl_renderer": renderer, "com_hunkmegs": 512, "com_maxfps": 30, "fixedtime": 33, "s_initsound": 0}
-    settings |= {"r_fullscreen": 0, "r_mode": -1, "r_customwidth": 352, "r_customheight": 264}
-    options = [word for name, value in settings.items() for word in ("+set", name, str(value))]
-    frame, findings, left = inspect(
-        f"openarena-{renderer}", "openarena", *options, "+demo", "demo088-test1", frames=300
-    )
+    recipe = games.openarena(SIZE, "demo demo088-test1", cl_renderer=renderer)
+    frame, findings, left = inspect(f"openarena-{renderer}", recipe, frames=300)
     assert bool(findings.world.name.framebuffer) == (renderer == "opengl2")
     assert_depth_is_the_worlds(frame)
     assert 0.02 < frame.hud.mean() < 0.4
     assert left <= 0.5
 
 
-def test_neverball(inspect, tmp_path):
-    (tmp_path / ".neverball").mkdir()
-    (tmp_path / ".neverball/neverballrc").write_text("width 352\nheight 264\nfullscreen 0\n")
-    replay = "/usr/share/games/neverball/gui/demo1.nbr"
-    frame, _, left = inspect("neverball", "neverball", "--replay", replay, frames=60, skip=3)
+def test_neverball(inspect):
+    command = ["neverball", "--replay", "/usr/share/games/neverball/gui/demo1.nbr"]
+    files = {".neverball/neverballrc": "width 352\nheight 264\nfullscreen 0\n"}
+    frame, _, left = inspect("neverball", Recipe({}, command, SIZE, files), frames=60, skip=3)
     assert_depth_is_the_worlds(frame)
     assert frame.hud.any()
     assert left < 0.8
@@ -120,18 +111,14 @@ def test_neverball(inspect, tmp_path):
 def test_extreme_tux_racer(inspect):
     # Return leads through its menus into a race.
     script = 'etr & until [ -e "$HOME/world" ]; do xdotool mousemove 5 5 key Return; sleep 0.7; done; wait'
-    small_screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 640x480x24"]
-    frame, _, left = inspect("extremetuxracer", *small_screen, "sh", "-c", script, frames=90)
+    frame, _, left = inspect("extremetuxracer", Recipe({}, ["sh", "-c", script], (640, 480)), frames=90)
     assert_depth_is_the_worlds(frame)
     assert frame.hud.any()
     assert left < 0.9
 
 
 def test_supertuxkart(inspect):
-    # With dynamic lights it first filters its sky for minutes on a software renderer.
-    options = "--windowed --screensize=352x264 --no-sound --disable-dynamic-lights --disable-hd-textures"
-    race = "--no-start-screen --track=olivermath --numkarts=2 --profile-time=100"
-    frame, _, left = inspect("supertuxkart", "supertuxkart", *options.split(), *race.split(), frames=60)
+    frame, _, left = inspect("supertuxkart", games.supertuxkart(SIZE, "olivermath", karts=2), frames=60)
     assert_depth_is_the_worlds(frame)
     assert frame.hud.any()
     assert left < 0.9

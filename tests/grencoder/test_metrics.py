@@ -25,6 +25,19 @@ def test_psnr_comes_from_the_mean_error_of_all_frames():
     assert metrics.psnr([replace(source, depth=None)], [source]) == (np.inf, None)
 
 
+def test_chroma_psnr_pools_both_planes_and_ignores_luma():
+    source = replace(FRAMES[0], u=np.full((24, 32), 100, np.uint8))
+    spoilt = replace(source, y=255 - source.y, u=source.u + 10)
+    assert metrics.chroma_psnr([source], [spoilt]) == pytest.approx(10 * np.log10(255**2 / 50))
+
+
+def test_vmaf_may_score_only_some_frames():
+    results = [FRAMES[0], replace(FRAMES[1], y=FRAMES[1].y // 2), *FRAMES[2:]]
+    assert (
+        metrics.vmaf(FRAMES, results, every=3) == metrics.vmaf(FRAMES, FRAMES, every=3) > metrics.vmaf(FRAMES, results)
+    )
+
+
 @pytest.mark.parametrize(("metric", "perfect"), [(metrics.ssim, 1), (metrics.vmaf, 97)])
 def test_scores_fall_with_quality(metric, perfect):
     fine, coarse = (decode(encode_with_ffmpeg(FRAMES, "libx264", qp=qp)) for qp in ("28", "45"))

@@ -13,7 +13,8 @@ from grencoder.settings import CODECS
 from grencoder.zoom import MODES
 from portal.cli.help import CommandGroup
 from portal.cli.options.types import DURATION
-from portal.tools.bench.codec import encode, paper, quality, rate, startup
+from portal.terminal.signals import stopping_on_signals
+from portal.tools.bench.codec import comparisons, encode, paper, quality, rate, startup
 from portal.tools.bench.scale import growth, memory
 from portal.tools.harness.footage import Footage
 from portal.tools.harness.table import Table, as_json, show
@@ -67,7 +68,35 @@ def _seconds(default: int) -> Callable[[Bench], Bench]:
     return click.option("--duration", "seconds", type=DURATION, default=default, show_default=True, help="Of each run.")
 
 
+def _rows(groups: str) -> Callable[[Bench], Bench]:
+    names = ", ".join(row.name for row in comparisons.PEERS)
+    text = f"Measure only this row or group. May be repeated. The group peers is the default, and has {names}. "
+    return click.option("--row", "names", multiple=True, metavar="NAME", help=f"{text}The others are {groups} and all.")
+
+
+@command.command("footage")
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--only", multiple=True, metavar="NAME", help="A clip, a game, tune or test. May be repeated.")
+@click.option("--frames", type=click.IntRange(2, 900), default=120, show_default=True, metavar="N", help="Of a clip.")
+@click.option("--json", "in_json", is_flag=True, help="Print JSON.")
+def _footage(folder: Path, only: list[str], frames: int, in_json: bool) -> None:
+    """Record Debian's games in play, for the other benches' --clips. It needs root.
+
+    The clips go to FOLDER/tune and FOLDER/test. Those that are there already are kept.
+    """
+    from portal.tools.bench.footage import record, scenes
+
+    with stopping_on_signals(_abort):
+        tables = record.run(folder, scenes.choose(only), frames)
+    _print("footage", tables, in_json)
+
+
+def _abort() -> None:
+    raise KeyboardInterrupt
+
+
 @_bench("encode")
+@_rows("presets, cameras, hd")
 @_codecs("h263p", "h264", "x264")
 @_repeat
 def _encode(footage: Footage, **options: Any) -> list[Table]:
@@ -76,21 +105,29 @@ def _encode(footage: Footage, **options: Any) -> list[Table]:
 
 
 @_bench("quality")
+@_rows("presets, methods, cameras")
 @_codecs("h263p", "h264", "x264")
 @click.option("--match", default="", metavar="TEXT", help="Only comparisons that mention this, such as '--roi paper'.")
 @click.option("--plot", type=_PNG, metavar="FILE.png", help="Draw rate-distortion curves of the first clip instead.")
-@click.option("--picture", type=_PNG, metavar="FILE.png", help="Draw x264 and govem at 128 kbit/s instead.")
-def _quality(footage: Footage, codecs: list[str], match: str, plot: Path | None, picture: Path | None) -> list[Table]:
+@click.option(
+    "--picture",
+    type=_PNG,
+    metavar="FILE.png",
+    help="Draw a frame of each clip instead: the source, and from the first row's two encoders at 256 kbit/s.",
+)
+def _quality(
+    footage: Footage, names: list[str], codecs: list[str], match: str, plot: Path | None, picture: Path | None
+) -> list[Table]:
     """Gain in picture quality at equal bitrate."""
+    rows = quality.choose_rows(names, codecs, match)
     if not plot and not picture:
-        return quality.run(footage, codecs, match)
+        return quality.run(footage, rows)
     from portal.tools.bench.codec import figures  # Matplotlib takes a second to load.
 
-    wanted = [(draw, path) for draw, path in ((figures.plot, plot), (figures.picture, picture)) if path]
-    for _, path in wanted:
+    for path in filter(None, (plot, picture)):
         check_writable(path)
-    clip = next(footage.loaded_clips())
-    return [draw(clip, codecs, path) for draw, path in wanted]
+    tables = [figures.plot(next(footage.loaded_clips()), codecs, plot)] if plot else []
+    return tables + ([figures.picture(footage.loaded_clips(), rows, picture)] if picture else [])
 
 
 @_bench("paper", frames=100)

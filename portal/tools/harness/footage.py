@@ -49,6 +49,7 @@ class Footage:
         if self.folder is None:
             return (_record(game, size, self.frames) for game in games)
         found = [*self.folder.glob(COLOR)] or sorted(self.folder.glob(f"*/{COLOR}"))
+        found = found or sorted(self.folder.glob(f"*/*/{COLOR}"))  # Both sets of `govem bench footage`
         if not found:
             raise GovemError(f"{self.folder} holds no clip: give a folder of clips, or no --clips for the demo games")
         return (color.parent for color in found)

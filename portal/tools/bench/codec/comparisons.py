@@ -1,15 +1,24 @@
-"""The pairs of encoders whose quality the docs compare, and the footage that each pair gets."""
+"""The pairs of encoders that the docs compare, and the footage that each pair gets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from grencoder import Camera, Frame
-from portal.tools.bench.codec.encoders import FFMPEG_H263P_BEST, X264_BASELINE, X264_MEDIUM, BenchEncoder, GovemEncoder
+from grencoder import Camera, Frame, GovemError
+from portal.tools.bench.codec.encoders import (
+    FFMPEG_H263P_BEST,
+    X264_BASELINE,
+    X264_MEDIUM,
+    X264_MEDIUM_PSNR,
+    BenchEncoder,
+    BroadcastEncoder,
+    GovemEncoder,
+)
 
 ALL = "all"
+WITH_CAMERA = "with camera"
 _SHOT_FRAMES = 10
 
 
@@ -26,7 +35,7 @@ def _cuts(frames: list[Frame]) -> list[Frame]:
 
 EDITS: dict[str, Callable[[list[Frame]], list[Frame]]] = {
     ALL: list,
-    "with camera": list,
+    WITH_CAMERA: list,
     "wrong camera": _wrong_camera,
     "missing camera": lambda frames: [replace(frame, camera=None) for frame in frames],
     "singular camera": lambda frames: [replace(frame, camera=Camera(*np.zeros((2, 4, 4)))) for frame in frames],
@@ -36,8 +45,9 @@ EDITS: dict[str, Callable[[list[Frame]], list[Frame]]] = {
 
 
 class Comparison(NamedTuple):
-    """A candidate encoder, the anchor that it is measured against, and the key in `EDITS` of their footage."""
+    """A row of a bench: a candidate encoder, the anchor that it is measured against, and a key of `EDITS`."""
 
+    name: str
     anchor: BenchEncoder
     candidate: BenchEncoder
     footage: str = ALL
@@ -46,31 +56,67 @@ class Comparison(NamedTuple):
         return f"{self.candidate.name} against {self.anchor.name} on {self.footage}"
 
 
-def _within(codec: str, warp_preset: str) -> list[Comparison]:
-    """What each method adds to one of our encoders."""
+def _methods(codec: str) -> list[Comparison]:
+    """What each method adds to one of our own encoders, in its default preset."""
     flat = GovemEncoder(codec, roi="off")
-    searching, warping = (GovemEncoder(codec, preset=warp_preset, warp=warp) for warp in (False, True))
     return [
-        *(Comparison(flat, GovemEncoder(codec, roi=roi)) for roi in ("depth", "paper", "levels")),
-        Comparison(flat, GovemEncoder(codec, roi="off", decision="greedy")),
-        *(Comparison(searching, warping, edit) for edit in EDITS if edit != ALL),
+        *(Comparison(f"{codec}-{roi}", flat, GovemEncoder(codec, roi=roi)) for roi in ("depth", "paper", "levels")),
+        Comparison(f"{codec}-greedy", flat, GovemEncoder(codec, roi="off", decision="greedy")),
+        Comparison(f"{codec}-warp", GovemEncoder(codec, warp=False), GovemEncoder(codec), WITH_CAMERA),
     ]
 
 
-_X264_FLAT = GovemEncoder("x264", preset="quality", roi="off")
-_X264 = GovemEncoder("x264", preset="quality")
-COMPARISONS = [
-    Comparison(FFMPEG_H263P_BEST, GovemEncoder("h263p", roi="off")),
-    Comparison(FFMPEG_H263P_BEST, GovemEncoder("h263p", roi="depth")),
-    *_within("h263p", "live"),
-    Comparison(X264_BASELINE, GovemEncoder("h264", roi="off", warp=False)),
-    Comparison(X264_BASELINE, GovemEncoder("h264")),
-    Comparison(X264_BASELINE, GovemEncoder("h264", preset="fast")),
-    Comparison(X264_BASELINE, GovemEncoder("h264", preset="quality")),
-    *_within("h264", "fast"),
-    Comparison(X264_BASELINE, GovemEncoder("x264")),
-    Comparison(X264_MEDIUM, _X264),
-    Comparison(X264_MEDIUM, _X264_FLAT),
-    Comparison(_X264_FLAT, _X264),
-    Comparison(_X264_FLAT, GovemEncoder("x264", preset="quality", roi="levels")),
+def _cameras(codec: str, preset: str) -> list[Comparison]:
+    """What warping gains with a true camera, and loses with a bad one."""
+    searching, warping = (GovemEncoder(codec, preset=preset, warp=warp) for warp in (False, True))
+    return [Comparison(f"{codec}-{edit.replace(' ', '-')}", searching, warping, edit) for edit in EDITS if edit != ALL]
+
+
+DEFAULT = GovemEncoder("h264", preset="broadcast")
+X264 = GovemEncoder("x264", preset="broadcast")
+X264_FLAT = GovemEncoder("x264", preset="broadcast", roi="off")
+_ON_AIR = BroadcastEncoder("h264", preset="broadcast")
+
+PEERS = [
+    Comparison("default", X264_MEDIUM, DEFAULT),
+    Comparison("on-air", X264_MEDIUM, _ON_AIR),
+    Comparison("x264", X264_MEDIUM, X264),
+    Comparison("bframes-flat", X264_MEDIUM_PSNR, GovemEncoder("h264", bframes=3, roi="off")),
+    Comparison("bframes", X264_MEDIUM_PSNR, GovemEncoder("h264", bframes=3)),
+    Comparison("live", X264_BASELINE, GovemEncoder("h264", preset="live")),
+    Comparison("fast", X264_BASELINE, GovemEncoder("h264", preset="fast")),
+    Comparison("h263p-flat", FFMPEG_H263P_BEST, GovemEncoder("h263p", roi="off")),
+    Comparison("h263p", FFMPEG_H263P_BEST, GovemEncoder("h263p")),
+    Comparison("on-air-cost", DEFAULT, _ON_AIR),
 ]
+PRESETS = [
+    Comparison("default-flat", X264_MEDIUM, GovemEncoder("h264", roi="off")),
+    Comparison("x264-quality", X264_MEDIUM, GovemEncoder("x264", preset="quality")),
+    Comparison("live-flat", X264_BASELINE, GovemEncoder("h264", preset="live", roi="off", warp=False)),
+    Comparison("quality", X264_BASELINE, GovemEncoder("h264", preset="quality")),
+    Comparison("x264-live", X264_BASELINE, GovemEncoder("x264", preset="live")),
+]
+GROUPS = {
+    "peers": PEERS,
+    "presets": PRESETS,
+    "methods": [
+        *_methods("h264"),
+        *_methods("h263p"),
+        Comparison("x264-depth", X264_FLAT, X264),
+        Comparison("x264-levels", X264_FLAT, GovemEncoder("x264", preset="broadcast", roi="levels")),
+    ],
+    "cameras": [*_cameras("h264", "fast"), *_cameras("h263p", "live")],
+}
+
+
+def choose(groups: Mapping[str, list[Comparison]], names: Sequence[str], codecs: Sequence[str]) -> list[Comparison]:
+    """The rows that `--row` names, alone or by their group, and whose candidate is one of `codecs`."""
+    rows = [row for group in groups.values() for row in group]
+    known = {"all": rows, **groups, **{row.name: [row] for row in rows}}
+    for name in names:
+        if name not in known:
+            raise GovemError(f"--row {name}: choose one of {', '.join(known)}")
+    chosen = [row for row in rows if row.candidate.codec in codecs and any(row in known[name] for name in names)]
+    if not chosen:
+        raise GovemError(f"--row {', '.join(names)} has nothing for --codec {', '.join(codecs)}: leave out one of them")
+    return chosen

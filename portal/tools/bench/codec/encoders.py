@@ -1,6 +1,7 @@
 """The encoders that the benches compare, ours and FFmpeg's, and the four operating points they all run at."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from fractions import Fraction
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -10,6 +11,8 @@ import av
 from grencoder import EncoderSettings, Frame, create_encoder
 from grencoder.media.scaling import planes_of, to_video_frame
 from grencoder.quality.meter import EncoderMeter
+from portal.broadcast.encoder_options import EncodingOptions
+from portal.broadcast.rendition_plan import plan_renditions
 from portal.tools.harness.footage import LoadedClip
 
 KEYINT = 60
@@ -23,7 +26,7 @@ _LAMBDA_PER_QP = 118  # FFmpeg's FF_QP2LAMBDA
 
 
 class EncodeResult(NamedTuple):
-    """The bitstream of one encoding of a clip, and the time that it took."""
+    """The bitstream of one encoding of a clip, in decoding order, and the time that it took."""
 
     bitstream: str
     pictures: list[bytes]
@@ -56,13 +59,13 @@ class BenchEncoder(ABC):
 
 
 class GovemEncoder(BenchEncoder):
-    """One of our encoders. `settings` are those of `EncoderSettings`."""
+    """One of our encoders, as `govem encode` sets it up. `options` are that command's."""
 
-    def __init__(self, codec: str, **settings: Any) -> None:
+    def __init__(self, codec: str, **options: Any) -> None:
         self.codec = codec
         self.bitstream = "h263" if codec.startswith("h263") else "h264"
-        self._settings = {"codec": codec, **settings}
-        words = dict(self._settings)
+        self._options = EncodingOptions(codec=codec, keyint=KEYINT, **options)
+        words = {"codec": codec, **options}
         if "warp" in words:
             words["warp"] = "on" if words["warp"] else "off"
         self.name = " ".join(["govem", *(f"--{name} {value}" for name, value in words.items())])
@@ -73,9 +76,22 @@ class GovemEncoder(BenchEncoder):
         return EncodeResult(self.bitstream, [picture.data for picture in pictures], clip.fps, meter.seconds)
 
     def meter(self, clip: LoadedClip, **rate: Any) -> EncoderMeter:
-        height, width = clip.frames[0].y.shape
-        settings = EncoderSettings(width=width, height=height, fps=clip.fps, keyint=KEYINT, **self._settings, **rate)
-        return EncoderMeter(create_encoder(settings))
+        size = (clip.frames[0].width, clip.frames[0].height)
+        return EncoderMeter(create_encoder(self._settings(replace(self._options, size=size, fps=clip.fps, **rate))))
+
+    def _settings(self, options: EncodingOptions) -> EncoderSettings:
+        return options.settings()
+
+
+class BroadcastEncoder(GovemEncoder):
+    """One of our encoders, as `govem run` sets it up: with slices that fit a packet, and a shorter rate buffer."""
+
+    def __init__(self, codec: str, **options: Any) -> None:
+        super().__init__(codec, **options)
+        self.name += ", as broadcast"
+
+    def _settings(self, options: EncodingOptions) -> EncoderSettings:
+        return plan_renditions(options, (), adapt="off", audio=False).renditions[0]
 
 
 class FfmpegEncoder(BenchEncoder):
@@ -113,6 +129,7 @@ X264_BASELINE = FfmpegEncoder(
     "x264-baseline", "libx264", preset="veryfast", tune="zerolatency,psnr", profile="baseline"
 )
 X264_MEDIUM = FfmpegEncoder("x264-medium", "libx264", preset="medium")
+X264_MEDIUM_PSNR = FfmpegEncoder("x264-medium-psnr", "libx264", preset="medium", tune="psnr")
 FFMPEG_H263P_BEST = FfmpegEncoder(
     "ffmpeg-h263p-best",
     "h263p",

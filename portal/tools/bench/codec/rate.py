@@ -5,7 +5,7 @@ from itertools import cycle, islice
 
 from grencoder.settings import PRESETS
 from portal.terminal.progress import show_progress
-from portal.tools.bench.codec.encoders import GovemEncoder
+from portal.tools.bench.codec.encoders import BroadcastEncoder, GovemEncoder
 from portal.tools.harness.footage import Footage, LoadedClip
 from portal.tools.harness.table import Table
 
@@ -15,9 +15,11 @@ _SHOT_FRAMES = 43  # No divisor of the keyframe interval, so that cuts fall betw
 
 def run(footage: Footage, codecs: Sequence[str], seconds: float) -> list[Table]:
     columns = {"encoder": "", "footage": "", "target_kbps": "d", "kbps": ".1f", "error": "+.1%", "peak_buffer": ".0%"}
-    table = Table("rate", f"Bitrate over {seconds:g} s, and the fullest that the 1 s buffer got", columns)
+    table = Table("rate", f"Bitrate over {seconds:g} s, and the fullest that the rate buffer got", columns)
     sequences = _sequences(list(footage.loaded_clips()), seconds)
     encoders = [GovemEncoder(codec, preset=preset) for codec in codecs for preset in PRESETS]
+    encoders += [GovemEncoder(codec, bframes=3) for codec in codecs if not codec.startswith("h263")]
+    encoders += [BroadcastEncoder(codec) for codec in codecs]
     trials = [
         (encoder, sequence, rate)
         for encoder in encoders

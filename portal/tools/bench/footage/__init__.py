@@ -1,0 +1,1 @@
+"""Clips of Debian's games in play, for the encoders' benches."""
