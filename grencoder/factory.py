@@ -1,7 +1,5 @@
 """Makes the encoder that the settings name."""
 
-from dataclasses import replace
-
 from grencoder.encoder import Encoder
 from grencoder.settings import EncoderSettings
 
@@ -15,8 +13,6 @@ def create_encoder(settings: EncoderSettings) -> Encoder:
         return X264Encoder(settings)
     from grencoder.common.encoder import TrellisEncoder
 
-    if settings.preset == "broadcast":
-        settings = replace(settings, preset="live")
     if settings.bitstream == "h263":
         from grencoder.h263.coder import H263Coder
 

@@ -75,3 +75,10 @@ def _check_plane(name: str, plane: np.ndarray, shape: tuple[int, ...], dtype: ty
         raise GovemError(
             f"the frame's {name} is {plane.dtype} of shape {plane.shape}: give {dtype.__name__} of shape {shape}"
         )
+
+
+def read_only(plane: np.ndarray) -> np.ndarray:
+    """Make all frames' planes alike for kernels, since each other kind of array would compile them again."""
+    view = np.ascontiguousarray(plane).view()
+    view.setflags(write=False)
+    return view

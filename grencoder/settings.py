@@ -16,7 +16,7 @@ BASELINE_H263_SIZES = ((128, 96), (176, 144), (352, 288), (704, 576), (1408, 115
 SIZE_LIMITS = {"h263p": (4, 2048, 1152), "h264": (2, 4096, 2304), "x264": (2, 4096, 2304)}
 """For the codecs of free size: what width and height are multiples of, and their largest values."""
 DEFAULT_BITRATE = 384_000
-BROADCAST_LOOKAHEAD = 0.2
+BROADCAST_LOOKAHEAD = 0.6
 """Seconds by which the broadcast preset looks ahead, and so delays the picture."""
 MAX_LOOKAHEAD = 2
 MAX_BFRAMES = 3
@@ -46,6 +46,8 @@ class EncoderSettings:
     """Seconds of frames that the encoder sees before it codes one."""
     bframes: int | None = None
     """The most B pictures in a row."""
+    temporal_layers: int | None = None
+    """With 2, every other picture of our H.264 may be left out (hierarchical P). None is 1, unless a ladder says 2."""
     roi: str = "depth"
     roi_strength: float = 1.0
     warp: bool = True
@@ -62,7 +64,17 @@ class EncoderSettings:
         _check_range("--fps", self.fps, 1, 30 if self.codec == "h263" else 120)
         if isinstance(self.fps, float):
             object.__setattr__(self, "fps", exact_rate(self.fps))
-        for name in ("width", "height", "bitrate", "qp", "keyint", "threads", "packet_size", "bframes"):
+        for name in (
+            "width",
+            "height",
+            "bitrate",
+            "qp",
+            "keyint",
+            "threads",
+            "packet_size",
+            "bframes",
+            "temporal_layers",
+        ):
             object.__setattr__(self, name, _whole(name, getattr(self, name)))
         _check_range("--keyint", self.keyint, 1, 100_000)
         _check_range("--roi-strength", self.roi_strength, 0, 4)
@@ -124,6 +136,10 @@ class EncoderSettings:
         if self.bitstream == "h263" and (self.profile or self.bframes):
             option = f"--profile {self.profile}" if self.profile else f"--bframes {self.bframes}"
             raise GovemError(f"{option} is for H.264, and --codec {self.codec} is H.263: leave one of them out")
+        if self.temporal_layers is not None:
+            _check_range("--temporal-layers", self.temporal_layers, 1, 2)
+        if self.temporal_layers == 2 and (self.codec != "h264" or self.bframes):
+            raise GovemError("--temporal-layers 2 is for --codec h264 without --bframes: leave one of them out")
         if self.bframes and self.profile == "baseline":
             raise GovemError(f"--bframes {self.bframes}: Baseline has no B-frames; give --profile main or high")
 

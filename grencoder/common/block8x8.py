@@ -34,6 +34,6 @@ def scatter(planes: Planes, row: int, column: int, blocks: np.ndarray) -> None:
 
 
 @kernel
-def squared_error(first: np.ndarray, second: np.ndarray, chroma_weight: float) -> float:
+def squared_error(first: np.ndarray, second: np.ndarray) -> int:
     luma = ssd(load_packed(first, 0, 4, 64), load_packed(second, 0, 4, 64))
-    return luma + chroma_weight * ssd(load_packed(first, 4, 2, 64), load_packed(second, 4, 2, 64))
+    return luma + ssd(load_packed(first, 4, 2, 64), load_packed(second, 4, 2, 64))

@@ -1,7 +1,6 @@
-"""Codes one picture after another at the QP that it is given: load the source, set the QP map, code, keep."""
+"""Codes one picture after another at the QP that it is given: start it, set the QP map, code, keep."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
@@ -11,9 +10,9 @@ from numpy.typing import NDArray
 
 from grencoder.common import planes
 from grencoder.common.bit_writer import new_bit_writer
-from grencoder.common.depth_mv import MotionWarp
-from grencoder.common.picture import MotionEffort, PictureState
-from grencoder.common.preanalysis import MB_COST, preanalyze_rows
+from grencoder.common.depth_mv import MotionWarp, new_warp
+from grencoder.common.gop import PictureType
+from grencoder.common.picture import MB_COST, MotionEffort, PictureState
 from grencoder.common.search import SearchPlanes
 from grencoder.common.slices import CURSOR, SliceWorker
 from grencoder.common.trellis import new_trellis
@@ -38,7 +37,8 @@ class ThreadBand(NamedTuple):
 class Coder(ABC):
     """The picture coder: an encoder without rate control. A codec's subclass supplies the syntax.
 
-    Whatever the codec, it is given its QP on H.264's scale, unrounded.
+    Whatever the codec, it is given its QP on H.264's scale, unrounded. Its user fills in the picture's source and
+    pre-analysis, and the warp to each of the `slots` that hold references.
     """
 
     mode_names: ClassVar[tuple[str, ...]]
@@ -49,21 +49,27 @@ class Coder(ABC):
     bands: list[ThreadBand]
 
     def __init__(
-        self, settings: EncoderSettings, warp: MotionWarp, effort: MotionEffort, vector_bits: NDArray[np.int8]
+        self,
+        settings: EncoderSettings,
+        effort: MotionEffort,
+        vector_bits: NDArray[np.int8],
+        slots: int = 1,
+        warp: MotionWarp | None = None,
     ) -> None:
         self.settings = settings
+        self.vector_bits = vector_bits
+        self._is_keyframe = True
         self.shape = rows, columns = -(-settings.height // 16), -(-settings.width // 16)
         source = planes.new_planes(rows, columns)
-        reference = planes.new_reference(rows, columns)
+        reference = planes.new_reference(rows, columns, slots)
         picture = PictureState(
             source=pin(source),
             reconstruction=pin(planes.new_planes(rows, columns)),
             reference=reference,
             search_planes=SearchPlanes(source.luma, reference.luma, vector_bits),
-            preanalysis_planes=SearchPlanes(source.luma, np.zeros((1, *source.luma.shape), np.uint8), vector_bits),
-            warp=warp,
+            warp=warp or new_warp(rows, columns, slots),
             mb_costs=np.zeros(self.shape, MB_COST),
-            previous_mb_costs=np.zeros(self.shape, MB_COST),
+            reference_mb_costs=np.zeros((slots, *self.shape), MB_COST),
             effort=pin(effort),
             qp_map=np.zeros(self.shape, np.float32),
             lambda_map=np.zeros(self.shape, np.float32),
@@ -71,14 +77,15 @@ class Coder(ABC):
         self.picture = pin(picture)
         self._pool = ThreadPoolExecutor(settings.threads, "encoder")
 
-    def load_source(self, samples: planes.Samples, left: int = 0, top: int = 0) -> None:
-        """Take the next picture from a frame, which may be larger, and run the pre-analysis on it."""
-        planes.copy_in(self.picture.source, samples, left, top, self.settings.width, self.settings.height)
-        self._in_bands(self._preanalyze_band)
+    def start_picture(self, picture_type: PictureType, index: int) -> None:
+        """`index` is the frame's place in the input."""
+        self._is_keyframe = picture_type is PictureType.I
 
-    def code(self, keyframe: bool) -> bytes:
+    def code(self) -> bytes:
         """It may be called again, with another QP map, until the picture is kept."""
-        return b"".join(self._in_bands(self._code_band, keyframe))
+        own, *others = self.bands
+        futures = [self._pool.submit(self._code_band, band) for band in others]
+        return b"".join([self._code_band(own), *(future.result() for future in futures)])
 
     def reconstruction(self) -> Frame:
         return planes.copy_out(self.picture.reconstruction, self.settings.width, self.settings.height)
@@ -99,11 +106,11 @@ class Coder(ABC):
         """Fill the picture's QP and lambda for each macroblock."""
 
     @abstractmethod
-    def update_reference(self) -> None:
-        """Filter the reconstruction and make it the reference for the next picture."""
+    def keep_as_reference(self) -> int:
+        """Filter the reconstruction, make it a reference for later pictures, and return its slot."""
 
     @abstractmethod
-    def _code_slice(self, context: Any, row: int, end: int, keyframe: bool) -> tuple[bytes, int]:
+    def _code_slice(self, context: Any, row: int, end: int) -> tuple[bytes, int]:
         """Code from `row` until `end` or until a packet is full. Return that with its headers, and the next row."""
 
     @abstractmethod
@@ -124,19 +131,9 @@ class Coder(ABC):
 
         return [ThreadBand(first, end, pin(self._new_context(worker(end - first)))) for first, end in pairwise(edges)]
 
-    def _preanalyze_band(self, band: ThreadBand) -> None:
-        preanalyze_rows(self.picture, band.first, band.end)
-
-    def _code_band(self, band: ThreadBand, keyframe: bool) -> bytes:
+    def _code_band(self, band: ThreadBand) -> bytes:
         row, slices = band.first, []
         while row < band.end:
-            data, row = self._code_slice(band.context, row, band.end, keyframe)
+            data, row = self._code_slice(band.context, row, band.end)
             slices.append(data)
         return b"".join(slices)
-
-    def _in_bands(self, work: Callable[..., Any], *arguments: Any) -> list[Any]:
-        own, *others = self.bands
-        if not others:
-            return [work(own, *arguments)]
-        futures = [self._pool.submit(work, band, *arguments) for band in others]
-        return [work(own, *arguments), *(future.result() for future in futures)]

@@ -4,13 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grencoder.common.motion import Vector, VectorRange, vector_8x8, vector_in
+from grencoder.common.motion import Vector, VectorRange
 from grencoder.common.picture import PictureState
 from grencoder.common.planes import luma_origin
 from grencoder.common.search import SearchBlock
-from grencoder.jit import inline
-
-Seeds = tuple[Vector, Vector, Vector]
+from grencoder.jit import inline, wide
 
 
 class MacroblockContext(NamedTuple):
@@ -32,26 +30,25 @@ def bit_cost(mb: MacroblockContext) -> float:
 
 
 @inline
-def target_for(mb: MacroblockContext, block8x8: int, predictor: Vector, vector_range: VectorRange) -> SearchBlock:
-    """Describe the partition that starts in an 8x8 block. Bits count 13/16, as a true vector helps its neighbours."""
+def target_for(
+    mb: MacroblockContext, block8x8: int, slot: int, predictor: Vector, vector_range: VectorRange
+) -> SearchBlock:
+    """Describe the partition that starts in an 8x8 block."""
     y, x = luma_origin(mb.row) + 8 * (block8x8 >> 1), luma_origin(mb.column) + 8 * (block8x8 & 1)
-    return SearchBlock(y, x, predictor, vector_range, int(13 * bit_cost(mb)))
+    return SearchBlock(y, x, slot, predictor, vector_range, int(16 * bit_cost(mb)))
 
 
 @inline
-def seeds_16x16(picture: PictureState, mb: MacroblockContext) -> Seeds:
-    return _preanalysis_vector(picture, mb, 0, 0), vector_8x8(mb.neighbors.left, 1), vector_8x8(mb.neighbors.above, 2)
-
-
-@inline
-def seeds_8x8(picture: PictureState, mb: MacroblockContext, block8x8: int, vector_16x16: Vector) -> Seeds:
-    """An 8x8 block that does not move with its macroblock often moves with one that it touches."""
-    down, across = 2 * (block8x8 >> 1) - 1, 2 * (block8x8 & 1) - 1
-    return vector_16x16, _preanalysis_vector(picture, mb, 0, across), _preanalysis_vector(picture, mb, down, 0)
-
-
-@inline
-def _preanalysis_vector(picture: PictureState, mb: MacroblockContext, down: int, across: int) -> Vector:
+def preanalysis_vector(picture: PictureState, mb: MacroblockContext, slot: int, down: int, across: int) -> Vector:
+    """Return the motion, as far as a reference, of this macroblock or a neighbour: the sum over the frames between."""
     rows, columns = picture.mb_costs.shape
     row, column = min(max(mb.row + down, 0), rows - 1), min(max(mb.column + across, 0), columns - 1)
-    return vector_in(picture.mb_costs[row, column].vector)
+    now, then = picture.mb_costs[row, column], picture.reference_mb_costs[slot, row, column]
+    return Vector(wide(now.travel_x) - then.travel_x, wide(now.travel_y) - then.travel_y)
+
+
+@inline
+def touching_vectors(picture: PictureState, mb: MacroblockContext, slot: int, block8x8: int) -> tuple[Vector, Vector]:
+    """An 8x8 block that does not move with its macroblock often moves with one of the two that it touches."""
+    beside = preanalysis_vector(picture, mb, slot, 0, 2 * (block8x8 & 1) - 1)
+    return beside, preanalysis_vector(picture, mb, slot, (block8x8 & 2) - 1, 0)

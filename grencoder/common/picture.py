@@ -6,9 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grencoder.common.depth_mv import MotionWarp
+from grencoder.common.motion import STORED_VECTOR
 from grencoder.common.planes import Planes, ReferencePlanes, extend_edges
 from grencoder.common.search import SearchPlanes
 from grencoder.jit import copy, inline
+
+MB_COST = np.dtype(
+    [
+        ("vector", STORED_VECTOR),  # to the frame before
+        ("travel_x", np.int32),  # the sum of all vectors so far in this place
+        ("travel_y", np.int32),
+        ("inter", np.float32),  # the SATD that motion leaves
+        ("intra", np.float32),  # the SATD that prediction from its own surroundings leaves
+    ],
+    align=True,
+)
+"""What the pre-analysis finds for one macroblock."""
 
 
 class Refinement(NamedTuple):
@@ -26,8 +39,8 @@ class MotionEffort(NamedTuple):
 
     finest: int
     """The codec's finest step, in quarter samples."""
-    preanalysis_steps: int
-    """How many whole samples the pre-analysis may walk from its best seed."""
+    preanalysis: Refinement
+    """In its own samples, which are twice as large."""
     search_range: int
     """How far, in samples, the pre-analysis searches where no neighbour's motion fits."""
     refine_16x16: Refinement
@@ -41,12 +54,11 @@ class PictureState(NamedTuple):
     reconstruction: Planes
     reference: ReferencePlanes
     search_planes: SearchPlanes
-    """The source's luma and the reference's, as the motion search takes them."""
-    preanalysis_planes: SearchPlanes
-    """The source's luma and the last source's."""
+    """The source's luma and the references', as the motion search takes them."""
     warp: MotionWarp
     mb_costs: np.ndarray
-    previous_mb_costs: np.ndarray
+    reference_mb_costs: np.ndarray
+    """By slot."""
     effort: MotionEffort
     qp_map: NDArray[np.float32]
     """The quantiser that suits each macroblock, on the codec's own scale and not yet rounded."""
@@ -55,10 +67,9 @@ class PictureState(NamedTuple):
 
 
 @inline
-def keep_picture(picture: PictureState) -> None:
-    """Keep what the next picture needs of this one, but for the reference's luma, which each codec interpolates."""
+def keep_picture(picture: PictureState, slot: int) -> None:
+    """Keep what later pictures need of this one, but for the reference's luma, which each codec interpolates."""
     rows, columns = picture.mb_costs.shape
     extend_edges(picture.reconstruction, 16 * columns, 16 * rows)
-    copy(picture.reference.chroma, picture.reconstruction.chroma)
-    copy(picture.preanalysis_planes.phases, picture.source.luma)
-    copy(picture.previous_mb_costs, picture.mb_costs)
+    copy(picture.reference.chroma[slot], picture.reconstruction.chroma)
+    copy(picture.reference_mb_costs[slot], picture.mb_costs)

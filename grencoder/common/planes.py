@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grencoder.frame import Frame
+from grencoder.frame import Frame, read_only
 from grencoder.jit import copy, entry, inline, kernel, load, rearrangement, store
 
 MARGIN = 32
@@ -25,10 +25,10 @@ class Planes(NamedTuple):
 
 
 class ReferencePlanes(NamedTuple):
-    """The reference picture, into which motion vectors point, with its half-sample planes."""
+    """The reference pictures, into which motion vectors point, with their half-sample planes. Each has a slot."""
 
     luma: Pixels
-    """Indexed [phase, y, x]: whole samples, then those half a sample to the right, below, and both."""
+    """Indexed [slot, phase, y, x]: whole samples, then those half a sample to the right, below, and both."""
     chroma: Pixels
 
 
@@ -37,16 +37,13 @@ def new_planes(rows: int, columns: int) -> Planes:
     return Planes(np.zeros((height, width), np.uint8), np.zeros((2, height // 2, width // 2), np.uint8))
 
 
-def new_reference(rows: int, columns: int) -> ReferencePlanes:
+def new_reference(rows: int, columns: int, slots: int) -> ReferencePlanes:
     luma, chroma = new_planes(rows, columns)
-    return ReferencePlanes(np.zeros((4, *luma.shape), np.uint8), chroma)
+    return ReferencePlanes(np.zeros((slots, 4, *luma.shape), np.uint8), np.zeros((slots, *chroma.shape), np.uint8))
 
 
 def samples_of(frame: Frame) -> Samples:
-    """Make all frames' planes alike, since each other kind of array would compile the kernels again."""
-    y, u, v = (np.ascontiguousarray(plane).view() for plane in (frame.y, frame.u, frame.v))
-    y.flags.writeable = u.flags.writeable = v.flags.writeable = False
-    return y, u, v
+    return read_only(frame.y), read_only(frame.u), read_only(frame.v)
 
 
 def copy_out(planes: Planes, width: int, height: int) -> Frame:

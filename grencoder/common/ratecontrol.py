@@ -1,60 +1,59 @@
-"""One-pass average-bitrate rate control under a video buffering verifier (VBV; H.264's CPB).
+"""One-pass average bitrate (ABR) control, under a video buffering verifier (VBV).
 
-It chooses each picture's QP, on H.264's scale and unrounded, so that the stream keeps its bitrate and never overflows
-the buffer. Quality is best when the QP is steady, so the buffer absorbs what varies from frame to frame. A keyframe's
-overshoot is planned: the following P pictures drain it evenly. Only a departure from that plan moves the QP: gently
-while it is small, and ever faster as it grows.
+It chooses each picture's base QP, on H.264's scale and unrounded. The MB-tree and the ROI weights add their offsets to
+that, so quality is best when the base QP is steady, whatever the picture's type. For each picture:
+
+1. The complexity of each type of picture is blurred over the recent past and the lookahead.
+2. The predictors give the qscale at which pictures of that complexity meet the VBV's target size.
+3. That qscale is raised if this picture would not fit the buffer.
+4. After coding, the type's predictor learns the real size. A picture that overflows the buffer is coded again.
 """
 
 import math
 from typing import NamedTuple
 
+from grencoder.common.gop import FIXED_QP_OFFSETS, PictureType
+from grencoder.common.vbv import Vbv
 from grencoder.settings import EncoderSettings
 
-_QP_PER_DOUBLING = 6
-"""This much more QP doubles the quantiser step, and about halves the bits."""
-
-_MIN_BUFFER_FRAMES = 2
-_MAX_FULLNESS = 0.9
-"""A picture that would fill the buffer beyond this share is coded again."""
-_MAX_PLANNED_FULLNESS = 0.75
-"""A picture is planned to stay under this share, which leaves room for the model's error."""
-_MIN_ROOM_FRAMES = 0.5
-_MIN_TARGET_FRAMES = 1 / 8
-"""However large the overshoot, a picture is planned at this share of the mean picture size or more."""
-_TOLERANCE = 0.125
-"""The departure from the plan, as a share of the window, at which corrections are twice as quick."""
-_MAX_GAIN = 0.25
-_MAX_UNDERSHOOT = 0.5
-"""Bits left unspent in an easy scene may be spent later, up to this share of the window."""
-
-_MAX_EXTRA_QP = 30.0
+_MAX_EXTRA_QP = 42.0
 """Past the coarsest quantiser lambda still grows, as for up to this much more QP, and drops ever more detail."""
-_KEYFRAME_QP_PER_DOUBLING = 2.0
-"""A keyframe's QP is this much lower for each doubling of the pictures that its blocks serve."""
-_MAX_QP_FALL = 1
-_QP_FALL_PER_GAIN = 8
-"""From one P picture to the next QP falls by at most the first, plus the second times the VBV's gain."""
+_MAX_QP_FALL, _QP_FALL_PER_GAIN = 1, 8
+"""From one picture to the next QP falls by at most the first, plus the second times the VBV's gain."""
 _MIN_RETRY_QP_STEP = 1
 
-_INITIAL_INTRA_COEFFICIENT = 1.3
-_INITIAL_INTER_COEFFICIENT = 0.6
-"""Bits for each unit of SATD at QP 0, until the first picture of that type is coded."""
-_INITIAL_WEIGHT = 1e-9
-"""So small that the first real picture replaces the initial coefficient."""
-_INTRA_LEARNING_RATE = 0.7
+_INITIAL_COEFFICIENTS = {
+    PictureType.I: 1.3,
+    PictureType.P: 1.8,
+    PictureType.DISPOSABLE_P: 1.3,
+    PictureType.B: 1.4,
+    PictureType.DISPOSABLE_B: 1.1,
+}
+"""Until the first picture of that type is coded."""
+_MAX_LEARNING_RATE = 0.7
 _MIN_SIZE_RATIO, _MAX_SIZE_RATIO = 0.8, 1.25
-"""The stream's first picture is coded again if its size over the predicted one lies outside these."""
+"""The first picture of each type is coded again if its size over the predicted one lies outside these."""
+_LEARNING_RATE_PER_GAIN = 1.5
+"""The predictors forget faster when the VBV's error is large, as after a scene cut."""
+
+
+def qp_to_qscale(qp: float) -> float:
+    """Return the quantiser step, relative to that of QP 0. A picture's size goes about as its inverse."""
+    return 2 ** (qp / 6)
+
+
+def qscale_to_qp(qscale: float) -> float:
+    return 6 * math.log2(qscale)
 
 
 class FrameComplexity(NamedTuple):
-    """A frame's complexity: the sum of its macroblocks' SATD, each scaled by its own quantiser step."""
+    """What the lookahead tells rate control of a frame."""
 
-    keyframe: bool
-    inter: float
-    intra: float
-    propagation: float
-    """For a keyframe, log2 of the number of pictures that a typical block serves."""
+    picture_type: PictureType
+    satd: dict[PictureType, float]
+    """The sum of its macroblocks' SATD, each over its relative step. A keyframe gives the usual types' too."""
+    trend: float
+    """The inter cost of the frames to come, over this one's."""
 
 
 class ConstantQp:
@@ -64,150 +63,109 @@ class ConstantQp:
         self._qp = qp
 
     def start_picture(self, complexity: FrameComplexity) -> float:
-        return self._qp
+        return self._qp + FIXED_QP_OFFSETS[complexity.picture_type]
 
     def end_picture(self, bits: int) -> float | None:
         return None
 
 
-class _RateModel:
-    """A predictor of picture size: bits = coefficient * SATD / 2^(QP / 6), fitted to recent pictures."""
+class _Predictor:
+    """A predictor of size for one type of picture: bits = coefficient * SATD / qscale, fitted to recent pictures."""
 
-    def __init__(self, initial_coefficient: float) -> None:
-        self._bits = initial_coefficient * _INITIAL_WEIGHT
-        self._scaled_satd = _INITIAL_WEIGHT
+    def __init__(self, coefficient: float) -> None:
+        self.coefficient = coefficient
+        self.blurred_satd = 0.0
+        self._bits = self._scaled_satd = 0.0
+        self.pictures = 0
 
-    def bits(self, satd: float, qp: float = 0) -> float:
-        return satd * 2 ** (-qp / _QP_PER_DOUBLING) * self._bits / self._scaled_satd
+    def blur(self, satd: float, rate: float) -> None:
+        self.blurred_satd += (satd - self.blurred_satd) * max(rate, 1 / max(self.pictures, 1))
 
-    def update(self, satd: float, qp: float, bits: int, learning_rate: float) -> None:
-        self._bits = self._bits * (1 - learning_rate) + bits
-        self._scaled_satd = self._scaled_satd * (1 - learning_rate) + satd * 2 ** (-qp / _QP_PER_DOUBLING)
-
-
-class Vbv:
-    """The video buffering verifier: a leaky bucket on the encoder's side, and the overshoot of the target rate.
-
-    Sizes count frames, each the mean picture size, so that they keep their meaning when the bitrate changes.
-    """
-
-    def __init__(self, settings: EncoderSettings) -> None:
-        self.size = max(settings.rate_buffer * float(settings.fps), _MIN_BUFFER_FRAMES)
-        self.window = min(self.size, max(float(settings.fps), _MIN_BUFFER_FRAMES))
-        """However long the buffer is, the rate is kept over about a second."""
-        self.drain_frames = min(settings.keyint, round(2 * self.window))
-        """A keyframe and the P pictures that drain its overshoot."""
-        self.fullness = 0.0
-        self.overshoot = 0.0
-        self.planned_overshoot = 0.0
-        """What is still to be drained of the last keyframe's."""
-        self._drain_per_frame = 0.0
-        self.gain = self._find_gain()
-        """The share of a departure from the plan that one picture corrects."""
-
-    @property
-    def room(self) -> float:
-        return max(_MAX_PLANNED_FULLNESS * self.size - self.fullness, _MIN_ROOM_FRAMES)
-
-    @property
-    def target(self) -> float:
-        """What a usual P picture may take now."""
-        correction = (self.overshoot - self.planned_overshoot) * self.gain
-        return max(1 - min(self._drain_per_frame, self.planned_overshoot) - correction, _MIN_TARGET_FRAMES)
-
-    def update(self, frames: float, keyframe: bool) -> None:
-        self.fullness = min(max(self.fullness + frames - 1, 0), self.size)
-        self.overshoot = min(max(self.overshoot + frames - 1, -_MAX_UNDERSHOOT * self.window), self.size)
-        if keyframe:
-            self.planned_overshoot = max(min(self.overshoot, frames - 1), 0)
-            self._drain_per_frame = self.planned_overshoot / max(self.drain_frames - 1, 1)
-        else:
-            self.planned_overshoot = max(self.planned_overshoot - self._drain_per_frame, 0)
-        self.gain = self._find_gain()
-
-    def _find_gain(self) -> float:
-        urgency = 1 + ((self.overshoot - self.planned_overshoot) / (_TOLERANCE * self.window)) ** 2
-        return min(urgency / (2 * self.window), _MAX_GAIN)
+    def update(self, satd: float, qscale: float, bits: int, rate: float) -> None:
+        decay = 1 - rate
+        self._bits = decay * self._bits + bits
+        self._scaled_satd = decay * self._scaled_satd + satd / qscale
+        self.coefficient = self._bits / self._scaled_satd
+        self.pictures += 1
 
 
 class RateControl:
-    """The rate controller for a target bitrate.
+    """The rate controller for a target bitrate. `usual_types` repeat from one keyframe to the next.
 
     Call `start_picture` for each frame, then `end_picture` after each attempt at coding it, until that returns None.
     """
 
-    def __init__(self, settings: EncoderSettings, qp_range: tuple[float, float]) -> None:
+    def __init__(
+        self, settings: EncoderSettings, qp_range: tuple[float, float], usual_types: list[PictureType]
+    ) -> None:
         self._fps = float(settings.fps)
         self._frame_bits = (settings.target_bitrate or 0) / self._fps
         self._min_qp, self._max_qp = qp_range[0], qp_range[1] + _MAX_EXTRA_QP
         self._vbv = Vbv(settings)
-        self._intra = _RateModel(_INITIAL_INTRA_COEFFICIENT)
-        self._inter = _RateModel(_INITIAL_INTER_COEFFICIENT)
-        self._mean_satd = 0.0
-        self._qp = self._steady_qp = 0.0
-        self._pictures = self._attempts = 0
-        self._complexity = FrameComplexity(True, 0, 0, 0)
+        self._predictors = {kind: _Predictor(coefficient) for kind, coefficient in _INITIAL_COEFFICIENTS.items()}
+        self._usual = [self._predictors[kind] for kind in usual_types]
+        self._steady_qp = 0.0
+        """The latest QP before the buffer had its say."""
+        self._picture_type = PictureType.I
+        self._satd = self._qp = 0.0
+        self._attempts = 0
 
     def set_bitrate(self, bitrate: int) -> None:
-        before = self._frame_bits
-        self._frame_bits = bitrate / self._fps
-        self._steady_qp += _QP_PER_DOUBLING * math.log2(before / self._frame_bits)
+        frame_bits = bitrate / self._fps
+        self._steady_qp += qscale_to_qp(self._frame_bits / frame_bits)
+        self._frame_bits = frame_bits
 
     def start_picture(self, complexity: FrameComplexity) -> float:
         """Return the QP for the first attempt."""
-        self._complexity = complexity
+        self._picture_type = complexity.picture_type
+        self._satd = complexity.satd[complexity.picture_type]
         self._attempts = 0
-        learning_rate = max(2 * self._vbv.gain, 1 / max(self._pictures, 1))
-        self._mean_satd += (complexity.inter - self._mean_satd) * learning_rate
+        for picture_type, satd in complexity.satd.items():
+            predictor = self._predictors[picture_type]
+            predictor.blur(satd * complexity.trend, self._learning_rate(predictor))
         return self._choose_qp()
 
     def end_picture(self, bits: int) -> float | None:
         """Return a QP at which to try again, or None if the picture stands."""
-        vbv = self._vbv
-        keyframe = self._complexity.keyframe
-        frames = bits / self._frame_bits
-        model, satd = self._model_and_satd()
-        size_ratio = bits / model.bits(satd, self._qp)
-        model.update(satd, self._qp, bits, _INTRA_LEARNING_RATE if keyframe else 2 * vbv.gain)
+        predictor = self._predictors[self._picture_type]
+        size = bits / self._frame_bits
+        qscale = qp_to_qscale(self._qp)
+        size_ratio = size / (self._size_at_qscale_1() / qscale)
+        predictor.update(self._satd, qscale, bits, self._learning_rate(predictor))
         self._attempts += 1
-        if vbv.fullness + frames > _MAX_FULLNESS * vbv.size and self._qp < self._max_qp:
-            rise = max(_QP_PER_DOUBLING * math.log2(frames / vbv.room), _MIN_RETRY_QP_STEP) * self._attempts
-            self._qp = min(self._qp + rise, self._max_qp)
+        if self._vbv.would_overflow(size) and self._qp < self._max_qp:
+            rise = max(qscale_to_qp(size / self._vbv.room), _MIN_RETRY_QP_STEP)
+            self._qp = self._clip_qp(self._qp + rise * self._attempts)
             return self._qp
-        if self._pictures == 0 and self._attempts == 1 and not _MIN_SIZE_RATIO < size_ratio < _MAX_SIZE_RATIO:
+        if predictor.pictures == 1 and not _MIN_SIZE_RATIO < size_ratio < _MAX_SIZE_RATIO:
             return self._choose_qp()
-        vbv.update(frames, keyframe)
-        self._pictures += 1
+        self._vbv.add_picture(size, self._picture_type is PictureType.I)
         return None
 
     def _choose_qp(self) -> float:
-        boost = _KEYFRAME_QP_PER_DOUBLING * self._complexity.propagation
-        if self._complexity.keyframe:
-            steady = self._qp_for_gop(boost)
+        vbv = self._vbv
+        usual_bits = sum(predictor.coefficient * predictor.blurred_satd for predictor in self._usual) / len(self._usual)
+        usual_size = usual_bits / self._frame_bits
+        own_size = self._size_at_qscale_1()
+        if self._picture_type is PictureType.I:
+            qp = qscale_to_qp((own_size + (vbv.drain_frames - 1) * usual_size) / vbv.target_size_from_keyframe)
         else:
             # A sudden fall would spend a burst of bits on sharpening what is already there.
-            wanted = self._qp_at(self._inter.bits(self._mean_satd), self._vbv.target)
-            steady = max(wanted, self._steady_qp - _MAX_QP_FALL - _QP_FALL_PER_GAIN * self._vbv.gain)
-        model, satd = self._model_and_satd()
-        self._steady_qp = self._clamp(steady)
-        self._qp = self._clamp(max(steady - boost, self._qp_at(model.bits(satd), self._vbv.room)))
+            lowest = self._steady_qp - _MAX_QP_FALL - _QP_FALL_PER_GAIN * vbv.gain
+            qp = max(qscale_to_qp(usual_size / vbv.target_size), lowest)
+        self._steady_qp = self._clip_qp(qp)
+        self._qp = self._clip_qp(max(qp, qscale_to_qp(own_size / vbv.room)))
         return self._qp
 
-    def _qp_for_gop(self, boost: float) -> float:
-        """The QP at which the start of a group of pictures (GOP), up to the end of the drain, meets the rate."""
-        vbv = self._vbv
-        inter_bits = self._inter.bits(self._mean_satd) * (vbv.drain_frames - 1)
-        bits = self._intra.bits(self._complexity.intra, -boost) + inter_bits
-        target = max(1 - vbv.overshoot / max(vbv.drain_frames, vbv.window / 2), _MIN_TARGET_FRAMES)
-        return self._qp_at(bits, vbv.drain_frames * target)
+    def _size_at_qscale_1(self) -> float:
+        """Predict the current picture's size, in frames."""
+        return self._predictors[self._picture_type].coefficient * self._satd / self._frame_bits
 
-    def _model_and_satd(self) -> tuple[_RateModel, float]:
-        if self._complexity.keyframe:
-            return self._intra, self._complexity.intra
-        return self._inter, self._complexity.inter
+    def _learning_rate(self, predictor: _Predictor) -> float:
+        """A rare type learns more from each picture, so that all follow a change of scene equally fast."""
+        count = self._usual.count(predictor)
+        rate = _LEARNING_RATE_PER_GAIN * self._vbv.gain * len(self._usual) / count if count else 1.0
+        return min(rate, _MAX_LEARNING_RATE)
 
-    def _qp_at(self, bits_at_qp_zero: float, frames: float) -> float:
-        return _QP_PER_DOUBLING * math.log2(bits_at_qp_zero / (frames * self._frame_bits))
-
-    def _clamp(self, qp: float) -> float:
+    def _clip_qp(self, qp: float) -> float:
         return min(max(qp, self._min_qp), self._max_qp)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grencoder.common.motion import Vector, VectorRange, clamp_vector, inside, predict_luma, same
+from grencoder.common.motion import MAX_VECTOR_QPEL, Vector, VectorRange, clamp_vector, inside, predict_luma, same
 from grencoder.common.planes import Pixels
 from grencoder.jit import Block, Const, inline, kernel, load
 
@@ -20,15 +20,17 @@ class SearchPlanes(NamedTuple):
 
     source: Pixels
     phases: Pixels
+    """Indexed [slot, phase, y, x]."""
     vector_bits: NDArray[np.int8]
     """The bits for one component of a vector difference, by its magnitude."""
 
 
 class SearchBlock(NamedTuple):
-    """The block that a motion search looks for, with its predicted vector and allowed range."""
+    """The block that a motion search looks for, with its reference, predicted vector and allowed range."""
 
     y: int
     x: int
+    slot: int
     predictor: Vector
     vector_range: VectorRange
     bit_cost: int
@@ -58,7 +60,7 @@ def measure(
     """Return the match for the allowed vector nearest to the given one."""
     vector = clamp_vector(vector, target.vector_range)
     source = load(search_planes.source, target.y, target.x, rows, columns)
-    error = metric(source, predict_luma(search_planes.phases, target.y, target.x, vector, rows, columns))
+    error = metric(source, _predict(search_planes, target, vector, rows, columns))
     return MotionMatch(vector, error + vector_cost(search_planes, target, vector))
 
 
@@ -99,7 +101,7 @@ def diamond_search(
             vector = Vector(center.x + across, center.y + down)
             across, down = -down, across
             if inside(vector, target.vector_range) and not same(vector, came_from):
-                error = metric(source, predict_luma(search_planes.phases, target.y, target.x, vector, rows, columns))
+                error = metric(source, _predict(search_planes, target, vector, rows, columns))
                 cost = error + vector_cost(search_planes, target, vector)
                 if cost < best.cost:
                     best = MotionMatch(vector, cost)
@@ -107,3 +109,19 @@ def diamond_search(
             break
         came_from = center
     return best
+
+
+@inline
+def vector_range_at(row: int, column: int, rows: int, columns: int, overhang: int) -> VectorRange:
+    """Return the vectors that leave a macroblock at most `overhang` samples outside the picture."""
+    return VectorRange(
+        max(-4 * (16 * column + overhang), -MAX_VECTOR_QPEL),
+        max(-4 * (16 * row + overhang), -MAX_VECTOR_QPEL),
+        min(4 * (16 * (columns - 1 - column) + overhang), MAX_VECTOR_QPEL),
+        min(4 * (16 * (rows - 1 - row) + overhang), MAX_VECTOR_QPEL),
+    )
+
+
+@inline
+def _predict(search_planes: SearchPlanes, target: SearchBlock, vector: Vector, rows: Const, columns: Const) -> Block:
+    return predict_luma(search_planes.phases[target.slot], target.y, target.x, vector, rows, columns)

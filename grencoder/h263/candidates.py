@@ -3,8 +3,8 @@
 import numpy as np
 
 from grencoder.common.block8x8 import gather, squared_error
-from grencoder.common.macroblock import MacroblockContext, seeds_8x8, seeds_16x16, target_for
-from grencoder.common.motion import Vector, same, set_vector_8x8
+from grencoder.common.macroblock import MacroblockContext, preanalysis_vector, target_for, touching_vectors
+from grencoder.common.motion import Vector, same, set_vector_8x8, vector_8x8
 from grencoder.common.motion_estimation import estimate_motion
 from grencoder.common.pixels import satd
 from grencoder.common.search import NO_MATCH, measure
@@ -46,7 +46,7 @@ def propose(context: Context, column: int, left: int, running_quant: int) -> int
         return _propose_intra(context, mb, 0, left)
     skip = _reset_candidate(context, mb, 0, SKIP, Vector(0, 0))
     compensate(context, column, skip)
-    skip.distortion = squared_error(context.scratch.source, skip.pixels, 1.0)
+    skip.distortion = squared_error(context.scratch.source, skip.pixels)
     if skip.distortion < _MIN_CODED_BITS * mb.lambda_:
         return 1
     count, cost = (1, NO_MATCH) if context.refresh_due[row, column] else _propose_inter(context, mb)
@@ -86,8 +86,13 @@ def _propose_inter(context: Context, mb: MacroblockContext) -> tuple[int, int]:
     """Return the number of candidates, the skip included, and the least SATD that motion leaves."""
     picture = context.picture
     predictor = predict_vector(mb.neighbors.left, 0, mb.neighbors)
-    target = target_for(mb, 0, predictor, allowed_vectors(context, mb.column))
-    match = estimate_motion(picture, target, seeds_16x16(picture, mb), picture.effort.refine_16x16, 16, 16)
+    target = target_for(mb, 0, 0, predictor, allowed_vectors(context, mb.column))
+    seeds = (
+        preanalysis_vector(picture, mb, 0, 0, 0),
+        vector_8x8(mb.neighbors.left, 1),
+        vector_8x8(mb.neighbors.above, 2),
+    )
+    match = estimate_motion(picture, target, seeds, picture.effort.refine_16x16, NO_MATCH, 16, 16)
     _reset_candidate(context, mb, 1, INTER, match.vector)
     count, cost = 2, match.cost
     predicted = measure(picture.search_planes, target, predictor, satd, 16, 16)
@@ -112,9 +117,10 @@ def _search_four_vectors(context: Context, mb: MacroblockContext, macroblock: Re
     cost = 0
     differs = False
     for block in range(4):
-        target = target_for(mb, block, predict_vector(macroblock, block, mb.neighbors), vector_range)
-        seeds = seeds_8x8(picture, mb, block, vector_16x16)
-        match = estimate_motion(picture, target, seeds, picture.effort.refine_8x8, 8, 8)
+        target = target_for(mb, block, 0, predict_vector(macroblock, block, mb.neighbors), vector_range)
+        beside, above_or_below = touching_vectors(picture, mb, 0, block)
+        seeds = vector_16x16, beside, above_or_below
+        match = estimate_motion(picture, target, seeds, picture.effort.refine_8x8, NO_MATCH, 8, 8)
         set_vector_8x8(macroblock, block, match.vector)
         cost = cost + match.cost
         differs = differs or not same(match.vector, vector_16x16)

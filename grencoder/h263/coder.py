@@ -6,7 +6,6 @@ import numpy as np
 
 from grencoder.common import bit_writer
 from grencoder.common.coder import Coder
-from grencoder.common.depth_mv import MotionWarp
 from grencoder.common.picture import PictureState, keep_picture
 from grencoder.common.slices import SliceWorker
 from grencoder.h263 import state
@@ -33,11 +32,11 @@ class H263Coder(Coder):
     mode_names = state.MODE_NAMES
     qp_range = (10.0, 10 + 6 * math.log2(31))
 
-    def __init__(self, settings: EncoderSettings, warp: MotionWarp) -> None:
+    def __init__(self, settings: EncoderSettings) -> None:
         self._plus = settings.codec == "h263p"
         self._headers = HeaderWriter(settings)
         self._preset = PRESETS[settings.preset]
-        super().__init__(settings, warp, self._preset.effort, vector_bits(self._plus))
+        super().__init__(settings, self._preset.effort, vector_bits(self._plus))
         rows, columns = self.shape
         self.macroblocks = np.zeros((rows + 1, columns + 2), state.MACROBLOCK)
         self.macroblocks["mode"] = state.OUTSIDE
@@ -56,13 +55,14 @@ class H263Coder(Coder):
         np.clip(np.exp2((qp + weights.qp_offsets - 10) / 6), 1, 31, out=self.picture.qp_map)
         self.picture.lambda_map[:] = _LAMBDA_AT_QUANT_1 * np.exp2((qp + weights.lambda_offsets - 10) / 3)
 
-    def update_reference(self) -> None:
+    def keep_as_reference(self) -> int:
         modes = self.modes()
         self._updates += modes != state.SKIP
         self._updates[modes == state.INTRA] = 0
         np.greater_equal(self._updates, self._allowed_updates, out=self._refresh_due)
         _make_reference(self.picture, self.macroblocks, self._plus)
         self._index += 1
+        return 0
 
     def _new_context(self, worker: SliceWorker) -> state.Context:
         candidates = np.zeros((self.shape[1] + 1, state.MAX_CANDIDATES), state.CANDIDATE)
@@ -80,11 +80,11 @@ class H263Coder(Coder):
             scratch=np.zeros(1, state.SCRATCH)[0],
         )
 
-    def _code_slice(self, context: state.Context, row: int, end: int, keyframe: bool) -> tuple[bytes, int]:
+    def _code_slice(self, context: state.Context, row: int, end: int) -> tuple[bytes, int]:
         writer = context.worker.writer
         quant = round(self.picture.qp_map.item(row, 0))
-        bit_writer.begin(writer, self._headers.at_row(row, self._index, keyframe, quant))
-        next_row = code_slice(context, row, end, keyframe, quant)
+        bit_writer.begin(writer, self._headers.at_row(row, self._index, self._is_keyframe, quant))
+        next_row = code_slice(context, row, end, self._is_keyframe, quant)
         return bit_writer.finish(writer), next_row
 
 
@@ -92,5 +92,5 @@ class H263Coder(Coder):
 def _make_reference(picture: PictureState, macroblocks: np.ndarray, filters: bool) -> None:
     if filters:
         deblock(picture.reconstruction, macroblocks)
-    keep_picture(picture)
-    interpolate(picture.reconstruction, picture.reference)
+    keep_picture(picture, 0)
+    interpolate(picture.reconstruction, picture.reference.luma[0])

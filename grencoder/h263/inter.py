@@ -2,7 +2,7 @@
 
 from grencoder.common.motion import predict_luma, vector_8x8
 from grencoder.common.pixels import ssd
-from grencoder.common.planes import Pixels, Planes, ReferencePlanes, luma_origin
+from grencoder.common.planes import Pixels, Planes, luma_origin
 from grencoder.h263.block_layer import put_coefficients, reveals_intra_table
 from grencoder.h263.quantize import dead_zone, dequantize, quantizer_for, rdoq_block, within_range
 from grencoder.h263.state import DC_ONLY, Context
@@ -27,12 +27,12 @@ from grencoder.jit import (
 
 
 @kernel
-def interpolate(reconstruction: Planes, reference: ReferencePlanes) -> None:
+def interpolate(reconstruction: Planes, phases: Pixels) -> None:
     for y in range(len(reconstruction.luma) - 1):
         for x in range(0, reconstruction.luma.shape[1] - 16, 16):
             for phase in range(4):
                 samples = _bilinear(reconstruction.luma, 2 * y + (phase >> 1), 2 * x + (phase & 1), 1, 16)
-                store(reference.luma[phase], y, x, samples)
+                store(phases[phase], y, x, samples)
 
 
 @kernel
@@ -43,12 +43,12 @@ def compensate(context: Context, column: int, candidate: Record) -> None:
     for block in range(4):
         vector = vector_8x8(candidate.macroblock, block)
         across, down = across + (vector.x >> 1), down + (vector.y >> 1)
-        pixels = predict_luma(reference.luma, y + 8 * (block >> 1), x + 8 * (block & 1), vector, 8, 8)
+        pixels = predict_luma(reference.luma[0], y + 8 * (block >> 1), x + 8 * (block & 1), vector, 8, 8)
         store_packed(candidate.pixels, block, pixels)
     # A luma coordinate is also the chroma coordinate in half samples.
     y, x = y + _chroma_component(down), x + _chroma_component(across)
     for component in range(2):
-        pixels = _bilinear(reference.chroma[component], y, x, 8, 8)
+        pixels = _bilinear(reference.chroma[0, component], y, x, 8, 8)
         store_packed(candidate.pixels, 4 + component, pixels)
 
 

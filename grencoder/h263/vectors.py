@@ -4,7 +4,7 @@ import numpy as np
 
 from grencoder.common.bit_writer import BitWriter, put, put_code
 from grencoder.common.motion import MAX_VECTOR_QPEL, Vector, VectorRange, median, vector_8x8
-from grencoder.common.preanalysis import vector_range_at
+from grencoder.common.search import vector_range_at
 from grencoder.h263.state import OUTSIDE, Context, Neighbors
 from grencoder.h263.tables import MVD
 from grencoder.jit import Record, highest_bit, inline

@@ -4,7 +4,7 @@ import numpy as np
 
 from grencoder.common.bit_writer import BitWriter, put, put_code
 from grencoder.h264.cavlc_tables import COEFF_TOKEN, RUN_BEFORE, TOTAL_ZEROS
-from grencoder.h264.state import ABOVE_BLOCK, LEFT_BLOCK, Neighbors
+from grencoder.h264.state import ABOVE_BLOCK, CHROMA_DC, LEFT_BLOCK, LUMA_DC, Neighbors
 from grencoder.jit import Record, bitmask, highest_bit, inline, kernel, load_packed, ones_in, wide
 
 MAX_LEVEL = 2063
@@ -16,6 +16,9 @@ CHROMA_DC_NC = -1
 @inline
 def predict_nc(macroblock: Record, neighbors: Neighbors, block: int) -> int:
     """nC (9.2.1). A macroblock that is not available holds a negative TotalCoeff."""
+    if block >= CHROMA_DC:
+        return CHROMA_DC_NC
+    block = 0 if block == LUMA_DC else block
     left, above = LEFT_BLOCK[block], ABOVE_BLOCK[block]
     nA = (macroblock if left < block else neighbors.left).total_coeff[left]
     nB = (macroblock if above < block else neighbors.above).total_coeff[above]

@@ -4,23 +4,37 @@ import numpy as np
 
 from grencoder.common.block8x8 import split_8x8
 from grencoder.common.motion import Vector, predict_luma, vector_8x8
-from grencoder.common.pixels import beside, stack
-from grencoder.common.planes import Pixels, Planes, ReferencePlanes, luma_origin
-from grencoder.h264.state import P_16X16
-from grencoder.jit import Block, Const, Record, i16, inline, kernel, load, store, store_packed, to_pixels
+from grencoder.common.pixels import average
+from grencoder.common.planes import Pixels, Planes, luma_origin
+from grencoder.h264.state import Context
+from grencoder.jit import (
+    Block,
+    Const,
+    Record,
+    bitmask,
+    i16,
+    inline,
+    kernel,
+    load,
+    load_packed,
+    part,
+    store,
+    store_packed,
+    to_pixels,
+)
 
 _SPAN = 64
 
 
 @kernel
-def interpolate(reconstruction: Planes, reference: ReferencePlanes, sums: np.ndarray) -> None:
+def interpolate(reconstruction: Planes, phases: Pixels, sums: np.ndarray) -> None:
     """`sums` is one int16 row of working space, for the unrounded vertical filter that sample j is made from."""
     luma = reconstruction.luma
     height, width = reconstruction.luma.shape
-    whole = reference.luma[0]
-    right = reference.luma[1]
-    below = reference.luma[2]
-    diagonal = reference.luma[3]
+    whole = phases[0]
+    right = phases[1]
+    below = phases[2]
+    diagonal = phases[3]
     for y in range(4, height - 4):
         for start in range(0, width, _SPAN):
             x = min(start, width - _SPAN)
@@ -62,31 +76,55 @@ def _pair(plane: np.ndarray, y: int, x: int, down: int, across: int) -> Block:
 
 
 @kernel
-def compensate(reference: ReferencePlanes, row: int, column: int, candidate: Record) -> None:
+def compensate(context: Context, column: int, candidate: Record) -> None:
+    """A block that uses both lists gets the mean of their predictions (8.4.2.3.1)."""
     macroblock = candidate.macroblock
-    y = luma_origin(row)
-    x = luma_origin(column)
-    if macroblock.mode == P_16X16:
-        vector = vector_8x8(macroblock, 0)
-        store_packed(candidate.pixels, 0, split_8x8(predict_luma(reference.luma, y, x, vector, 16, 16)))
+    _predict(context, column, macroblock, 0, candidate.pixels)
+    used = bitmask(load_packed(macroblock.ref_idx, 0, 1, 8) >= 0)
+    if used & used >> 4:
+        other = context.scratch.spare.pixels
+        _predict(context, column, macroblock, 4, other)
+        for pair in range(0, 6, 2):
+            mean = average(load_packed(candidate.pixels, pair, 2, 64), load_packed(other, pair, 2, 64))
+            store_packed(candidate.pixels, pair, mean)
+
+
+@kernel
+def _predict(context: Context, column: int, macroblock: Record, first: int, pixels: Pixels) -> None:
+    """Predict each block from the list whose motions start at `first`, or else from the other."""
+    reference = context.picture.reference
+    y, x = luma_origin(context.worker.cursor.row), luma_origin(column)
+    if _moves_as_one(macroblock):
+        slot, vector = _slot_and_vector(context, macroblock, first)
+        store_packed(pixels, 0, split_8x8(predict_luma(reference.luma[slot], y, x, vector, 16, 16)))
         for component in range(2):
-            pixels = _predict_chroma(reference.chroma[component], y >> 1, x >> 1, vector, 8)
-            store_packed(candidate.pixels, 4 + component, pixels)
+            chroma = _predict_chroma(reference.chroma[slot, component], y >> 1, x >> 1, vector, 8)
+            store_packed(pixels, 4 + component, chroma)
         return
     for block8x8 in range(4):
-        vector = vector_8x8(macroblock, block8x8)
-        pixels = predict_luma(reference.luma, y + 8 * (block8x8 >> 1), x + 8 * (block8x8 & 1), vector, 8, 8)
-        store_packed(candidate.pixels, block8x8, pixels)
-    for component in range(2):
-        upper = _chroma_pair(reference.chroma[component], y >> 1, x >> 1, macroblock, 0)
-        lower = _chroma_pair(reference.chroma[component], (y >> 1) + 4, x >> 1, macroblock, 2)
-        store_packed(candidate.pixels, 4 + component, stack(upper, lower))
+        slot, vector = _slot_and_vector(context, macroblock, first + block8x8)
+        down, across = 4 * (block8x8 >> 1), 4 * (block8x8 & 1)
+        store_packed(pixels, block8x8, predict_luma(reference.luma[slot], y + 2 * down, x + 2 * across, vector, 8, 8))
+        for component in range(2):
+            chroma = _predict_chroma(reference.chroma[slot, component], (y >> 1) + down, (x >> 1) + across, vector, 4)
+            store(pixels[4 + component], down, across, chroma)
 
 
 @inline
-def _chroma_pair(plane: Pixels, y: int, x: int, macroblock: Record, block8x8: int) -> Block:
-    left = _predict_chroma(plane, y, x, vector_8x8(macroblock, block8x8), 4)
-    return beside(left, _predict_chroma(plane, y, x + 4, vector_8x8(macroblock, block8x8 + 1), 4))
+def _moves_as_one(macroblock: Record) -> bool:
+    return not bitmask(_varies(macroblock.ref_idx) | _varies(macroblock.vector_x) | _varies(macroblock.vector_y))
+
+
+@inline
+def _varies(by_motion: np.ndarray) -> Block:
+    by_list = load_packed(by_motion, 0, 2, 4)
+    return by_list != part(by_list, 0, 0, 2, 1)
+
+
+@inline
+def _slot_and_vector(context: Context, macroblock: Record, motion: int) -> tuple[int, Vector]:
+    motion = motion if macroblock.ref_idx[motion] >= 0 else motion ^ 4
+    return context.lists.slots[motion >> 2, macroblock.ref_idx[motion]], vector_8x8(macroblock, motion)
 
 
 @inline

@@ -11,6 +11,8 @@ class Preset(NamedTuple):
     effort: MotionEffort
     refine_halves: Refinement
     """How far the vectors of 16x8 and 8x16 are refined from those of the 8x8 partitions."""
+    references: int
+    """How many past pictures are searched."""
     skip_bits: float
     """A skip whose squared error is worth less is taken at once."""
     split_bits: float
@@ -22,57 +24,95 @@ class Preset(NamedTuple):
     split_margin: float
     """A partitioning is coded if it costs at most this multiple of the best..."""
     bias_16x16: float
-    """...and 16x16 may cost this much more, since it also helps its neighbours' vectors."""
+    """...and 16x16 and direct may cost this much more, since they also help their neighbours' vectors."""
     intra_margin: float
     """Intra is tried if the pre-analysis's intra cost is under this multiple of the best motion's."""
     i4x4_margin: float
     """I4x4 is given up when it heads past this multiple of the best other cost."""
+    negligible_bits: float
+    """An 8x8 block whose error is worth less is not transformed: a level or two would remove too little of it."""
+    min_coefficient: float
+    """In levels. An 8x8 block with none so large is not quantised."""
     beam: float
     """The trellis drops paths that are this many bits behind."""
 
 
 _NONE, _THOROUGH = Refinement(0, 0, 0, warp_corners=False), Refinement(8, 4, 4)
+_PREANALYSIS = Refinement(8, 1, 1)
 
 PRESETS = {
     "fast": Preset(
         effort=MotionEffort(
-            finest=1, preanalysis_steps=2, search_range=0, refine_16x16=Refinement(0, 0, 1), refine_8x8=_NONE
+            finest=1,
+            preanalysis=Refinement(1, 1, 0),
+            search_range=0,
+            refine_16x16=Refinement(0, 0, 1, warp_corners=False),
+            refine_8x8=_NONE,
         ),
         refine_halves=_NONE,
-        skip_bits=38.0,
+        references=1,
+        skip_bits=66.0,
         split_bits=600.0,
-        parallax_bits=180.0,
+        parallax_bits=400.0,
         halves_margin=1.0,
         split_margin=1.0,
         bias_16x16=0.0,
-        intra_margin=1.0,
-        i4x4_margin=0.85,
+        intra_margin=0.85,
+        i4x4_margin=0.5,
+        negligible_bits=20.0,
+        min_coefficient=0.75,
         beam=3.0,
     ),
     "live": Preset(
         effort=MotionEffort(
             finest=1,
-            preanalysis_steps=16,
+            preanalysis=_PREANALYSIS,
             search_range=32,
-            refine_16x16=Refinement(1, 1, 2),
-            refine_8x8=Refinement(1, 1, 1),
+            refine_16x16=Refinement(1, 1, 2, warp_corners=False),
+            refine_8x8=Refinement(0, 1, 1, warp_corners=False),
         ),
         refine_halves=Refinement(0, 0, 1, warp_corners=False),
-        skip_bits=11.0,
-        split_bits=100.0,
-        parallax_bits=100.0,
+        references=1,
+        skip_bits=28.0,
+        split_bits=220.0,
+        parallax_bits=160.0,
         halves_margin=1.12,
         split_margin=1.02,
         bias_16x16=0.08,
-        intra_margin=1.4,
+        intra_margin=1.15,
+        i4x4_margin=0.85,
+        negligible_bits=16.0,
+        min_coefficient=0.7,
+        beam=6.0,
+    ),
+    "broadcast": Preset(
+        effort=MotionEffort(
+            finest=1,
+            preanalysis=_PREANALYSIS,
+            search_range=32,
+            refine_16x16=Refinement(2, 1, 2),
+            refine_8x8=Refinement(1, 2, 2, warp_corners=False),
+        ),
+        refine_halves=Refinement(0, 1, 2, warp_corners=False),
+        references=4,
+        skip_bits=18.0,
+        split_bits=140.0,
+        parallax_bits=110.0,
+        halves_margin=1.12,
+        split_margin=1.04,
+        bias_16x16=0.08,
+        intra_margin=1.35,
         i4x4_margin=0.92,
+        negligible_bits=10.0,
+        min_coefficient=0.62,
         beam=6.0,
     ),
     "quality": Preset(
         effort=MotionEffort(
-            finest=1, preanalysis_steps=16, search_range=64, refine_16x16=_THOROUGH, refine_8x8=_THOROUGH
+            finest=1, preanalysis=_PREANALYSIS, search_range=64, refine_16x16=_THOROUGH, refine_8x8=_THOROUGH
         ),
         refine_halves=_THOROUGH,
+        references=4,
         skip_bits=4.0,
         split_bits=10.0,
         parallax_bits=10.0,
@@ -81,6 +121,8 @@ PRESETS = {
         bias_16x16=1.0,
         intra_margin=3.0,
         i4x4_margin=1.2,
+        negligible_bits=6.0,
+        min_coefficient=0.58,
         beam=32.0,
     ),
 }

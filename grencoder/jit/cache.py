@@ -72,7 +72,7 @@ class _CompileListener(event.Listener):
     def on_start(self, compilation: event.Event) -> None:
         if not self._announced and compilation.data["dispatcher"].py_func.__module__.startswith("grencoder."):
             self._announced = True
-            _log.info("compiling kernels for this machine; this happens once and takes up to a minute")
+            _log.info("compiling kernels for this machine; this happens once and takes about a minute")
 
     def on_end(self, compilation: event.Event) -> None:
         pass

@@ -36,12 +36,11 @@ class RoiWeighting:
         self._even = np.zeros((rows, columns), np.float32)
         self._depth_weighting = DepthWeighting(rows, columns, shared_grid) if settings.roi == "depth" else None
 
-    def weigh(self, frame: Frame, propagation: NDArray[np.float32] | None = None) -> Weights:
-        """`propagation` is log2 of the number of pictures that each macroblock should serve, if the encoder knows."""
+    def weigh(self, frame: Frame) -> Weights:
         method, strength = self.settings.roi, self.settings.roi_strength
         offsets = self._even
         if self._depth_weighting and (frame.depth is not None or frame.hud is not None):
-            offsets = self._depth_weighting.offsets(frame, propagation, strength)
+            offsets = self._depth_weighting.offsets(frame, strength)
         elif method == "paper" and frame.depth is not None:
             return Weights(self._even, strength * paper_offsets(frame.depth))
         elif method == "levels" and frame.depth is not None:

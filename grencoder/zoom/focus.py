@@ -3,10 +3,11 @@
 import numpy as np
 
 from grencoder.frame import Frame
-from grencoder.roi.depth_weighting import DepthWeighting
+from grencoder.roi.depth_weighting import DepthWeighting, Emphasis
 from grencoder.zoom.layout import Layout
 from grencoder.zoom.viewport import Point
 
+_EMPHASIS = Emphasis(near=3.0, figure=4.0, motion=0.0, hud_change=0.0, center=0.0, masking=0.0)
 _DECAY = 0.85
 """Of the map, from one frame to the next."""
 _HYSTERESIS = 1.15
@@ -18,13 +19,13 @@ _CENTER_FAVOR = 1.5
 class FocusFinder:
     """The tracker of the region of interest.
 
-    A block counts by the weight that `--roi depth` gives it, times its detail. The HUD does not count.
+    A block counts by how near it is and by its figures, times its detail. The HUD does not count.
     """
 
     def __init__(self, layout: Layout) -> None:
         self._step = 1 << layout.zoom_levels - 1
         rows, columns = -(-layout.overview[1] // 16), -(-layout.overview[0] // 16)
-        self._weighting = DepthWeighting(rows, columns)
+        self._weighting = DepthWeighting(rows, columns, emphasis=_EMPHASIS)
         self._blocks = layout.overview[1] / 16, layout.overview[0] / 16
         self._window = max(1, rows // self._step), max(1, columns // self._step)
         self._map = np.zeros((rows, columns), np.float32)
@@ -46,7 +47,7 @@ class FocusFinder:
         depth = None if frame.depth is None else frame.depth[sparse]
         hud = None if frame.hud is None else frame.hud[sparse]
         small = Frame(frame.y[sparse], frame.u[sparse], frame.v[sparse], depth=depth, hud=hud)
-        weights = np.exp2(self._weighting.offsets(small, None, 1.0) / -3) * self._by_block(small.y).std(axis=(1, 3))
+        weights = np.exp2(self._weighting.offsets(small, 1.0) / -3) * self._by_block(small.y).std(axis=(1, 3))
         if hud is not None:
             weights[self._by_block(hud).any(axis=(1, 3))] = 0
         if depth is not None:  # Only overlays are drawn on the near plane itself.

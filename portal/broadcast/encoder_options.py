@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 
 LIVE_VBV_SECONDS = 0.5
 """The VBV buffer, in seconds. A keyframe is paced, so it delays the picture by about as much as it fills."""
+LIVE_LOOKAHEAD = 0.25
+"""The broadcast preset's lookahead on air, which keeps an observer on a good link within half a second of the game."""
 
 DEFAULT_H264_PRESET = "broadcast"
 
@@ -33,6 +35,7 @@ class EncodingOptions:
     profile: str | None = None
     lookahead: float | None = None
     bframes: int | None = None
+    temporal_layers: int | None = None
     roi: str | None = None
     roi_strength: float | None = None
     warp: bool | None = None

@@ -11,7 +11,7 @@ from grencoder.settings import DEFAULT_BITRATE
 from multicast import SLICE_SIZE
 from multicast.congestion.paper import FIRST_QP
 from multicast.sdp.description import MAX_RENDITIONS
-from portal.broadcast.encoder_options import LIVE_VBV_SECONDS, EncodingOptions
+from portal.broadcast.encoder_options import LIVE_LOOKAHEAD, LIVE_VBV_SECONDS, EncodingOptions
 from portal.broadcast.notation import RenditionChoice
 from portal.broadcast.tile_plan import TilePlan
 
@@ -88,9 +88,12 @@ def plan_renditions(
     ]
     h264_count = sum(options.is_h264 for options in per_rendition)
     if h264_count:  # Where codecs are mixed, H.264's own options are for its renditions alone.
-        per_rendition = [one if one.is_h264 else replace(one, profile=None, bframes=None) for one in per_rendition]
+        per_rendition = [
+            one if one.is_h264 else replace(one, profile=None, bframes=None, temporal_layers=None)
+            for one in per_rendition
+        ]
     renditions = [
-        options.settings(fps=fps, packet_size=SLICE_SIZE, rate_buffer=LIVE_VBV_SECONDS)
+        _with_live_lookahead(options.settings(fps=fps, packet_size=SLICE_SIZE, rate_buffer=LIVE_VBV_SECONDS))
         for options in per_rendition or [encoding]
     ]
     if h264_count > 1:
@@ -106,10 +109,18 @@ def plan_renditions(
     return RenditionPlan(renditions, None).with_audio(audio_bitrate)
 
 
+def _with_live_lookahead(settings: EncoderSettings) -> EncoderSettings:
+    is_presets_own = settings.preset == "broadcast" and settings.lookahead is None
+    return replace(settings, lookahead=LIVE_LOOKAHEAD) if is_presets_own else settings
+
+
+def _as_lowest(settings: EncoderSettings) -> EncoderSettings:
+    """Below the lowest rendition only a halved frame rate is left, so there hierarchical P is worth what it costs."""
+    layers = 2 if (settings.codec, settings.preset) == ("h264", "broadcast") else None
+    return replace(settings, profile="baseline", bframes=None, temporal_layers=settings.temporal_layers or layers)
+
+
 def _with_baseline_lowest(renditions: list[EncoderSettings]) -> list[EncoderSettings]:
     """A ladder's lowest H.264 rendition is Constrained Baseline, so that every player can take one."""
     tracks = [track for track, settings in enumerate(renditions) if settings.bitstream == "h264"]
-    return [
-        replace(settings, profile="baseline", bframes=None) if track in tracks[-1:] else settings
-        for track, settings in enumerate(renditions)
-    ]
+    return [_as_lowest(settings) if track in tracks[-1:] else settings for track, settings in enumerate(renditions)]

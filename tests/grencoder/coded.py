@@ -6,13 +6,14 @@ import av
 import numpy as np
 
 from grencoder import EncoderSettings, Frame, create_encoder
+from grencoder.common.encoder import TrellisEncoder
 from grencoder.media.scaling import planes_of
 
 STRICT = {"err_detect": "crccheck+bitstream+buffer+explode+careful+compliant+aggressive"}
 
 
 class Coded(NamedTuple):
-    """An encoder's settings, with the picture and the analysis for each frame."""
+    """An encoder's settings, its pictures in decoding order, and the analysis of each frame."""
 
     settings: EncoderSettings
     pictures: list
@@ -33,10 +34,22 @@ class Coded(NamedTuple):
 def code(frames, before_each=None, **settings):
     encoder = create_encoder(EncoderSettings(width=frames[0].width, height=frames[0].height, **settings))
     pictures, analyses = [], []
+    is_ours = isinstance(encoder, TrellisEncoder)
+    if is_ours:  # One call may code several pictures, and `analysis` tells of the last alone.
+        code_picture = encoder._code_picture
+
+        def code_and_analyze(*arguments):
+            picture = code_picture(*arguments)
+            analyses.append(encoder.analysis())
+            return picture
+
+        encoder._code_picture = code_and_analyze
     for index, frame in enumerate(frames):
         pictures += encoder.encode(frame, keyframe=bool(before_each and before_each(encoder, index)))
-        analyses.append(encoder.analysis())
-    return Coded(encoder.settings, pictures, analyses)
+        if not is_ours:
+            analyses.append(encoder.analysis())
+    pictures += encoder.flush()
+    return Coded(encoder.settings, pictures, sorted(analyses, key=lambda analysis: analysis.index))
 
 
 def decode_strictly(coded, **options):
@@ -48,6 +61,8 @@ def decode_strictly(coded, **options):
     try:
         with av.logging.Capture() as log:
             videos = [video for picture in coded.pictures for video in decoder.decode(av.Packet(picture.data))]
+            if coded.settings.max_bframes:
+                videos += decoder.decode(None)
     finally:
         av.logging.set_level(log_level)
     assert [line for line in log if line[0] <= av.logging.WARNING] == []

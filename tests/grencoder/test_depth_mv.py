@@ -13,7 +13,7 @@ from tests.grencoder.coded import code, motion_vectors
 
 @entry
 def motion_at(warp, y, x):
-    return warped_motion(warp, MARGIN + y, MARGIN + x)
+    return warped_motion(warp, 0, MARGIN + y, MARGIN + x)
 
 
 def warp_between(before, now):
@@ -68,9 +68,12 @@ SPOILERS = {
 @pytest.mark.parametrize("fault", SPOILERS)
 def test_a_bad_camera_and_scene_cuts_cost_next_to_nothing(codec, qp, fault):
     random = np.random.default_rng(0)
-    frames = footage.scene(20, cut_every=7)
-    frames = [replace(frame, camera=SPOILERS[fault](frame.camera, random)) for frame in frames]
-    on, off = (code(frames, codec=codec, qp=qp, warp=warp) for warp in (True, False))
-    # Twice the bits are worth at most 6 dB.
-    loss = footage.psnr(off.reconstructions, frames) - footage.psnr(on.reconstructions, frames)
-    assert loss + 6 * np.log2(on.bits.sum() / off.bits.sum()) < 0.05
+    losses = []
+    for cut_every in range(5, 11):  # One such short clip varies by a tenth of a dB, either way.
+        frames = footage.scene(20, cut_every=cut_every)
+        frames = [replace(frame, camera=SPOILERS[fault](frame.camera, random)) for frame in frames]
+        on, off = (code(frames, codec=codec, qp=qp, warp=warp) for warp in (True, False))
+        # Twice the bits are worth at most 6 dB.
+        loss = footage.psnr(off.reconstructions, frames) - footage.psnr(on.reconstructions, frames)
+        losses.append(loss + 6 * np.log2(on.bits.sum() / off.bits.sum()))
+    assert np.mean(losses) < 0.05

@@ -4,14 +4,15 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from grencoder import Camera, EncoderSettings, Frame, open_clip
-from grencoder.h264.headers import nal_unit
+from grencoder.h264.headers import cabac_zero_words, nal_unit
 from grencoder.h264.levels import level_for
+from grencoder.h264.sequence import Sequence
 from grencoder.h264.state import MODE_NAMES
-from grencoder.settings import PRESETS, ROI_METHODS
+from grencoder.settings import PRESETS, PROFILES, ROI_METHODS
 from tests import footage
 from tests.grencoder.coded import code, decode_strictly, differences, jumble, motion_vectors, pan
 
@@ -62,32 +63,39 @@ def match(tmp_path_factory):
 @pytest.mark.parametrize("qp", range(52))
 def test_ffmpeg_shows_our_reconstruction_at_every_qp(qp):
     assert_exact(code(jumble(4, (112, 80), seed=qp), qp=qp, preset=PRESETS[qp % 3]))
+    assert_exact(code(jumble(7, (112, 80), seed=qp), qp=qp, preset="broadcast", bframes=qp % 4))
 
 
-@settings(max_examples=120)
+@settings(max_examples=200)
 @given(
     size=st.tuples(st.integers(8, 80), st.integers(8, 60)).map(lambda size: (2 * size[0], 2 * size[1])),
     seed=st.integers(0, 999),
     qp=st.integers(0, 51),
     preset=st.sampled_from(PRESETS),
+    profile=st.sampled_from(PROFILES),
+    structure=st.sampled_from([{}, {"temporal_layers": 2}, *({"bframes": count} for count in (1, 2, 3))]),
+    lookahead=st.sampled_from([None, 0, 0.1]),
+    keyint=st.sampled_from([1, 4, 7, 60]),
     roi=st.sampled_from(ROI_METHODS),
     roi_strength=st.sampled_from([1, 4]),
     decision=st.sampled_from(["trellis", "greedy"]),
     threads=st.integers(1, 3),
     packet_size=st.sampled_from([None, 100, 600]),
 )
-def test_ffmpeg_shows_our_reconstruction_with_any_options(size, seed, **options):
-    assert_exact(code(jumble(4, size, seed), **options))
+def test_ffmpeg_shows_our_reconstruction_with_any_options(size, seed, structure, **options):
+    assume(options["profile"] != "baseline" or "bframes" not in structure)
+    assert_exact(code(jumble(10, size, seed), **structure, **options))
 
 
 @pytest.mark.parametrize("size", [(16, 16), (1920, 1080), (1278, 718)])
 def test_smallest_and_large_pictures(size):
     assert_exact(code(footage.scene(2, size), qp=30, threads=2))
+    assert_exact(code(footage.scene(3, size), qp=30, threads=2, preset="broadcast", bframes=1))
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-def test_game_footage_is_exact(match, preset):
-    coded = code(match, bitrate=256_000, preset=preset, packet_size=1100)
+@pytest.mark.parametrize(("preset", "bframes"), [*((preset, 0) for preset in PRESETS), ("broadcast", 3)])
+def test_game_footage_is_exact(match, preset, bframes):
+    coded = code(match, bitrate=256_000, preset=preset, bframes=bframes, packet_size=1100)
     assert_exact(coded)
     assert footage.psnr(coded.reconstructions, match) > 25
 
@@ -106,12 +114,52 @@ def test_openh264_agrees(match, tmp_path):
 
 def test_every_mode_is_used():
     frames = jumble(5, (176, 144), seed=3)
-    assert code(frames, qp=26).modes() | code(frames, qp=0).modes() == set(MODE_NAMES)
+    assert code(frames, qp=26).modes() | code(frames, qp=0).modes() == set(MODE_NAMES) - {"Direct", "I8x8"}
+    high = [code(frames, qp=qp, preset="broadcast", bframes=3) for qp in (0, 26)]
+    assert high[0].modes() | high[1].modes() == set(MODE_NAMES)
 
 
-def test_no_macroblock_exceeds_the_limit_on_bits():
+def test_each_coding_tool_improves_the_picture(match):
+    steps = [{"profile": "baseline"}, {"profile": "main"}, {"profile": "high"}, {"bframes": 3}]
+    scores = []
+    for step in steps:
+        coded = code(match, bitrate=256_000, preset="broadcast", roi="off", **step)
+        # Twice the bits are worth about 2.5 dB on this match.
+        scores.append(footage.psnr(coded.reconstructions, match) - 2.5 * np.log2(coded.bits.sum()))
+    assert scores == sorted(scores)
+
+
+def test_an_older_reference_serves_what_was_hidden_for_a_while():
+    first, other = (pan(1, (96, 96), 0, 0, seed)[0] for seed in range(2))
+    bits = code([first, other, other, other, first], qp=26, preset="broadcast", lookahead=0).bits
+    assert bits[4] < 0.1 * bits[1]
+
+
+@pytest.mark.parametrize("profile", ["baseline", "high"])
+def test_every_other_picture_of_two_temporal_layers_can_be_left_out(match, profile):
+    coded = code(match, bitrate=256_000, preset="broadcast", profile=profile, keyint=10, temporal_layers=2)
+    assert [picture.index for picture in coded.pictures] == list(range(30))
+    assert [nal_units(picture)[-1][0] >> 5 == 0 for picture in coded.pictures] == [False, True] * 15
+    assert_exact(coded._replace(pictures=coded.pictures[::2], analyses=coded.analyses[::2]))
+
+
+def test_b_pictures_form_pyramids_inside_closed_gops():
+    coded = code(footage.scene(14, (48, 48)), lambda encoder, index: index == 8, qp=30, bframes=3)
+    assert [picture.index for picture in coded.pictures] == [0, 4, 2, 1, 3, 7, 6, 5, 8, 12, 10, 9, 11, 13]
+    assert_exact(coded._replace(pictures=coded.pictures[8:], analyses=coded.analyses[8:]))
+
+
+def test_pictures_with_too_many_bins_for_their_size_are_padded():
+    assert cabac_zero_words(bins=32_000, size=3_000, macroblocks=1) == b""
+    padding = cabac_zero_words(bins=64_000, size=3_000, macroblocks=1)
+    assert padding == b"\0\0\3" * (len(padding) // 3)
+    assert 32 * (3_000 + len(padding)) / 3 + 96 >= 64_000
+
+
+@pytest.mark.parametrize("profile", ["baseline", "high"])
+def test_no_macroblock_exceeds_the_limit_on_bits(profile):
     noise = np.random.default_rng(0).choice(np.array([0, 255], np.uint8), (3, 16, 16))
-    coded = code([Frame(plane, plane[:8, :8], plane[8:, 8:]) for plane in noise], qp=0, roi="off")
+    coded = code([Frame(plane, plane[:8, :8], plane[8:, 8:]) for plane in noise], qp=0, roi="off", profile=profile)
     assert_exact(coded)
     assert all(8 * len(nal_units(picture)[-1].replace(b"\0\0\3", b"\0\0")) < 3200 + 40 for picture in coded.pictures)
 
@@ -145,6 +193,17 @@ def test_headers_say_constrained_baseline_without_reordering(tmp_path):
     assert {name: fields[name][0] for name in expected} == expected
 
 
+@pytest.mark.parametrize(
+    ("options", "profile_idc", "reordered"),
+    [({}, 100, 0), ({"profile": "main"}, 77, 0), ({"bframes": 1}, 100, 1), ({"bframes": 3}, 100, 2)],
+)
+def test_headers_tell_the_profile_and_the_true_reordering(tmp_path, options, profile_idc, reordered):
+    fields = header_fields(code(footage.scene(5), preset="broadcast", **options), tmp_path)
+    assert (fields["profile_idc"][0], fields["max_num_reorder_frames"][0]) == (profile_idc, reordered)
+    assert fields["entropy_coding_mode_flag"][0] == 1
+    assert ("transform_8x8_mode_flag" in fields) == (profile_idc == 100)
+
+
 def test_keyframes_come_on_time_and_on_demand(tmp_path):
     coded = code(footage.scene(9, (32, 32)), lambda encoder, index: index in (2, 3), qp=30, keyint=4)
     assert [picture.index for picture in coded.pictures if picture.keyframe] == [0, 2, 3, 7]
@@ -156,8 +215,11 @@ def test_keyframes_come_on_time_and_on_demand(tmp_path):
     assert_exact(coded._replace(pictures=coded.pictures[3:], analyses=coded.analyses[3:]))
 
 
-def test_frame_num_wraps():
-    assert_exact(code(footage.scene(10, (16, 16)) * 30, qp=30, keyint=1000))
+@pytest.mark.parametrize(
+    "options", [{}, {"preset": "broadcast", "temporal_layers": 2}, {"preset": "broadcast", "bframes": 3}], ids=str
+)
+def test_frame_num_and_the_order_count_wrap(options):
+    assert_exact(code(footage.scene(10, (16, 16)) * 55, qp=30, keyint=1000, **options))
 
 
 def test_start_codes_are_escaped():
@@ -177,7 +239,12 @@ def test_start_codes_are_escaped():
     ],
 )
 def test_the_level_covers_size_and_rates(width, height, fps, bitrate, idc):
-    assert level_for(EncoderSettings(width=width, height=height, fps=fps, bitrate=bitrate)).idc == idc
+    assert level_for(EncoderSettings(width=width, height=height, fps=fps, bitrate=bitrate), Sequence()).idc == idc
+
+
+def test_the_level_covers_the_references():
+    slow = EncoderSettings(width=352, height=288, fps=5, bitrate=64_000)
+    assert [level_for(slow, Sequence(max_num_ref_frames=count)).idc for count in (2, 3)] == [11, 12]
 
 
 def test_outgrowing_the_level_starts_a_new_sequence(tmp_path):

@@ -1,6 +1,6 @@
 """SIMD kernels against plain NumPy references, on random input.
 
-Deblocking, intra and chroma prediction, CAVLC and H.264's quantisation have none: the round trips cover them.
+H.264's deblocking, intra prediction, entropy coding and quantisation are in `test_h264_kernels`.
 """
 
 import itertools
@@ -10,6 +10,7 @@ import pytest
 
 from grencoder.common import pixels, planes
 from grencoder.common.motion import Vector, predict_luma
+from grencoder.common.preanalysis import downscale
 from grencoder.h263 import quantize, state, vectors
 from grencoder.h263 import transform as dct
 from grencoder.h263.block_layer import put_coefficients
@@ -109,7 +110,7 @@ EXTREMES = 255 * np.kron(np.ones((14, 14), int), np.equal.outer(*[[1, 0, 1, 1, 0
 
 @pytest.mark.parametrize("luma", [np.random.default_rng(1).integers(0, 256, (80, 80)), EXTREMES, 255 - EXTREMES])
 def test_quarter_sample_prediction_follows_figure_8_4(luma):
-    picture, reference = planes.new_planes(1, 1), planes.new_reference(1, 1)
+    picture, reference = planes.new_planes(1, 1), planes.new_reference(1, 1, 1).luma[0]
     picture.luma[:] = luma
     make_phases(picture, reference, np.empty((1, 80), np.int16))
 
@@ -128,9 +129,22 @@ def test_quarter_sample_prediction_follows_figure_8_4(luma):
     ]
     out = np.zeros((8, 8), np.uint8)
     for down, across in itertools.product(range(-5, 5), repeat=2):
-        fetch(reference.luma, across, down, out)
+        fetch(reference, across, down, out)
         expected = (sum(pairs[down % 4][across % 4]) + 1) >> 1
         assert (out == expected[32 + down // 4 :, 32 + across // 4 :][:8, :8]).all()
+
+
+@entry
+def make_lowres(luma, phases):
+    downscale(luma, phases)
+
+
+def test_lowres_holds_the_mean_of_four_samples_at_each_position(random):
+    luma, phases = random.integers(0, 256, (80, 112), np.uint8), np.zeros((4, 40, 56), np.uint8)
+    make_lowres(luma, phases)
+    means = np.lib.stride_tricks.sliding_window_view(luma, (2, 2)).mean(axis=(2, 3))
+    for phase, (down, across) in enumerate(np.ndindex(2, 2)):
+        assert np.abs(phases[phase, :39, :55] - means[down:78:2, across:110:2]).max() <= 1
 
 
 def test_edges_are_extended(random):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from grencoder import EncoderSettings, Frame
+from grencoder import Camera, EncoderSettings, Frame
 from grencoder.common.depth_mv import DepthMvPredictor
 from grencoder.frame import FAR
 from grencoder.roi import RoiWeighting
@@ -45,7 +45,7 @@ def test_paper_never_gives_a_negative_share():
     assert (2 ** (weigh(frame_of(ramp()), roi="paper").lambda_offsets / 3)).max() <= 1.1
 
 
-@pytest.mark.parametrize("roi", ["depth", "paper", "levels"])
+@pytest.mark.parametrize("roi", ["paper", "levels"])
 @pytest.mark.parametrize("value", [0, 30_000, FAR])
 def test_flat_depth_weighs_everything_alike(roi, value):
     assert np.abs(weigh(frame_of(np.full((48, 64), value)), roi=roi).lambda_offsets).max() < 1e-4
@@ -73,11 +73,41 @@ def test_a_far_figure_gains_by_standing_out():
     assert offsets[6, 4] < offsets[6, 1] - 0.5
 
 
-def test_the_hud_counts_most_whatever_lies_behind_it():
+def test_where_depth_is_flat_the_middle_counts_a_little_more_and_busy_blocks_less():
+    frame = frame_of(np.full((128, 128), FAR))
+    frame.y[:16, :16] = np.random.default_rng(0).integers(0, 256, (16, 16))
+    offsets = weigh(frame).qp_offsets
+    assert offsets[7, 7] - 1.5 < offsets[4, 4] < offsets[7, 7] - 0.5
+    assert offsets[7, 7] + 2 < offsets[0, 0] < offsets[7, 7] + 5
+
+
+def test_the_hud_counts_at_once_where_it_changes_and_not_while_it_stands():
     hud = np.zeros((128, 128), bool)
     hud[116:124, 100:112] = True
-    offsets = weigh(frame_of(ramp(), hud)).qp_offsets
-    assert offsets[7, 6] == offsets.min() < offsets[0, 0] - 3
+    importance = importance_for(frame_of(ramp()))
+    offsets = []
+    for stroke in (102, 102, 102, 102, 108):
+        frame = frame_of(ramp(), hud)
+        frame.y[116:124, stroke] = 200
+        offsets.append(importance.weigh(frame).qp_offsets[7, 6])
+    assert offsets[4] < offsets[3] - 3
+
+
+@pytest.mark.parametrize(("own_speed", "gains"), [(0, False), (3, True)])
+def test_a_thing_gains_if_it_moves_on_its_own_but_not_if_only_the_camera_does(own_speed, gains):
+    def offsets(has_camera):
+        importance = importance_for(frame_of(ramp()))
+        for index in range(6):
+            depth, view = np.full((128, 128), 60_000), np.eye(4)
+            depth[:48] = 1000  # The foreground, so that the thing is not near.
+            left = 40 + (2 + own_speed) * index
+            depth[80:112, left : left + 40] = 40_000
+            view[0, 3] = 2 * index / 64
+            weights = importance.weigh(replace(frame_of(depth), camera=Camera(np.eye(4), view) if has_camera else None))
+        return weights.qp_offsets
+
+    change = offsets(True) - offsets(False)
+    assert change[5:7].min() < -1.5 if gains else not change.any()
 
 
 def test_a_grid_shared_with_the_predictor_gives_the_same_offsets_and_is_left_as_it_was():

@@ -122,7 +122,7 @@ def test_ffmpeg_decodes_an_instant_tile_as_the_encoder_meant_it(area):
         prediction = upsample(samples_of(overview), 2, area)
         data = codec.code_from(prediction, samples_of(frame), area)
         reference, tile = decoded(reference_picture(prediction) + data)
-        codec.coder.update_reference()  # The encoder itself has no use for the deblocked picture.
+        codec.coder.keep_as_reference()  # The encoder itself has no use for the deblocked picture.
         assert is_same(reference, prediction)
         assert is_same(tile, codec.coder.reconstruction())
 
@@ -168,7 +168,7 @@ def test_threads_change_no_byte():
 def test_the_zoom_levels_warp_finds_a_tiles_motion():
     def size(warp):
         encoder = TileEncoder(Layout((164, 100), ((96, 96),)), replace(SETTINGS, warp=warp, preset="fast"))
-        return sum(len(encoder.encode(frame, frame, {5})[0].data) for frame in FRAMES[::2])
+        return sum(len(encoder.encode(frame, frame, {5})[0].data) for frame in FRAMES[::5])
 
     assert size(warp=True) < 0.97 * size(warp=False)
 

@@ -5,10 +5,9 @@ from dataclasses import replace
 import pytest
 
 from grencoder import GovemError, create_encoder, fit_frame, open_clip
-from grencoder.settings import BROADCAST_LOOKAHEAD
 from multicast.rtsp.control import Control
 from portal.broadcast import AudioTrack, Broadcast, ClipPlayer
-from portal.broadcast.encoder_options import EncodingOptions
+from portal.broadcast.encoder_options import LIVE_LOOKAHEAD, EncodingOptions
 from portal.broadcast.frame_queue import TimedFrame
 from portal.broadcast.ladder_controller import LadderController
 from portal.broadcast.ladders import LADDERS, LARGEST_LADDER
@@ -68,7 +67,8 @@ def test_the_lowest_rung_is_baseline_with_the_same_lookahead_also_after_shedding
     while True:
         assert profiles(plan) == [*["high"] * (len(plan.renditions) - 1), "baseline"]
         assert plan.renditions[-1].max_bframes == 0
-        assert {one.lookahead_frames for one in plan.renditions} == {round(30 * BROADCAST_LOOKAHEAD)}
+        assert [one.temporal_layers for one in plan.renditions if one.temporal_layers] == [2] * ("codec" not in options)
+        assert {one.lookahead_frames for one in plan.renditions} == {round(30 * LIVE_LOOKAHEAD)}
         if not plan.shedding_order:
             break
         plan = plan.shed()

@@ -17,7 +17,7 @@ from grencoder.settings import (
     PROFILES,
     ROI_METHODS,
 )
-from portal.broadcast.encoder_options import DEFAULT_H264_PRESET, LIVE_VBV_SECONDS, EncodingOptions
+from portal.broadcast.encoder_options import DEFAULT_H264_PRESET, LIVE_LOOKAHEAD, LIVE_VBV_SECONDS, EncodingOptions
 from portal.cli.options.types import FPS, RATE, SIZE, option_group
 
 _PRESETS_OWN = "the preset's"
@@ -50,7 +50,8 @@ encoding_options = option_group(
     _option(
         "preset",
         PRESETS,
-        f"Speed and delay against quality. broadcast is High profile, and looks {BROADCAST_LOOKAHEAD:g} s ahead.",
+        "Speed and delay against quality. broadcast is High profile, "
+        f"and looks {BROADCAST_LOOKAHEAD:g} s ahead, or live {LIVE_LOOKAHEAD:g} s.",
         f"{DEFAULT_H264_PRESET}, and in H.263 {EncoderSettings.preset}",
     ),
     _option("profile", PROFILES, "H.264's. The lowest rendition of a ladder is always baseline.", _PRESETS_OWN),
@@ -66,6 +67,13 @@ encoding_options = option_group(
         int,
         f"The most B-frames in a row, from 0 to {MAX_BFRAMES}. For files and HLS: WebRTC cannot play them.",
         _PRESETS_OWN,
+        metavar="N",
+    ),
+    _option(
+        "temporal-layers",
+        int,
+        "With 2, the server can halve a WebRTC observer's frame rate. It costs some quality.",
+        "1, and 2 in a ladder's lowest rendition",
         metavar="N",
     ),
     _option("roi", ROI_METHODS, "How depth decides where the bits go."),

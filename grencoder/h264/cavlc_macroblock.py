@@ -1,4 +1,4 @@
-"""macroblock_layer (7.3.5). With no writer, these routines count the bits that the trellis weighs."""
+"""macroblock_layer (7.3.5) in CAVLC, for Baseline. With no writer, these routines count the bits."""
 
 import numpy as np
 
@@ -6,12 +6,23 @@ from grencoder.common.bit_writer import BitWriter, put
 from grencoder.common.motion import vector_8x8
 from grencoder.h264.cavlc import CHROMA_DC_NC, predict_nc, put_block
 from grencoder.h264.golomb import put_se, put_ue
-from grencoder.h264.intra4x4 import predicted_mode
-from grencoder.h264.state import CHROMA_DC, I_4X4, I_16X16, I_PCM, LUMA_DC, P_8X8, P_16X16, Neighbors, is_inter
+from grencoder.h264.state import (
+    CHROMA_DC,
+    I_4X4,
+    I_16X16,
+    I_PCM,
+    LUMA_DC,
+    P_8X8,
+    P_16X16,
+    Context,
+    Neighbors,
+    is_inter,
+    mb_qp_delta,
+    predicted_intra_mode,
+    sends_qp,
+)
 from grencoder.h264.vectors import STARTS, predict_vector
 from grencoder.jit import Record, inline, kernel
-
-PCM_BITS = 384 * 8
 
 # Table 9-4: coded_block_pattern by codeNum, for inter and for I4x4 macroblocks.
 _PATTERNS = [
@@ -23,27 +34,22 @@ _PATTERNS = [
 _PATTERN_CODE = np.argsort(_PATTERNS)
 
 
-@inline
-def sends_qp(macroblock: Record) -> bool:
-    return macroblock.cbp != 0 or macroblock.mode == I_16X16
-
-
 @kernel
 def put_header(
-    writer: BitWriter | None, macroblock: Record, neighbors: Neighbors, keyframe: bool, running_qp: int
+    writer: BitWriter | None, context: Context, macroblock: Record, neighbors: Neighbors, running_qp: int
 ) -> int:
     """Write all that precedes the residual."""
-    bits = put_ue(writer, _mb_type(macroblock, keyframe))
+    bits = put_ue(writer, _mb_type(macroblock, context.worker.cursor.keyframe))
     if macroblock.mode == I_PCM:
         return bits
     if is_inter(macroblock):
-        bits += _put_vectors(writer, macroblock, neighbors)
+        bits += _put_motion(writer, macroblock, neighbors, context.lists.sizes[0])
     else:
         bits += _put_intra_modes(writer, macroblock, neighbors)
     if macroblock.mode != I_16X16:
         bits += put_ue(writer, _PATTERN_CODE[int(macroblock.mode == I_4X4), macroblock.cbp])
     if sends_qp(macroblock):
-        bits += put_se(writer, _mb_qp_delta(macroblock.qp - running_qp))
+        bits += put_se(writer, mb_qp_delta(macroblock.qp - running_qp))
     return bits
 
 
@@ -74,14 +80,6 @@ def put_samples(writer: BitWriter, pixels: np.ndarray) -> None:
 
 
 @inline
-def _mb_qp_delta(change: int) -> int:
-    """It wraps round, from -26 to 25 (7.4.5)."""
-    if change > 25:
-        return change - 52
-    return change + 52 if change < -26 else change
-
-
-@inline
 def _mb_type(macroblock: Record, keyframe: bool) -> int:
     """Tables 7-11 and 7-13."""
     if is_inter(macroblock):
@@ -93,12 +91,16 @@ def _mb_type(macroblock: Record, keyframe: bool) -> int:
 
 
 @inline
-def _put_vectors(writer: BitWriter | None, macroblock: Record, neighbors: Neighbors) -> int:
+def _put_motion(writer: BitWriter | None, macroblock: Record, neighbors: Neighbors, references: int) -> int:
     bits = put(writer, 0b1111, 4) if macroblock.mode == P_8X8 else 0  # sub_mb_type: P_L0_8x8, four times
+    for block8x8 in range(4 if references > 1 else 0):
+        if STARTS[macroblock.mode] >> block8x8 & 1:
+            ref_idx = macroblock.ref_idx[block8x8]
+            bits += put(writer, 1 - ref_idx, 1) if references == 2 else put_ue(writer, ref_idx)  # te(v)
     for block8x8 in range(4):
         if STARTS[macroblock.mode] >> block8x8 & 1:
             vector = vector_8x8(macroblock, block8x8)
-            predictor = predict_vector(macroblock, macroblock.mode, block8x8, neighbors)
+            predictor = predict_vector(macroblock, macroblock.mode, block8x8, macroblock.ref_idx[block8x8], neighbors)
             bits += put_se(writer, vector.x - predictor.x) + put_se(writer, vector.y - predictor.y)
     return bits
 
@@ -108,6 +110,6 @@ def _put_intra_modes(writer: BitWriter | None, macroblock: Record, neighbors: Ne
     bits = 0
     for block in range(16 if macroblock.mode == I_4X4 else 0):
         mode = macroblock.block_modes[block]
-        predicted = predicted_mode(macroblock, neighbors, block)
+        predicted = predicted_intra_mode(macroblock, neighbors, block)
         bits += put(writer, 1, 1) if mode == predicted else put(writer, mode - int(mode > predicted), 4)
     return bits + put_ue(writer, macroblock.chroma_mode)
