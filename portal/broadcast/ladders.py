@@ -18,6 +18,8 @@ class Rung(NamedTuple):
 
     bitrate: int
     pixels: int
+    searches_less: bool = False
+    """Whether it searches as the live preset does, unless a preset is named, so that the ladder fits one core."""
 
 
 class Ladder(NamedTuple):
@@ -35,7 +37,10 @@ class Ladder(NamedTuple):
 
 # With headers and retransmissions, 280k fits a link of 384 kbit/s, and 112k one of 160.
 LADDERS = {
-    "3g": Ladder((Rung(384_000, _CIF), Rung(280_000, _CIF), Rung(176_000, _CIF), Rung(112_000, _CIF)), (2, 1, 3)),
+    "3g": Ladder(
+        (Rung(384_000, _CIF), Rung(280_000, _CIF), Rung(176_000, _CIF, searches_less=True), Rung(112_000, _CIF)),
+        (2, 1, 3),
+    ),
     "4g": Ladder(
         (Rung(1_400_000, 854 * 480), Rung(640_000, 640 * 360), Rung(280_000, _CIF), Rung(112_000, _CIF)), (0, 1, 3)
     ),

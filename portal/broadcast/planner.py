@@ -107,5 +107,11 @@ class RenditionPlanner:
     def _plan_ladder(self, ladder: Ladder, sizes: list[Size | None]) -> RenditionPlan:
         choices = [RenditionChoice(rung.bitrate, size) for rung, size in zip(ladder.rungs, sizes, strict=True)]
         plan = plan_renditions(self.encoding, choices, self.adapt, False, self.fps)
-        plan = plan._replace(shedding_order=ladder.shedding_order)
+        renditions = [
+            replace(one, preset="live", profile=one.h264_profile)
+            if rung.searches_less and one.preset == "broadcast" and self.encoding.preset is None
+            else one
+            for rung, one in zip(ladder.rungs, plan.renditions, strict=True)
+        ]
+        plan = plan._replace(renditions=renditions, shedding_order=ladder.shedding_order)
         return plan.with_audio(LADDER_AUDIO_BITRATE) if self.audio else plan

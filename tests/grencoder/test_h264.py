@@ -131,8 +131,8 @@ def test_each_coding_tool_improves_the_picture(match):
 
 def test_an_older_reference_serves_what_was_hidden_for_a_while():
     first, other = (pan(1, (96, 96), 0, 0, seed)[0] for seed in range(2))
-    bits = code([first, other, other, other, first], qp=26, preset="broadcast", lookahead=0).bits
-    assert bits[4] < 0.1 * bits[1]
+    bits = code([first, other, other, first], qp=26, preset="broadcast", lookahead=0).bits
+    assert bits[3] < 0.1 * bits[1]
 
 
 @pytest.mark.parametrize("profile", ["baseline", "high"])

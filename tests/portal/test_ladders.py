@@ -83,6 +83,11 @@ def test_of_the_hosts_own_renditions_the_lower_of_two_in_h264_is_baseline(rendit
     assert profiles(planner(EncodingOptions(profile="main"), choices=choices).plan()) == expected
 
 
+def test_one_rung_searches_less_unless_a_preset_is_named():
+    assert [one.preset for one in planner().plan().renditions] == ["broadcast", "broadcast", "live", "broadcast"]
+    assert {one.preset for one in planner(EncodingOptions(preset="broadcast")).plan().renditions} == {"broadcast"}
+
+
 def test_the_sound_is_within_each_rung():
     plan = planner(audio=True).plan()
     assert [one.bitrate + plan.audio_bitrate for one in plan.renditions] == [384_000, 280_000, 176_000, 112_000]
