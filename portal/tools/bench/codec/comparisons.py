@@ -96,9 +96,17 @@ PRESETS = [
     Comparison("quality", X264_BASELINE, GovemEncoder("h264", preset="quality")),
     Comparison("x264-live", X264_BASELINE, GovemEncoder("x264", preset="live")),
 ]
+TOOLS = [
+    Comparison("baseline", DEFAULT, GovemEncoder("h264", profile="baseline")),
+    Comparison("main", DEFAULT, GovemEncoder("h264", profile="main")),
+    Comparison("no-lookahead", DEFAULT, GovemEncoder("h264", lookahead=0)),
+    Comparison("with-bframes", DEFAULT, GovemEncoder("h264", bframes=3)),
+    Comparison("temporal-layers", DEFAULT, GovemEncoder("h264", temporal_layers=2)),
+]
 GROUPS = {
     "peers": PEERS,
     "presets": PRESETS,
+    "tools": TOOLS,
     "methods": [
         *_methods("h264"),
         *_methods("h263p"),

@@ -68,7 +68,7 @@ class GovemEncoder(BenchEncoder):
         words = {"codec": codec, **options}
         if "warp" in words:
             words["warp"] = "on" if words["warp"] else "off"
-        self.name = " ".join(["govem", *(f"--{name} {value}" for name, value in words.items())])
+        self.name = " ".join(["govem", *(f"--{name.replace('_', '-')} {value}" for name, value in words.items())])
 
     def run(self, clip: LoadedClip, point: int) -> EncodeResult:
         meter = self.meter(clip, **{"qp" if self.bitstream == "h263" else "bitrate": point})
