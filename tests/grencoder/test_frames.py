@@ -119,3 +119,9 @@ def test_depth_is_sampled_at_the_same_places_for_whole_ratios_as_for_others():
     frame = frame_from_rgb(np.zeros((48, 64, 3), np.uint8), depth=depth)
     assert fit_frame(frame, (16, 12)).depth[1, 1] == depth[6, 6]
     assert fit_frame(frame, (24, 18)).depth[1, 1] == depth[4, 4]
+
+
+@pytest.mark.parametrize("options", [{"codec": "x264"}, {"codec": "h263p"}, {"bframes": 1}], ids=str)
+def test_temporal_layers_are_for_our_h264_in_order(options):
+    with pytest.raises(GovemError, match="--temporal-layers 2 is for --codec h264 without --bframes"):
+        EncoderSettings(width=16, height=16, temporal_layers=2, **options)

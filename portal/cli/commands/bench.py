@@ -105,7 +105,7 @@ def _encode(footage: Footage, **options: Any) -> list[Table]:
 
 
 @_bench("quality")
-@_rows("presets, methods, cameras")
+@_rows("presets, tools, methods, cameras")
 @_codecs("h263p", "h264", "x264")
 @click.option("--match", default="", metavar="TEXT", help="Only comparisons that mention this, such as '--roi paper'.")
 @click.option("--plot", type=_PNG, metavar="FILE.png", help="Draw rate-distortion curves of the first clip instead.")
