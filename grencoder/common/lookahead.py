@@ -19,16 +19,16 @@ from grencoder.roi.reprojection import divide_cameras
 from grencoder.settings import EncoderSettings
 
 _LAYERS = {
-    PictureType.I: Layer(share=1.0, strength=2.8),
-    PictureType.P: Layer(share=1.0, strength=2.2),
+    PictureType.I: Layer(share=1.0, strength=3.5),
+    PictureType.P: Layer(share=1.0, strength=2.1),
     PictureType.DISPOSABLE_P: Layer(share=0.0, strength=0.0, qp_offset=1.0),
-    PictureType.B: Layer(share=0.25, strength=2.2),
+    PictureType.B: Layer(share=0.25, strength=2.1),
     PictureType.DISPOSABLE_B: Layer(share=0.0, strength=0.0),
 }
 _LAYERS_WITHOUT_MBTREE = {kind: Layer(0.0, 0.0, FIXED_QP_OFFSETS[kind]) for kind in PictureType} | {
     PictureType.I: Layer(0.0, 0.0, qp_offset=-3.0)
 }
-_FIRST_TREND = 0.4
+_FIRST_TREND = 0.3
 """Before any motion is seen, a predicted frame is taken to be this hard, beside an intra one."""
 
 

@@ -43,7 +43,7 @@ class Layer(NamedTuple):
     share: float
     """How much of the later frames' inheritance passes through such a picture."""
     strength: float
-    """QP for each doubling of a block's uses. In theory 3, if they were certain."""
+    """QP for each doubling of a block's uses. In theory 3; P pictures do better with less, since uses are uncertain."""
     qp_offset: float = 0.0
 
 
@@ -55,7 +55,7 @@ def new_mbtree(mb_costs: np.ndarray) -> MbTree:
 @kernel
 def observe(tree: MbTree, place: int, index: int, roi_offsets: np.ndarray, qp: float) -> float:
     """Take in frame number `index`, and return its inter cost. The first has none before it, and counts as all new."""
-    learning_rate = max(_LEARNING_RATE, 1 / max(index, 1))
+    learning_rate = max(_LEARNING_RATE, 1 / (index + 1))
     uncoded = _UNCODED_COST_PER_STEP * np.exp2(np.float32((qp - 4) / 6))
     frame_cost = 0.0
     for row, column in np.ndindex(roi_offsets.shape):

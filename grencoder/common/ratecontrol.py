@@ -31,6 +31,9 @@ _INITIAL_COEFFICIENTS = {
 }
 """Until the first picture of that type is coded."""
 _MAX_LEARNING_RATE = 0.7
+_MAX_SURPRISE = 1.6
+"""A picture counts for at most this multiple of its predicted size. A repeated frame has next to no SATD, yet may
+take many bits to sharpen what is there, and that says nothing of the frames that follow."""
 _MIN_SIZE_RATIO, _MAX_SIZE_RATIO = 0.8, 1.25
 """The first picture of each type is coded again if its size over the predicted one lies outside these."""
 _LEARNING_RATE_PER_GAIN = 1.5
@@ -82,9 +85,9 @@ class _Predictor:
         self.blurred_satd += (satd - self.blurred_satd) * max(rate, 1 / max(self.pictures, 1))
 
     def update(self, satd: float, qscale: float, bits: int, rate: float) -> None:
-        decay = 1 - rate
-        self._bits = decay * self._bits + bits
-        self._scaled_satd = decay * self._scaled_satd + satd / qscale
+        predicted = self.coefficient * satd / qscale
+        self._bits = (1 - rate) * self._bits + min(bits, _MAX_SURPRISE * predicted)
+        self._scaled_satd = (1 - rate) * self._scaled_satd + satd / qscale
         self.coefficient = self._bits / self._scaled_satd
         self.pictures += 1
 

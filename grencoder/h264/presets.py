@@ -46,7 +46,7 @@ PRESETS = {
             finest=1,
             preanalysis=Refinement(1, 1, 0),
             search_range=0,
-            refine_16x16=Refinement(0, 0, 1, warp_corners=False),
+            refine_16x16=Refinement(0, 1, 1, warp_corners=False),
             refine_8x8=_NONE,
         ),
         refine_halves=_NONE,

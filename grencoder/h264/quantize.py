@@ -40,7 +40,7 @@ CHROMA_QP = np.array([*range(30), 29, 30, 31, 32, 32, 33, 34, 34, 35, 35, 36, 36
 
 SQUARED_STEP = 2 ** ((np.arange(52) - 4) / 3)
 
-CHROMA_WEIGHT = 0.78 * SQUARED_STEP / SQUARED_STEP[CHROMA_QP]
+CHROMA_WEIGHT = 0.84 * SQUARED_STEP / SQUARED_STEP[CHROMA_QP]
 """At coarse quantisers the standard spares chroma. Its error must count more too, or decisions would undo that."""
 TINT_WEIGHT = 3.0
 """An error in a chroma block's mean shows as a tint and spreads by prediction, so it counts this many times."""

@@ -30,11 +30,11 @@ _CENTER_RADIUS = 0.8
 class Emphasis(NamedTuple):
     """What each cue adds to the weight of 1 that the background has. A still HUD costs too little to need any."""
 
-    near: float = 3.1
+    near: float = 3.2
     figure: float = 0.7
     motion: float = 1.3
     hud_change: float = 1.5
-    center: float = 0.5
+    center: float = 0.4
     masking: float = 0.17
     """Errors show less amid detail, so the weight is divided by this power of the luma's variance."""
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grencoder.frame import Frame
+from grencoder.frame import FAR, Frame
 from grencoder.roi.depth_weighting import DepthWeighting, Emphasis
 from grencoder.zoom.layout import Layout
 from grencoder.zoom.viewport import Point
@@ -46,6 +46,8 @@ class FocusFinder:
         sparse = np.s_[:: self._step, :: self._step]
         depth = None if frame.depth is None else frame.depth[sparse]
         hud = None if frame.hud is None else frame.hud[sparse]
+        if depth is not None and hud is not None:
+            depth = np.where(hud, FAR, depth)  # So that what lies under the HUD takes no rank.
         small = Frame(frame.y[sparse], frame.u[sparse], frame.v[sparse], depth=depth, hud=hud)
         weights = np.exp2(self._weighting.offsets(small, 1.0) / -3) * self._by_block(small.y).std(axis=(1, 3))
         if hud is not None:

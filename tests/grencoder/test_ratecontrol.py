@@ -55,6 +55,17 @@ def test_noise_far_beyond_the_rate_stays_in_the_buffer_and_decodes():
     assert not any(difference.any() for difference in differences(decode_strictly(coded), coded))
 
 
+@pytest.mark.parametrize("preset", ["live", "broadcast"])
+def test_repeated_frames_do_not_spoil_those_that_follow(preset):
+    frames = footage.scene(12)
+
+    def quality(repeats):
+        shown = code(frames[:1] * repeats + frames, bitrate=150_000, preset=preset).reconstructions
+        return footage.psnr(shown[repeats + 1 :], frames[1:])
+
+    assert min(quality(1), quality(3), quality(40)) > quality(0) - 0.7
+
+
 def test_motion_after_a_long_stillness_does_not_overflow():
     frames = footage.scene(1) * 100 + jumble(20, (176, 144), seed=5)
     assert peak_fullness(code(frames, bitrate=100_000).bits, 100_000) <= 1

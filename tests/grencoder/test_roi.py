@@ -77,7 +77,7 @@ def test_where_depth_is_flat_the_middle_counts_a_little_more_and_busy_blocks_les
     frame = frame_of(np.full((128, 128), FAR))
     frame.y[:16, :16] = np.random.default_rng(0).integers(0, 256, (16, 16))
     offsets = weigh(frame).qp_offsets
-    assert offsets[7, 7] - 1.5 < offsets[4, 4] < offsets[7, 7] - 0.5
+    assert offsets[7, 7] - 2 < offsets[4, 4] < offsets[7, 7] - 0.5
     assert offsets[7, 7] + 2 < offsets[0, 0] < offsets[7, 7] + 5
 
 

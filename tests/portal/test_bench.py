@@ -16,7 +16,7 @@ from click.testing import CliRunner
 from grencoder import EncoderSettings, GovemError, create_encoder, open_clip
 from grencoder.quality.metrics import psnr
 from multicast import SLICE_SIZE
-from portal.broadcast.encoder_options import LIVE_VBV_SECONDS
+from portal.broadcast.encoder_options import LIVE_LOOKAHEAD, LIVE_VBV_SECONDS
 from portal.cli.commands.bench import command
 from portal.tools.bench.codec import curves, encode, encoders, paper, quality
 from portal.tools.bench.codec.comparisons import EDITS, GROUPS
@@ -105,7 +105,7 @@ def test_ours_is_set_up_as_the_commands_set_it_up():
         for kind in (encoders.GovemEncoder, encoders.BroadcastEncoder)
     )
     assert (in_file.preset, in_file.width, in_file.packet_size) == ("broadcast", 64, None)
-    assert on_air == replace(in_file, packet_size=SLICE_SIZE, rate_buffer=LIVE_VBV_SECONDS)
+    assert on_air == replace(in_file, packet_size=SLICE_SIZE, rate_buffer=LIVE_VBV_SECONDS, lookahead=LIVE_LOOKAHEAD)
 
 
 def test_late_and_reordered_pictures_are_scored_against_their_own_frames():

@@ -67,10 +67,12 @@ def test_a_bearer_keeps_order_and_may_block_udp():
     profile = PHONE_PROFILES["phone-3g-clean"]
     with BearerNetwork() as network, ExitStack() as stack:
         sender, blocked, receiver = add_socket(), add_socket(without_udp(profile)), add_socket(profile)
+        receiver.settimeout(20)
+        sender.sendto(b"?", receiver.getsockname())  # Packets that wait for ARP can be overtaken in the kernel.
+        receiver.recv(1)
         for number in range(30):
             for sock in (blocked, receiver):
                 sender.sendto(bytes([number]), sock.getsockname())
-        receiver.settimeout(20)
         assert [receiver.recv(1)[0] for _ in range(30)] == list(range(30))
         with pytest.raises(BlockingIOError):
             blocked.recv(1, socket.MSG_DONTWAIT)
