@@ -9,7 +9,7 @@ from grencoder.h264.residual import code_chroma, code_luma_with_dc, copy_chroma
 from grencoder.h264.state import I_4X4, I_8X8, I_16X16, Context
 from grencoder.jit import kernel
 
-_I16X16_MARGIN, _I8X8_MARGIN = 1.2, 1.1
+_I16X16_MARGIN, _I8X8_MARGIN, _KEYFRAME_I4X4_MARGIN = 1.2, 1.1, 0.92
 """They are coded while they cost under these multiples of the best other cost."""
 _MIN_BITS_TO_TRY_4X4 = 200.0
 _MIN_INTRA_4X4_BITS, _MIN_INTRA_8X8_BITS = 20.0, 6.0
@@ -30,14 +30,15 @@ def propose_intra(context: Context, mb: MacroblockContext, count: int, left: int
         code_luma_with_dc(context, intra_16x16, mb)
         count += 1
     best = min(best_inter_cost, cost_16x16)
-    limit_4x4 = preset.i4x4_margin * best
+    margin_4x4 = max(preset.i4x4_margin, _KEYFRAME_I4X4_MARGIN if context.worker.cursor.keyframe else 0.0)
+    limit_4x4 = margin_4x4 * best
     if context.sequence.transform_8x8:
         limit = _I8X8_MARGIN * best - _MIN_INTRA_8X8_BITS * bit_cost(mb)
         cost_8x8 = code_intra_8x8(context, reset_candidate(context, mb, count, I_8X8), mb, limit)
         count += cost_8x8 < NO_MATCH
         # Where 8x8 blocks fail, or leave little, smaller ones seldom pay.
         has_chance = _MIN_BITS_TO_TRY_4X4 * bit_cost(mb) < cost_8x8 < NO_MATCH
-        limit_4x4 = preset.i4x4_margin * min(best, cost_8x8) if has_chance else 0.0
+        limit_4x4 = margin_4x4 * min(best, cost_8x8) if has_chance else 0.0
     limit_4x4 -= _MIN_INTRA_4X4_BITS * bit_cost(mb)
     if limit_4x4 > 0:
         count += code_intra_4x4(context, reset_candidate(context, mb, count, I_4X4), mb, limit_4x4) < NO_MATCH

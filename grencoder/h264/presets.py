@@ -28,7 +28,7 @@ class Preset(NamedTuple):
     intra_margin: float
     """Intra is tried if the pre-analysis's intra cost is under this multiple of the best motion's."""
     i4x4_margin: float
-    """I4x4 is given up when it heads past this multiple of the best other cost."""
+    """I4x4 is given up when it heads past this multiple of the best other cost. A keyframe always tries it."""
     negligible_bits: float
     """An 8x8 block whose error is worth less is not transformed: a level or two would remove too little of it."""
     min_coefficient: float
@@ -51,17 +51,17 @@ PRESETS = {
         ),
         refine_halves=_NONE,
         references=1,
-        skip_bits=66.0,
-        split_bits=600.0,
-        parallax_bits=400.0,
+        skip_bits=74.0,
+        split_bits=900.0,
+        parallax_bits=600.0,
         halves_margin=1.0,
         split_margin=1.0,
         bias_16x16=0.0,
         intra_margin=0.85,
-        i4x4_margin=0.5,
-        negligible_bits=20.0,
-        min_coefficient=0.75,
-        beam=3.0,
+        i4x4_margin=0.0,
+        negligible_bits=30.0,
+        min_coefficient=0.82,
+        beam=1.5,
     ),
     "live": Preset(
         effort=MotionEffort(
@@ -73,17 +73,17 @@ PRESETS = {
         ),
         refine_halves=Refinement(0, 0, 1, warp_corners=False),
         references=1,
-        skip_bits=28.0,
+        skip_bits=32.0,
         split_bits=220.0,
         parallax_bits=160.0,
-        halves_margin=1.12,
-        split_margin=1.02,
-        bias_16x16=0.08,
+        halves_margin=1.08,
+        split_margin=1.0,
+        bias_16x16=0.02,
         intra_margin=1.15,
         i4x4_margin=0.85,
-        negligible_bits=16.0,
-        min_coefficient=0.7,
-        beam=6.0,
+        negligible_bits=24.0,
+        min_coefficient=0.78,
+        beam=3.0,
     ),
     "broadcast": Preset(
         effort=MotionEffort(
