@@ -14,7 +14,7 @@ from grencoder.common.depth_mv import MotionWarp, warped_motion
 from grencoder.common.motion import Vector, VectorRange, keep_vector, predict_luma, same, vector_in
 from grencoder.common.picture import MB_COST, MotionEffort
 from grencoder.common.pixels import average, sad, satd, spread
-from grencoder.common.planes import MARGIN, Pixels, luma_origin
+from grencoder.common.planes import MARGIN, Pixels, luma_origin, new_planes
 from grencoder.common.search import (
     MotionMatch,
     SearchBlock,
@@ -62,6 +62,7 @@ class PreAnalysis:
             return pin(_Lowres(planes, slot, mb_costs[slot], mb_costs[1 - slot], warp, effort))
 
         self._next, self._last = state_for(0), state_for(1)
+        self.replace_last(new_planes(rows, columns).luma)  # Loads or compiles that kernel, so that no live tile waits.
 
     def analyze(self, luma: Pixels, mb_costs: np.ndarray) -> None:
         """Fill `mb_costs` for the next frame, given as the luma of its `Planes`."""

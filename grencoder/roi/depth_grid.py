@@ -27,6 +27,8 @@ class DepthGrid:
         self.depth = np.full((PAD_ABOVE + height, width + 2 * PAD_BESIDE), FAR, np.uint16)
         self.hud = np.zeros((height, width), np.bool_)
         self.cameras = CameraTracker()
+        blank = np.zeros((1, 1), np.uint8)
+        self.load(Frame(blank, blank, blank))  # Loads or compiles the kernels, so that the first frame need not.
 
     def load(self, frame: Frame) -> None:
         self.cameras.update(frame)
